@@ -1,0 +1,29 @@
+"""Estimate the frequencies of the sinusoids in a sensor signal. Imports no ROS."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from msfreq_ros.core.errors import SettingsError
+    from msfreq_ros.core.estimate import Estimate, Status
+    from msfreq_ros.core.estimator import Estimator
+    from msfreq_ros.ros.tones import estimate_from_message
+
+__version__ = "0.1.0"
+__all__ = ["Estimate", "Estimator", "SettingsError", "Status", "estimate_from_message"]
+
+_HOMES = {
+    "Estimate": "core.estimate",
+    "Estimator": "core.estimator",
+    "SettingsError": "core.errors",
+    "Status": "core.estimate",
+    "estimate_from_message": "ros.tones",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that our programs can limit BLAS threads before NumPy starts them.
+    from importlib import import_module
+
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

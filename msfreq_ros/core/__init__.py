@@ -1,0 +1,1 @@
+"""The estimator: NumPy and SciPy only; no ROS, no files, no clock."""

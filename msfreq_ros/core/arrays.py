@@ -1,0 +1,30 @@
+"""Array types and the one buffer that the streaming stages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+TAU = 2 * np.pi
+EMPTY: Floats = np.empty(0)
+
+
+class History:
+    """The last `span` seconds of a stream of columns, the first of which is time."""
+
+    def __init__(self, span: float, columns: int) -> None:
+        self._span = span
+        self._data: Floats = np.empty((columns, 0))
+
+    def append(self, *columns: Floats) -> None:
+        if len(columns[0]):
+            self._data = np.concatenate((self._data, columns), axis=1)
+            self._data = self.after(columns[0][-1] - self._span)
+
+    def after(self, time: float) -> Floats:
+        """Return the entries later than `time`, one row per column."""
+        return self._data[:, self._data[0].searchsorted(time, "right") :]

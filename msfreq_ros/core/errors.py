@@ -1,0 +1,19 @@
+"""The package's exceptions. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """Something that the user can put right; shown without a traceback."""
+
+
+class SettingsError(UsageError):
+    """A setting is unknown, out of range, or does not suit the signal's sample rate."""
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """Return a sentence with the valid name nearest to `name`, or else all of them."""
+    names = list(valid)
+    nearest = get_close_matches(name.lower(), names, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(names)}."

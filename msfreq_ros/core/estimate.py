@@ -1,0 +1,76 @@
+"""What the estimator returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msfreq_ros.core.arrays import TAU, Floats, Ints
+
+
+class Status(str, Enum):
+    """How far an estimate can be trusted. Only the node reports STALE."""
+
+    WARMING_UP = "warming_up"
+    LOCKED = "locked"
+    PARTIAL = "partial"
+    NO_SIGNAL = "no_signal"
+    STALE = "stale"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Tone(NamedTuple):
+    """One sinusoid at the time of the newest sample."""
+
+    frequency_hz: float
+    sigma_hz: float
+    amplitude: float
+    phase: float
+    id: int = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The tones at `time`, by rising frequency. The arrays have one entry a tone and are read-only.
+
+    The signal is `offset + sum(amplitude * sin(omega * (t - time) + phase))`.
+    """
+
+    time: float
+    status: Status
+    frequency_hz: Floats
+    sigma_hz: Floats
+    amplitude: Floats
+    phase: Floats
+    ids: Ints
+    offset: float
+
+    @property
+    def locked(self) -> bool:
+        """Whether a controller may act on this estimate."""
+        return self.status is Status.LOCKED
+
+    @property
+    def omega(self) -> Floats:
+        """The frequencies in rad/s."""
+        return TAU * self.frequency_hz
+
+    def predict(self, t: ArrayLike) -> Floats:
+        """Return the signal at the times `t`, in seconds; the result has the shape of `t`."""
+        ahead = np.asarray(t, dtype=float)[..., None] - self.time
+        return self.offset + np.sin(ahead * self.omega + self.phase) @ self.amplitude
+
+
+def assemble(
+    time: float, status: Status, tones: Sequence[Tone] = (), offset: float = 0.0
+) -> Estimate:
+    """Build an Estimate from tones in any order."""
+    table = np.array(sorted(tones), dtype=float).reshape(-1, len(Tone._fields)).T.copy()
+    ids = table[4].astype(int)
+    table.flags.writeable = ids.flags.writeable = False
+    return Estimate(time, status, table[0], table[1], table[2], table[3], ids, offset)

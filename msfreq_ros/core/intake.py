@@ -1,0 +1,136 @@
+"""Turn whatever was pushed into runs of finite samples with rising times at one rate."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.sample_rate import RateMeter
+from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+
+# Drivers send the largest float for "no reading"; no measurement or time comes near this.
+LARGEST = 1e30
+# An interval of this many periods has lost a sample; jitter stays below it.
+GAP = 1.8
+# The filters are designed anew when the period changes by this factor.
+RATE_CHANGE = 1.5
+
+
+@dataclass
+class Counters:
+    """What the estimator has seen since it was made."""
+
+    sample_rate_hz: float = 0.0
+    samples_received: int = 0
+    samples_rejected: int = 0
+    samples_lost: int = 0
+    gaps: int = 0
+    resets: int = 0
+
+
+class Run(NamedTuple):
+    """Samples timed from their run's start. `period` is set on the first block of a run."""
+
+    t: Floats
+    y: Floats
+    period: float | None
+
+
+class Intake:
+    """Drops unusable samples, and begins a new run when the clock or the sample rate jumps."""
+
+    def __init__(self, settings: Settings, counters: Counters) -> None:
+        self._settings, self._counters = settings, counters
+        # A shorter step back is samples out of order; a longer one is another clock.
+        self._jump_back = min(settings.horizon / 4, max(1.0, 2 / settings.max_hz))
+        self._meter = RateMeter()
+        self.newest = -math.inf
+        self._begin_run()
+
+    @property
+    def elapsed(self) -> float:
+        """Time of the newest sample from the start of the run."""
+        return self.newest - self._origin
+
+    @property
+    def running(self) -> bool:
+        return self._period is not None
+
+    @property
+    def steady(self) -> bool:
+        """Whether the latest time stamps were regular."""
+        return self._meter.steady
+
+    def accept(self, t: Floats, y: Floats) -> Iterator[Run]:
+        self._counters.samples_received += len(t)
+        usable = np.maximum(np.abs(t), np.abs(y)) < LARGEST
+        if not usable.all():
+            self._counters.samples_rejected += int(np.count_nonzero(~usable))
+            t, y = t[usable], y[usable]
+        while len(t):
+            steps = t - np.maximum.accumulate(np.concatenate(((self.newest,), t[:-1])))
+            if steps[0] < -self._jump_back:
+                self._counters.resets += 1
+                self.newest = -math.inf
+                continue
+            if steps[0] > self._settings.horizon:
+                self._begin_run()
+            end = len(t)
+            if steps.min() <= 0 or steps.max() > self._settings.horizon:
+                jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
+                end = int(jumps.argmax()) + 1 if jumps.any() else end
+                rising = np.flatnonzero(steps[:end] > 0)
+                self._counters.samples_rejected += end - len(rising)
+                if len(rising):
+                    yield from self._extend(t[rising], y[rising], steps[rising])
+            else:
+                yield from self._extend(t, y, steps)
+            t, y = t[end:], y[end:]
+
+    def _begin_run(self) -> None:
+        self._period: float | None = None
+        self._origin = 0.0
+        self._held_t, self._held_y = EMPTY, EMPTY
+
+    def _extend(self, t: Floats, y: Floats, steps: Floats) -> Iterator[Run]:
+        first = int(math.isinf(self.newest))  # the very first sample has no interval
+        self.newest = float(t[-1])
+        period, start = self._meter.period, 0
+        for used, measured in self._meter.update(steps[first:]):
+            self._counters.sample_rate_hz = 1 / measured
+            if period is None:
+                period = measured
+                self._check_first_rate(measured)
+            elif not 1 / RATE_CHANGE < measured / (self._period or period) < RATE_CHANGE:
+                yield from self._emit(t[start : used + first], y[start : used + first], period)
+                self._begin_run()
+                period, start = measured, used + first
+        yield from self._emit(t[start:], y[start:], period)
+        if period is not None:
+            self._count_gaps(steps[first:], period)
+
+    def _check_first_rate(self, period: float) -> None:
+        # A steady rate that cannot work is the settings' fault; erratic stamps are the data's.
+        if self._meter.steady:
+            self._settings.check_sample_rate(1 / period)
+
+    def _emit(self, t: Floats, y: Floats, period: float | None) -> Iterator[Run]:
+        if self._period is not None:
+            if len(t):
+                yield Run(t - self._origin, y, None)
+            return
+        t, y = np.concatenate((self._held_t, t)), np.concatenate((self._held_y, y))
+        self._held_t, self._held_y = t, y
+        if period is not None and len(t) >= FEWEST_SAMPLES:
+            self._begin_run()
+            self._period, self._origin = period, float(t[0])
+            yield Run(t - self._origin, y, period)
+
+    def _count_gaps(self, steps: Floats, period: float) -> None:
+        gaps = steps[steps > GAP * period]
+        if len(gaps):
+            self._counters.gaps += len(gaps)
+            self._counters.samples_lost += int(min((np.rint(gaps / period) - 1).sum(), LARGEST))

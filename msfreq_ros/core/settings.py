@@ -1,0 +1,137 @@
+"""The estimator's settings."""
+
+import math
+from dataclasses import MISSING, dataclass
+from functools import cached_property
+
+from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.options import Options, option
+
+MOST_COUNTED_TONES = 8
+MOST_TONES = 16
+# Cycles of max_hz in a window. Decimation leaves at most 6 samples a cycle, so this bounds a tick.
+MOST_CYCLES = 20_000
+FEWEST_SAMPLES = 17
+# Ten cycles of the slowest tone show a sea's peak; a narrow band needs a few bins across it.
+DEFAULT_CYCLES = 10
+DEFAULT_BINS_IN_BAND = 4
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    """The keyword arguments of `Estimator`."""
+
+    min_hz: float = option(MISSING, float, "Lower edge of the band, Hz")
+    max_hz: float = option(MISSING, float, "Upper edge of the band, Hz; below half the sample rate")
+    tones: int = option(
+        0, int, "How many tones to report, the strongest in the band; 0 counts them, up to 8"
+    )
+    window_s: float | None = option(
+        None,
+        float,
+        "An estimate rests on this many seconds; infinity is the paper's form, for its methods",
+        unset="from the band",
+        infinite=True,
+    )
+    method: str = option(
+        "refined",
+        str,
+        "refined, or one of the paper's estimators: finite_time, gradient",
+        choices=("refined", "finite_time", "gradient"),
+    )
+    h: float | None = option(None, float, "The paper's regression delay, s", unset="derived")
+    d: float | None = option(None, float, "The paper's extension delay, s", unset="derived")
+    epsilon: float | None = option(None, float, "The paper's normalisation gain", unset="derived")
+    gamma: tuple[float, ...] | None = option(
+        None, tuple, "The paper's adaptation gain: one number, or one per tone", unset="derived"
+    )
+    initial_hz: tuple[float, ...] | None = option(
+        None, tuple, "The gradient law's first guess: one frequency per tone, Hz", unset="derived"
+    )
+    prefilter: bool = option(
+        True, bool, "False gives the paper's methods the samples untouched by any filter"
+    )
+
+    def __post_init__(self) -> None:
+        self._check_band()
+        self._check_tones()
+        self._check_delays()
+
+    @cached_property
+    def window(self) -> float:
+        """`window_s`, or its default."""
+        return self.window_s or self._default_window
+
+    @cached_property
+    def horizon(self) -> float:
+        """How many seconds of samples are kept: the window, unless that is infinite."""
+        if math.isfinite(self.window):
+            return self.window
+        return max(self._default_window, 3 * self.given_delays)
+
+    @property
+    def given_delays(self) -> float:
+        """The part of the regression's reach, 2nh + nd, that was set by hand."""
+        return self.tones * (2 * (self.h or 0) + (self.d or 0))
+
+    def check_sample_rate(self, rate_hz: float) -> None:
+        """Raise SettingsError unless these settings can work on samples at this rate."""
+        if self.max_hz > rate_hz / 2 * (1 + 1e-4):  # the slack covers rounded time stamps
+            raise SettingsError(
+                f"max_hz = {self.max_hz:g} is above the Nyquist frequency of samples at "
+                f"{rate_hz:.6g} Hz. Lower max_hz below {rate_hz / 2:.6g}, or sample faster."
+            )
+        if self.horizon * rate_hz < FEWEST_SAMPLES:
+            raise SettingsError(
+                f"window_s = {self.horizon:g} holds too few samples at {rate_hz:.6g} Hz. "
+                f"Raise window_s above {FEWEST_SAMPLES / rate_hz:.3g}."
+            )
+
+    @property
+    def _default_window(self) -> float:
+        wanted = max(
+            DEFAULT_CYCLES / self.min_hz, DEFAULT_BINS_IN_BAND / (self.max_hz - self.min_hz)
+        )
+        return min(wanted, MOST_CYCLES / self.max_hz)
+
+    def _check_band(self) -> None:
+        if self.min_hz >= self.max_hz:
+            raise SettingsError(
+                f"The band is empty: min_hz = {self.min_hz:g} must be below max_hz = {self.max_hz:g}."
+            )
+        if math.isinf(self.window) and self.method == "refined":
+            raise SettingsError(
+                "An infinite window_s is for the paper's methods. "
+                "Set a finite window_s, or method: finite_time."
+            )
+        if math.isfinite(self.window) and self.window > MOST_CYCLES / self.max_hz:
+            raise SettingsError(
+                f"window_s = {self.window:g} holds over {MOST_CYCLES} cycles of max_hz. "
+                f"Lower window_s to {MOST_CYCLES / self.max_hz:.4g}, or lower max_hz."
+            )
+
+    def _check_tones(self) -> None:
+        if self.tones > MOST_TONES:
+            raise SettingsError(f"tones = {self.tones} is too many; ask for {MOST_TONES} or fewer.")
+        if self.method == "refined":
+            return
+        if self.tones == 0:
+            raise SettingsError(
+                f"Method {self.method} cannot count the tones. Set tones, or use method: refined."
+            )
+        if self.gamma and len(self.gamma) not in (1, self.tones):
+            raise SettingsError(f"Give gamma as one number or {self.tones}, one per tone.")
+        if self.initial_hz and len(self.initial_hz) != self.tones:
+            raise SettingsError(f"Give initial_hz {self.tones} frequencies, one per tone.")
+
+    def _check_delays(self) -> None:
+        if self.h and self.h >= 0.5 / self.max_hz:
+            raise SettingsError(
+                f"h = {self.h:g} aliases the top of the band. "
+                f"Lower h below 1 / (2 max_hz) = {0.5 / self.max_hz:.4g}."
+            )
+        if self.method != "refined" and self.given_delays >= self.window:
+            raise SettingsError(
+                f"window_s = {self.window:g} is too short for the delays. Raise window_s above "
+                f"2nh + nd = {self.given_delays:.4g}, or shorten h and d."
+            )

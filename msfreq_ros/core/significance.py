@@ -1,0 +1,108 @@
+"""Decide which tones and terms the data support, and which the residual asks for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Bools, Floats, Ints
+from msfreq_ros.core.fit import Fit
+from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
+from msfreq_ros.core.spectrum import SIDE
+from msfreq_ros.core.window import TERMS, Window
+
+# Chance that a window of noise alone shows a tone.
+FALSE_ALARM = 1e-3
+# A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
+TERM_ENTERS = 25.0
+# Hysteresis: what is in the model stays down to this share of what it needed to enter.
+STAYS = 0.55
+# Tones so close that their amplitudes are not known to 3 sigma are one tone.
+RESOLVED = 9.0
+# A cubic phase follows the start of a run-up; more would make the newest frequency wild.
+HIGHEST_PHASE_ORDER = 3
+# A peak's own main lobe is kept out of its floor.
+GUARD_BINS = 1.0
+
+
+class Peaks(NamedTuple):
+    """Peaks of the residual, strongest first, with their power over each side's floor."""
+
+    index: Ints
+    energy: Floats  # weighted by `relevance`
+    over_quiet_side: Floats
+
+
+def tone_threshold(fit: Fit) -> float:
+    """Return the power over the floor that the highest noise peak exceeds at FALSE_ALARM."""
+    low, high = fit.window.band
+    trials = 2 * (high - low) + 2  # a search between the bins tries about two frequencies a bin
+    averaged = max(min(2 * SIDE, fit.spectrum.free_bins / 2), 1.0)
+    return averaged * math.expm1(math.log(trials / FALSE_ALARM) / averaged)
+
+
+def relevance(window: Window, bins: Floats) -> Floats:
+    """Weigh content by how much of it leaks into the band or the floor beside it."""
+    outside = np.maximum(window.band[0] - bins, bins - window.band[1])
+    return (SIDE / np.maximum(outside, SIDE)) ** 2
+
+
+def contrast(fit: Fit) -> Floats:
+    """Return each tone's power over the floor around it."""
+    return fit.energies / (2 * fit.noise[AMPLITUDES])
+
+
+def support(fit: Fit) -> Floats:
+    """Return each tone's evidence, as a multiple of what a new tone needs."""
+    amplitude = fit.model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]
+    resolved = amplitude.sum(axis=1) / (RESOLVED * fit.noise[AMPLITUDES])
+    evidence = np.minimum(contrast(fit) / tone_threshold(fit), resolved)
+    evidence = np.minimum(evidence, fit.energies / fit.window.least_energy)
+    return evidence * (fit.model.bins < fit.window.nyquist)
+
+
+def needless_terms(fit: Fit, share: float | Floats) -> Bools:
+    """Return the rows whose highest term has less than `share` of TERM_ENTERS."""
+    orders = fit.model.orders
+    optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
+    if not optional.any():
+        return optional
+    rows = np.arange(len(orders))
+    energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
+    return optional & (energy < share * np.maximum(TERM_ENTERS * fit.noise, _least_term(fit)))
+
+
+def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
+    """Return, for each row, the energy that one or two more terms would explain, and the order.
+
+    Looking two terms ahead finds a symmetric swell, which has no slope.
+    """
+    window, orders = fit.window, fit.model.orders
+    explained = np.zeros((len(orders), TERMS + 2))
+    squares = fit.carriers**2 @ (window.basis**2).T + 1e-300
+    explained[:, :TERMS] = ((fit.carriers * fit.residual) @ window.basis.T) ** 2 / squares
+    explained[PHASES, HIGHEST_PHASE_ORDER + 1 :] = 0
+    # A polynomial of higher order could pass for the slowest tone in the band.
+    explained[TREND, max(int(window.band[0]), 1) + 1 :] = 0
+    rows = np.arange(len(orders))
+    first, second = explained[rows, orders + 1], explained[rows, orders + 2]
+    energy = np.maximum(first, second)
+    return energy * (energy > _least_term(fit)), orders + 1 + (second > first)
+
+
+def residual_peaks(fit: Fit) -> Peaks:
+    """Return the residual's highest peaks."""
+    spectrum = fit.spectrum
+    power = spectrum.power
+    index = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
+    bins = spectrum.bins[index]
+    weighted = power[index] * relevance(fit.window, bins)
+    ratio = weighted / spectrum.sides(bins, GUARD_BINS).min(axis=0)
+    order = np.argsort(-weighted)
+    order = order[2 * weighted[order] > fit.window.least_energy]
+    return Peaks(index[order], 2 * weighted[order], ratio[order])
+
+
+def _least_term(fit: Fit) -> float:
+    # A term moves the frequency, so it counts far below the weakest tone.
+    return 1e-3 * fit.window.least_energy

@@ -1,0 +1,83 @@
+"""One window of conditioned samples, scaled for fitting.
+
+Time runs from -1 to 1 and the values have unit variance. A frequency is given in bins:
+cycles per window.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from msfreq_ros.core.arrays import Floats, Ints
+from msfreq_ros.core.sample_rate import typical_period
+from msfreq_ros.core.settings import Settings
+
+TERMS = 6
+POWERS = np.arange(TERMS)
+# Row k holds the power-series coefficients of the Legendre polynomial P_k.
+LEGENDRE = np.array(
+    [np.pad(legendre.leg2poly(np.eye(TERMS)[k]), (0, TERMS - 1 - k)) for k in POWERS]
+)
+# Weaker tones than this share of the signal's RMS (-70 dB) can come from rounded Unix time
+# stamps or from the decimator's stop band.
+DYNAMIC_RANGE = 3e-4
+# Variation below this share of the mean is rounding.
+ROUNDING = 1e-13
+
+
+def legendre_basis(x: Floats) -> Floats:
+    """Return P_k(x) as [k, sample]."""
+    powers = np.empty((TERMS, len(x)))
+    powers[0] = 1
+    for k in range(1, TERMS):
+        np.multiply(powers[k - 1], x, out=powers[k])
+    return LEGENDRE @ powers
+
+
+class Window:
+    """Built from the rows of `Conditioner.samples`, and the time of the newest raw sample."""
+
+    def __init__(self, samples: Floats, now: float, settings: Settings) -> None:
+        t, y, unfiltered = samples
+        self.t, self.size = t, len(t)
+        self.span = float(t[-1] - t[0])
+        self.centre = float(t[0]) + self.span / 2
+        self.x = (t - self.centre) * (2 / self.span)
+        self.now = (now - self.centre) * (2 / self.span)
+        self.band = settings.min_hz * self.span, settings.max_hz * self.span
+
+        self.mean = float(y.sum()) / self.size
+        y = y - self.mean
+        self.scale = math.sqrt(y @ y / self.size)
+        self.constant = self.scale <= ROUNDING * abs(self.mean)
+        if self.constant:
+            self.scale = 1.0
+        self.y = y / self.scale
+        unfiltered = (unfiltered - self.mean) / self.scale
+        self.least_energy = DYNAMIC_RANGE**2 / 2 * max(float(unfiltered @ unfiltered), self.size)
+
+        intervals = t[1:] - t[:-1]
+        self.period = self.span / (self.size - 1)
+        self.even = bool(intervals.max() - intervals.min() < 0.05 * self.period)
+        if not self.even:
+            self.period = typical_period(intervals)
+        self.nyquist = self.span / self.period / 2
+
+    @property
+    def usable(self) -> bool:
+        """Whether the signal varies, and its samples are dense enough to tell the band's tones."""
+        dense = self.size > 0.25 * self.nyquist and self.band[1] < 1.05 * self.nyquist
+        return dense and not self.constant
+
+    @cached_property
+    def basis(self) -> Floats:
+        return legendre_basis(self.x)
+
+    @cached_property
+    def grid(self) -> tuple[Ints, int]:
+        """Each sample's place on a uniform grid, and the grid's points per period."""
+        places = (self.t - self.t[0]) / self.period
+        fineness = 1 if np.abs(places - np.rint(places)).max() < 0.1 else 4
+        return np.rint(fineness * places).astype(int), fineness
