@@ -25,6 +25,9 @@ class History:
             self._data = np.concatenate((self._data, columns), axis=1)
             self._data = self.after(columns[0][-1] - self._span)
 
+    def remove(self, times: Floats) -> None:
+        self._data = np.delete(self._data, self._data[0].searchsorted(times), axis=1)
+
     def after(self, time: float) -> Floats:
         """Return the entries later than `time`, one row per column."""
         return self._data[:, self._data[0].searchsorted(time, "right") :]

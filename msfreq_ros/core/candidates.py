@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats
+from msfreq_ros.core.artefacts import folded_harmonics, sidebands
 from msfreq_ros.core.changes import stopped_tones
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.humps import Hump, find_humps
+from msfreq_ros.core.settings import MOST_COUNTED_TONES
 from msfreq_ros.core.significance import contrast
 from msfreq_ros.core.sinusoids import AMPLITUDES
 from msfreq_ros.core.window import Window
@@ -18,11 +20,10 @@ from msfreq_ros.core.window import Window
 SKIRT = 0.08
 # Chance peaks of a sea reach up to this power over the floor beside them. A line stands higher.
 CLEAR_LINE = 150.0
+# Hysteresis: once a full window has shown a sea, lines need this many times the evidence.
+KNOWN_SEA = 8.0
 # A line is on a hump where the floor is this many times the hump's base.
 RAISED = 3.0
-# What the envelope of a changing tone leaves over: this near and this weak, a line is a sideband.
-SIDEBAND_BINS = 5.0
-SIDEBAND_ENERGY = 0.02
 # A frequency is trusted once its sigma is below this share of it. On less than a cycle several
 # tones pass for one, so only near-exact data decide.
 PRECISE = 0.03
@@ -34,30 +35,38 @@ MODULATED_CYCLES = 3.0
 class Candidate(NamedTuple):
     tone: Tone
     strength: float  # RMS amplitude over the window
-    trusted: bool
-    broad: bool
+    trusted: bool = True
+    broad: bool = False
+    hz_per_s: float = 0.0
 
 
-def find_candidates(
-    fit: Fit, tones: int, expected_humps: int, full: bool
-) -> tuple[float, list[Candidate]]:
-    """Return the offset and the candidates. `full` says that the window has filled."""
-    offset, lines = fit.newest()
-    real = ~stopped_tones(fit) & ~_sidebands(fit)
-    humps: list[Candidate] = []
-    if _humps_could_matter(fit, tones):
-        absorbed, humps = _humps(fit, expected_humps)
-        real &= ~absorbed
+class Context(NamedTuple):
+    """What is known beyond the fit."""
+
+    asked: int
+    humps: int  # at the last tick
+    full: bool  # whether the window has filled
+    decimation: int
+
+
+def find_candidates(fit: Fit, context: Context) -> tuple[float, list[Candidate]]:
+    """Return the offset and the candidates."""
     window = fit.window
-    strengths = np.sqrt(2 * fit.energies / window.size) * window.scale
+    offset, lines = fit.newest()
+    false = stopped_tones(fit) | sidebands(fit) | folded_harmonics(fit, context.decimation)
+    humps: list[Candidate] = []
+    if _humps_could_matter(fit, context.asked):
+        absorbed, humps = _humps(fit, context)
+        false |= absorbed
+    strengths = np.sqrt(2 / window.size * fit.energies) * window.scale
+    rates = (lines[0] - fit.model.bins / window.span) / (window.now * window.span / 2)
     found = []
-    for line, strength, modulation, is_real in zip(
-        lines.T.tolist(), strengths.tolist(), fit.model.modulation.tolist(), real, strict=True
-    ):
-        if is_real:
-            tone = Tone(*line)
-            trusted = _is_trusted(tone, window, modulation > 0 and not full)
-            found.append(Candidate(tone, strength, trusted, broad=False))
+    for *line, strength, rate, modulation in np.vstack(
+        (lines, strengths, rates, fit.model.modulation)
+    ).T[~false].tolist():
+        tone = Tone(*line)
+        trusted = _is_trusted(tone, window, modulation > 0 and not context.full)
+        found.append(Candidate(tone, strength, trusted, hz_per_s=rate))
     return offset, found + humps
 
 
@@ -68,50 +77,38 @@ def _is_trusted(tone: Tone, window: Window, may_be_several: bool) -> bool:
     return tone.sigma_hz < tone.frequency_hz * (PRECISE if cycles >= 1 else PRECISE_WITHIN_A_CYCLE)
 
 
-def _sidebands(fit: Fit) -> Bools:
-    changing = fit.model.modulation > 1
-    if not changing.any():
-        return changing
-    near = np.abs(fit.model.bins[:, None] - fit.model.bins) < SIDEBAND_BINS
-    return (near & changing & (fit.energies[:, None] < SIDEBAND_ENERGY * fit.energies)).any(axis=1)
-
-
-def _humps_could_matter(fit: Fit, tones: int) -> bool:
-    """False when the lines asked for each dwarf all that is left, which saves the search."""
+def _humps_could_matter(fit: Fit, asked: int) -> bool:
+    """Not if the lines asked for each dwarf the rest, nor if the rest is more of their comb."""
     low, high = fit.window.band
-    dwarfing = SKIRT * fit.energies * 2 > fit.residual @ fit.residual
-    return (
-        not 0
-        < tones
-        <= np.count_nonzero(dwarfing & (fit.model.bins > low) & (fit.model.bins < high))
-    )
+    lines = fit.energies[(fit.model.bins > low) & (fit.model.bins < high)]
+    if 0 < asked <= np.count_nonzero(2 * SKIRT * lines > fit.residual @ fit.residual):
+        return False
+    return len(lines) <= MOST_COUNTED_TONES or bool(np.diff(np.sort(fit.model.bins)).min() < 2)
 
 
-def _humps(fit: Fit, expected: int) -> tuple[Bools, list[Candidate]]:
+def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     """Return which lines are only chance peaks of a hump, and the humps with those put back."""
+    bins, expected = fit.model.bins, max(context.asked, context.humps)
+    doubt = KNOWN_SEA if context.humps else 1.0
+
+    def lines_on(hump: Hump) -> Bools:
+        return (bins > hump.low) & (bins < hump.high) & (fit.noise[AMPLITUDES] > RAISED * hump.base)
+
+    def is_skirt(hump: Hump, lines: Bools) -> bool:
+        return bool(hump.energy < SKIRT / doubt * fit.energies[lines & lines_on(hump)].sum())
+
+    # The trend has emptied the lowest bins, which must not count as a valley.
+    lowest = (fit.model.orders[0] + 1) / 2
     absorbed = np.zeros(fit.model.count, dtype=bool)
-    humps = find_humps(fit.window, fit.residual, expected)
+    humps = find_humps(fit.window, fit.residual, lowest, expected)
     for hump in humps:
-        unclear = _lines_on(fit, hump) & (contrast(fit) < CLEAR_LINE)
-        if not _is_skirt(fit, hump, ~absorbed):
-            absorbed |= unclear
+        if not is_skirt(hump, ~absorbed):
+            absorbed |= lines_on(hump) & (contrast(fit) < CLEAR_LINE * doubt)
     broadband = fit.residual + fit.waveforms[1:][absorbed].sum(axis=0)
     if absorbed.any():
-        humps = find_humps(fit.window, broadband, expected)
-    return absorbed, [
-        _as_candidate(fit.window, hump, broadband)
-        for hump in humps
-        if not _is_skirt(fit, hump, ~absorbed)
-    ]
-
-
-def _lines_on(fit: Fit, hump: Hump) -> Bools:
-    bins = fit.model.bins
-    return (bins > hump.low) & (bins < hump.high) & (fit.noise[AMPLITUDES] > RAISED * hump.base)
-
-
-def _is_skirt(fit: Fit, hump: Hump, lines: Bools) -> bool:
-    return bool(hump.energy < SKIRT * fit.energies[lines & _lines_on(fit, hump)].sum())
+        humps = find_humps(fit.window, broadband, lowest, expected)
+    humps = [hump for hump in humps if not is_skirt(hump, ~absorbed)]
+    return absorbed, [_as_candidate(fit.window, hump, broadband) for hump in humps]
 
 
 def _as_candidate(window: Window, hump: Hump, values: Floats) -> Candidate:

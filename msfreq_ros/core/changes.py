@@ -13,13 +13,63 @@ NOISE_MULTIPLE = 3.0
 SIGNAL_SHARE = 0.02
 # Samples that must miss; the spike filter lets no shorter burst through.
 FEWEST_MISSES = 6
+# No model predicts a sea or red noise, and forgetting at each failure would keep the window short
+# for ever. So a fit must have held for this share of a window. A few times in a row, it is
+# enough that it has seen this many cycles of its strongest tone.
+ESTABLISHED = 0.5
+MOST_EARLY_CHANGES = 3
+EARLY_CYCLES = 5.0
+# The reference is renewed at this share of a window, so that it rarely holds the start of a change.
+RENEWAL = 0.1
 # A tone is looked for in the newest quarter of the window and the newest twelfth.
 RECENT_SHARES = (4, 12)
 STOPPED_SIGMAS = 4.0
 
 
-def change_time(window: Window, predicted: Sinusoids) -> float | None:
-    """Return the time from which `predicted` no longer describes the window, if there is one."""
+class ChangeDetector:
+    """Holds a recent fit that deserves trust, and finds where the signal leaves it."""
+
+    def __init__(self, window_s: float) -> None:
+        self._window_s = window_s
+        self._reference: Fit | None = None
+        self._pending: Fit | None = None
+        self._steady_since = 0.0
+        self._early_changes = 0
+
+    def observe(self, fit: Fit, has_tones: bool, has_humps: bool) -> None:
+        """Take note of a tick's fit."""
+        now, last = fit.window.t[-1], self._pending
+        if last is None or last.model.count != fit.model.count:
+            self._steady_since = now
+        if now - self._steady_since >= ESTABLISHED * self._window_s:
+            self._early_changes = 0
+            predictable = has_tones or not fit.spectrum.red
+        else:
+            predictable = has_tones and self._early_changes < MOST_EARLY_CHANGES
+            predictable = predictable and fit.model.bins[fit.energies.argmax()] > EARLY_CYCLES if fit.model.count else False
+        self._pending = fit
+        if has_humps:
+            self._reference = None
+        elif predictable and self._is_due(fit):
+            self._reference = fit
+
+    def _is_due(self, fit: Fit) -> bool:
+        old = self._reference
+        return old is None or bool(fit.window.t[-1] - old.window.t[-1] >= RENEWAL * old.window.span)
+
+    def find(self, window: Window) -> float | None:
+        """Return the time from which the signal is no longer what it was, if there is one."""
+        reference = self._reference
+        if reference is None or not window.follows(reference.window):
+            return None
+        time = _departure(window, reference.model.moved(reference.window, window))
+        if time is not None:
+            self._reference = self._pending = None
+            self._early_changes += 1
+        return time
+
+
+def _departure(window: Window, predicted: Sinusoids) -> float | None:
     misses = (window.y - predicted.evaluate(window.basis)[0].sum(axis=0)) ** 2
     older = window.size // 3
     signal = window.y[:older].var()

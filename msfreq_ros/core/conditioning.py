@@ -57,6 +57,13 @@ class Conditioner:
         """Return the window that ends `now`, as rows: time, value, unfiltered value."""
         return self._history.after(max(now - self._span, after))
 
+    def discard(self, times: Floats) -> bool:
+        """Take the samples at these times out of the window; return whether there were any."""
+        if len(times):
+            self._history.remove(times)
+            self._counters.samples_rejected += len(times)
+        return len(times) > 0
+
     def undo_droop(self, tones: list[Tone]) -> list[Tone]:
         """Return tones measured on the conditioned samples with the amplitudes they came with."""
         if not self._decimator:

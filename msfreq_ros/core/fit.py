@@ -17,6 +17,10 @@ MOST_STEPS = 12
 RIDGE = 1e-13
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
 NEGLIGIBLE = 0.02
+# A phase term left out of the model widens sigma from 2 sigma on, or from 1 in a tone that is
+# already known to move.
+HINT = 4.0
+HINT_WHEN_CHIRPING = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,12 @@ class Fit:
         """The noise variance that each row of the model is up against."""
         return self.spectrum.floor(np.repeat(np.concatenate(((0,), self.model.bins)), 2)[1:])
 
+    @cached_property
+    def further_terms(self) -> tuple[Floats, Floats]:
+        """For every row and term: the energy that adding it would explain, and its variance."""
+        variances = 1 / (self.carriers**2 @ (self.window.basis**2).T + 1e-300)
+        return ((self.carriers * self.residual) @ self.window.basis.T) ** 2 * variances, variances
+
     def newest(self) -> tuple[float, Floats]:
         """Return the offset, and rows of Hz, sigma, amplitude and phase, at the newest sample."""
         window, model = self.window, self.model
@@ -66,12 +76,21 @@ class Fit:
         rows, terms = model.active.nonzero()
         picks = (rows == np.arange(2, len(now), 2)[:, None]) * slopes[terms]
         variance = np.abs(np.einsum("ij,ij->i", picks @ self.covariance, picks))
-        sigma = np.sqrt(variance * self.noise[PHASES]) * to_hz
+        sigma = np.sqrt(variance * self.noise[PHASES] + self._lag_variance(slopes)) * to_hz
         # A fit may end on a negative frequency or amplitude, which is the same tone.
         phase = np.sign(hz) * now[PHASES] + np.pi * (hz * now[AMPLITUDES] < 0)
         amplitude = np.abs(now[AMPLITUDES]) * window.scale
         tones = np.array((np.abs(hz), sigma, amplitude, (phase + np.pi) % (2 * np.pi) - np.pi))
         return window.mean + window.scale * float(now[0]), tones
+
+    def _lag_variance(self, slopes: Floats) -> Floats:
+        """The error from the next phase term, where the residual hints at it without proof."""
+        explained, variances = (terms[PHASES] for terms in self.further_terms)
+        orders = self.model.orders[PHASES]
+        tones, terms = np.arange(len(orders)), np.minimum(orders + 1, len(slopes) - 1)
+        chance = np.where(orders > 1, HINT_WHEN_CHIRPING, HINT) * self.noise[PHASES]
+        excess = np.maximum(explained[tones, terms] - chance, 0)
+        return excess * variances[tones, terms] * slopes[terms] ** 2
 
 
 def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:

@@ -26,6 +26,10 @@ EXPECTED_CHANCE = 1e-2
 # The centre is the mean frequency weighted by this power of the spectrum: steadier than the
 # highest point, and nearer to it than the centroid.
 SHARPENING = 4
+# No hump is significant in a smoothed spectrum that spans less than this factor.
+FLAT = 6.0
+# The taper leaves this share of the bins independent.
+INDEPENDENT = 0.85
 _POINTS_PER_SIGMA = 3
 
 
@@ -40,13 +44,14 @@ class Hump(NamedTuple):
     base: float
 
 
-def find_humps(window: Window, values: Floats, expected: int) -> list[Hump]:
-    """Return the significant humps in the spectrum of `values`; `expected` may be there."""
+def find_humps(window: Window, values: Floats, lowest: float, expected: int) -> list[Hump]:
+    """Return the significant humps in the spectrum of `values`, from `lowest` bins up."""
     taper = np.sin(np.pi / 2 * np.minimum((1 - np.abs(window.x)) / (2 * TAPERED), 1)) ** 2
     spectrum, step = transform(window, values * taper)
     total = (np.abs(spectrum) ** 2).cumsum() * (step / (taper @ taper + 1e-300))
-    bins, level, averaged = _smooth(total, step, window.least_energy * 1e-3)
-    peaks = _significant_peaks(level, averaged, expected)
+    cells = _smooth(total, step, lowest, window.least_energy * 1e-3)
+    bins, level = cells.bins, cells.level
+    peaks = _significant_peaks(cells, expected)
     valleys = [a + int(level[a : b + 1].argmin()) for a, b in pairwise([0, *peaks, len(bins) - 1])]
     humps = []
     for (low, high), peak in zip(pairwise(valleys), peaks, strict=False):
@@ -62,16 +67,25 @@ def find_humps(window: Window, values: Floats, expected: int) -> list[Hump]:
     return humps
 
 
-def _smooth(total: Floats, step: float, least: float) -> tuple[Floats, Floats, Floats]:
-    """Return frequencies, the smoothed power there, and how many bins each value averages."""
+class _Cells(NamedTuple):
+    """The spectrum on a scale that widens with frequency."""
+
+    bins: Floats
+    counts: Floats  # independent bins in each cell
+    power: Floats
+    level: Floats  # the smoothed power
+    averaged: Floats  # independent bins behind each level
+
+
+def _smooth(total: Floats, step: float, lowest: float, least: float) -> _Cells:
     corner, growth = SMOOTHING_BINS / SMOOTHING, SMOOTHING / _POINTS_PER_SIGMA
-    count = max(int(math.log1p(step * len(total) / corner) / growth), 3)
-    edges = corner * np.expm1(growth * np.arange(count + 1))
+    count = max(int(math.log((corner + step * len(total)) / (corner + lowest)) / growth), 3)
+    edges = (corner + lowest) * np.exp(growth * np.arange(count + 1)) - corner
     widths = np.diff(edges)
-    power = np.diff(np.interp(edges, step * np.arange(len(total)), total)) / widths
-    kernel = _kernel(count)
-    averaged = 0.8 / (kernel**2 @ (1 / widths)) + 0.4  # the taper costs a fifth of the bins
-    return edges[:-1] + widths / 2, kernel @ power + least, averaged
+    power = np.diff(np.interp(edges, step * np.arange(len(total)), total)) / widths + least
+    kernel, counts = _kernel(count), INDEPENDENT * widths
+    averaged = 1 / (kernel**2 @ (1 / counts)) + 0.4
+    return _Cells(edges[:-1] + widths / 2, counts, power, kernel @ power, averaged)
 
 
 @lru_cache(maxsize=8)
@@ -81,16 +95,25 @@ def _kernel(count: int) -> Floats:
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
-def _significant_peaks(level: Floats, averaged: Floats, expected: int) -> list[int]:
-    """An F-test of each peak against the valleys between it and any higher ground."""
-    chances = {}
-    for peak in np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1:
-        higher = np.flatnonzero(level > level[peak])
-        start = higher[higher < peak].max(initial=0)
-        end = higher[higher > peak].min(initial=len(level))
-        valleys = [start + level[start:peak].argmin(), peak + level[peak:end].argmin()]
-        ratios = level[peak] / level[valleys]
-        chances[int(peak)] = fdtrc(2 * averaged[peak], 2 * averaged[valleys], ratios).max()
+def _chance(cells: _Cells, peak: int, outwards: int) -> float:
+    """An F-test of a peak against the low ground on one side, up to any higher ground."""
+    side = np.arange(len(cells.level))[peak::outwards]
+    higher = cells.level[side] > cells.level[peak]
+    side = side[: higher.argmax()] if higher.any() else side
+    valley = side[cells.level[side].argmin()]
+    # The low ground is the valley alone, or all that lies beyond some point of the flank.
+    counts = cells.counts[side[::-1]].cumsum()
+    levels = (cells.counts * cells.power)[side[::-1]].cumsum() / counts
+    counts, levels = np.append(counts, cells.averaged[valley]), np.append(levels, cells.level[valley])
+    return float(fdtrc(2 * cells.averaged[peak], 2 * counts, cells.level[peak] / levels).min())
+
+
+def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
+    level = cells.level
+    tops = np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
+    if len(tops) == 0 or level.max() < FLAT * level.min():
+        return []
+    chances = {top: max(_chance(cells, top, -1), _chance(cells, top, 1)) for top in tops.tolist()}
     peaks: list[int] = []
     for peak in sorted(chances, key=chances.__getitem__):
         if not peaks:

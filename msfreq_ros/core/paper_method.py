@@ -53,7 +53,7 @@ class PaperMethod:
         hz, excited = self._estimator.frequencies()
         hz = hz[(hz >= settings.min_hz * (1 - 1e-9)) & (hz <= settings.max_hz * (1 + 1e-9))]
         offset, tones, confirmed = self._measure(hz, now)
-        candidates = [Candidate(tone, tone.amplitude, trusted=True, broad=False) for tone in tones]
+        candidates = [Candidate(tone, tone.amplitude) for tone in tones]
         tones = self._conditioner.undo_droop(self._tracker.choose(candidates, now)[0])
         if excited and confirmed:
             status = Status.LOCKED if confirmed == settings.tones else Status.PARTIAL

@@ -3,26 +3,26 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.candidates import find_candidates
-from msfreq_ros.core.changes import change_time
+from msfreq_ros.core.candidates import Context, find_candidates
+from msfreq_ros.core.changes import ChangeDetector
 from msfreq_ros.core.conditioning import Conditioner, decimation_factor
 from msfreq_ros.core.estimate import Status, Tone
 from msfreq_ros.core.fit import Fit, refine
 from msfreq_ros.core.intake import Counters
-from msfreq_ros.core.search import Search, cost
+from msfreq_ros.core.search import COEFFICIENT_COST, Search, cost
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.spikes import residual_spikes
 from msfreq_ros.core.tracking import Tracker
 from msfreq_ros.core.window import Window
 
 FEWEST_FITTED = 12
-# In windows: how far a model may be carried forward, how long it must have held before its
-# failure counts as a change, and how often a search from scratch is worth its cost.
-CARRIED = 0.5
-ESTABLISHED = 0.5
+# A search from scratch runs at most this often, in windows, unless the tones change in number.
 SEARCH_INTERVAL = 0.25
+# Hysteresis: it replaces the tracked model only if it is better by this much.
+FRESH_MARGIN = 1.5 * COEFFICIENT_COST
+# Across a gap of this share of the window, frequencies one cycle apart fit almost equally.
+LONGEST_GAP = 1 / 3
 
 
 class RefinedMethod:
@@ -32,14 +32,12 @@ class RefinedMethod:
         self, settings: Settings, period: float, counters: Counters, ids: Iterator[int]
     ) -> None:
         self._settings = settings
-        self._conditioner = Conditioner(
-            settings, period, decimation_factor(settings, period), counters
-        )
+        self._decimation = decimation_factor(settings, period)
+        self._conditioner = Conditioner(settings, period, self._decimation, counters)
+        self._changes = ChangeDetector(settings.window)
         self._tracker = Tracker(settings, ids)
         self._fit: Fit | None = None
-        self._established: Fit | None = None
-        self._changed = self._searched = -math.inf
-        self._settled_since = 0.0
+        self._start = self._searched = -math.inf
         self._humps = 0
 
     def push(self, t: Floats, y: Floats) -> None:
@@ -48,66 +46,61 @@ class RefinedMethod:
     def estimate(self, now: float) -> tuple[Status, list[Tone], float]:
         """Return the status, the tones and the offset at `now`, the newest sample's time."""
         fit = self._update_fit(now)
-        full = now - max(self._changed, 0) >= 0.95 * self._settings.window
+        if fit and self._decimation == 1 and self._conditioner.discard(residual_spikes(fit)):
+            fit = self._update_fit(now)
+        full = now - max(self._start, 0) >= 0.95 * self._settings.window
         nothing = Status.NO_SIGNAL if full else Status.WARMING_UP
         if fit is None:
-            values = self._conditioner.samples(now, self._changed)[1]
+            values = self._conditioner.samples(now, self._start)[1]
             return nothing, [], float(values.mean()) if len(values) else 0.0
 
         asked = self._settings.tones
-        offset, candidates = find_candidates(fit, asked, max(asked, self._humps), full)
-        self._humps = sum(candidate.broad for candidate in candidates)
-        tones, all_trusted = self._tracker.choose(candidates, now)
+        offset, found = find_candidates(fit, Context(asked, self._humps, full, self._decimation))
+        self._humps = sum(candidate.broad for candidate in found) if full else 0
+        tones, all_trusted = self._tracker.choose(found, now)
+        self._changes.observe(fit, bool(tones), any(candidate.broad for candidate in found))
         if not tones or not (asked or all_trusted or full):
             return nothing, [], offset
         status = Status.LOCKED if len(tones) >= asked else Status.PARTIAL
         return status, self._conditioner.undo_droop(tones), offset
 
     def _update_fit(self, now: float) -> Fit | None:
-        last, self._fit = self._fit, None
-        window = self._window(now)
+        last, window = self._fit, self._window(now)
         if window is None:
-            return None
-        if last and self._can_carry(last, window):
-            start = last.model.moved(last.window, window)
-            fit = refine(window, start)
-            search = Search(window, self._settings.tones, fit.model.bins)
-            due = now - self._searched > SEARCH_INTERVAL * window.span
-            if search.is_settled(fit, thorough=due):
-                if now - self._settled_since >= ESTABLISHED * self._settings.window:
-                    self._established = None if self._humps else fit
-                self._fit = fit
-                return fit
-            if self._forget_before_change(window):
-                return self._update_fit(now)
-            fit = search.improve(fit)
-            if fit.model.count != start.count:
-                self._settled_since = now
-            if due or fit.model.count != start.count:
-                fit, self._searched = min(fit, search.acquire(), key=cost), now
+            self._fit = None
+        elif last and window.follows(last.window):
+            self._fit = self._follow(last, window, now)
         else:
-            fit = Search(window, self._settings.tones).acquire()
-            self._settled_since = self._searched = now
-        self._fit = fit
+            self._fit, self._searched = Search(window, self._settings.tones).acquire(), now
+        return self._fit
+
+    def _follow(self, last: Fit, window: Window, now: float) -> Fit | None:
+        """A steady tick is one warm step and a retest. Anything else goes on to a search."""
+        fit = refine(window, last.model.moved(last.window, window))
+        search = Search(window, self._settings.tones, fit.model.bins)
+        due = now - self._searched > SEARCH_INTERVAL * window.span
+        if search.is_settled(fit, thorough=due):
+            return fit
+        change = self._changes.find(window)
+        if change is not None:
+            self._start = change + self._conditioner.reach
+            return self._update_fit(now)
+        fit = search.improve(fit)
+        if due or fit.model.count != last.model.count:
+            fresh, self._searched = search.acquire(), now
+            return fresh if cost(fresh) + FRESH_MARGIN < cost(fit) else fit
         return fit
 
     def _window(self, now: float) -> Window | None:
-        samples = self._conditioner.samples(now, self._changed)
+        samples = self._conditioner.samples(now, self._start)
         if samples.shape[1] < FEWEST_FITTED:
             return None
         window = Window(samples, now, self._settings)
+        if not window.even:
+            intervals = window.t[1:] - window.t[:-1]
+            if intervals.max() > LONGEST_GAP * window.span:
+                self._start = float(window.t[intervals.argmax()])
+                return self._window(now)
         # After a gap the newest samples may still be in the filter: the old ones say nothing of now.
         recent = now - window.t[-1] < 2 * self._conditioner.reach + 0.1 * window.span
         return window if window.usable and recent else None
-
-    def _can_carry(self, fit: Fit, window: Window) -> bool:
-        return bool(window.t[-1] - fit.window.t[-1] <= CARRIED * fit.window.span)
-
-    def _forget_before_change(self, window: Window) -> bool:
-        reference = self._established
-        if reference is None or not self._can_carry(reference, window):
-            return False
-        time = change_time(window, reference.model.moved(reference.window, window))
-        if time is not None:
-            self._changed, self._established = time + self._conditioner.reach, None
-        return time is not None

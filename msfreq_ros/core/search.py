@@ -7,7 +7,7 @@ import numpy as np
 
 from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.fit import Fit, refine, steady_tones
+from msfreq_ros.core.fit import MOST_STEPS, Fit, refine, steady_tones
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
 from msfreq_ros.core.significance import STAYS, TERM_ENTERS
 from msfreq_ros.core.sinusoids import STEADY_ORDERS, Sinusoids
@@ -26,6 +26,9 @@ APART_BINS = 2.5
 # A coefficient must lower -2 log likelihood by this much to pay for itself.
 COEFFICIENT_COST = 7.0
 LIKELIHOOD_BLOCK_BINS = 16
+# Within one window a beat and a swell can fit equally well. The pair wins if the user expects
+# another tone, or if the envelope reverses or the phase swings. A plain swell stays one tone.
+FAVOUR_ASKED_FOR, FAVOUR_BEAT, FAVOUR_SWELL = 1.6, 0.5, -3.0
 
 
 class Search:
@@ -150,14 +153,20 @@ class Search:
         trial = refine(self._window, fit.model.with_orders(orders), 1)
         near = np.abs(trial.spectrum.bins - centre) < APART_BINS
         peak = (trial.spectrum.power * near).argmax(keepdims=True)
-        trial = refine(self._window, _with_peaks(trial, trial.model, peak), 2 * 12)
-        # A tie goes to the pair, and more readily so when the user expects another tone.
-        favour = 1.6 if _in_band(fit).sum() < self._tones else 0.5
-        if cost(trial) < cost(fit) + favour * COEFFICIENT_COST:
+        trial = refine(self._window, _with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+        if cost(trial) < cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST:
             trial = self._prune(trial)
             if trial.model.count > fit.model.count:
                 return trial
         return fit
+
+    def _favour(self, fit: Fit, tone: int) -> float:
+        """How many coefficients a pair may cost beyond the one modulated tone that it replaces."""
+        if _in_band(fit).sum() < self._tones:
+            return FAVOUR_ASKED_FOR
+        envelope = fit.model.coefficients[1 + 2 * tone] @ self._window.basis
+        reverses = envelope.min() * envelope.max() < -0.1 * np.abs(envelope).max() ** 2
+        return FAVOUR_BEAT if reverses or fit.model.orders[2 + 2 * tone] > 1 else FAVOUR_SWELL
 
 
 def cost(fit: Fit) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from msfreq_ros.core.arrays import Bools, Floats, Ints
 from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
-from msfreq_ros.core.spectrum import SIDE
+from msfreq_ros.core.spectrum import FEWEST_SIDE, SIDE
 from msfreq_ros.core.window import TERMS, Window
 
 # Chance that a window of noise alone shows a tone.
@@ -20,7 +20,10 @@ STAYS = 0.55
 # Tones so close that their amplitudes are not known to 3 sigma are one tone.
 RESOLVED = 9.0
 # A cubic phase follows the start of a run-up; more would make the newest frequency wild.
-HIGHEST_PHASE_ORDER = 3
+HIGHEST_PHASE_ORDER = 5
+# In a comb of more harmonics than the model holds, the unfitted ones lift the floor. A tone also
+# stands on this power over the few bins right beside it.
+ISOLATED = 100.0
 # A peak's own main lobe is kept out of its floor.
 GUARD_BINS = 1.0
 
@@ -56,7 +59,11 @@ def support(fit: Fit) -> Floats:
     """Return each tone's evidence, as a multiple of what a new tone needs."""
     amplitude = fit.model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]
     resolved = amplitude.sum(axis=1) / (RESOLVED * fit.noise[AMPLITUDES])
-    evidence = np.minimum(contrast(fit) / tone_threshold(fit), resolved)
+    evidence = contrast(fit) / tone_threshold(fit)
+    if (evidence < 1).any():
+        beside = fit.spectrum.sides(fit.model.bins, side=FEWEST_SIDE).max(axis=0)
+        evidence = np.maximum(evidence, fit.energies / (2 * ISOLATED * beside))
+    evidence = np.minimum(evidence, resolved)
     evidence = np.minimum(evidence, fit.energies / fit.window.least_energy)
     return evidence * (fit.model.bins < fit.window.nyquist)
 
@@ -79,8 +86,7 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
     """
     window, orders = fit.window, fit.model.orders
     explained = np.zeros((len(orders), TERMS + 2))
-    squares = fit.carriers**2 @ (window.basis**2).T + 1e-300
-    explained[:, :TERMS] = ((fit.carriers * fit.residual) @ window.basis.T) ** 2 / squares
+    explained[:, :TERMS] = fit.further_terms[0]
     explained[PHASES, HIGHEST_PHASE_ORDER + 1 :] = 0
     # A polynomial of higher order could pass for the slowest tone in the band.
     explained[TREND, max(int(window.band[0]), 1) + 1 :] = 0

@@ -56,19 +56,19 @@ class Spectrum:
         """The higher of the two sides' levels, so that a slope never passes for a peak."""
         below, above = self.sides(bins, guard)
         floor = np.maximum(below, above)
-        if self._red:
+        if self.red:
             # Low frequencies have few bins below them: continue the 1 / f^2 law from above.
             _, walk = self._sides(bins, guard, (self.power * self.bins**2).cumsum() * self.step)
-            floor = np.maximum(floor, walk / np.maximum(bins, 0.5) ** 2)
+            floor = np.maximum(floor, (bins > 0) * walk / np.maximum(bins, 0.5) ** 2)
         return floor
 
-    def sides(self, bins: Floats, guard: float = 0.0) -> Floats:
+    def sides(self, bins: Floats, guard: float = 0.0, side: float = SIDE) -> Floats:
         """Return the mean power below and above these frequencies, `guard` bins away."""
-        return self._sides(bins, guard, self._sum)
+        return self._sides(bins, guard, self._sum, side)
 
-    def _sides(self, bins: Floats, guard: float, total: Floats) -> Floats:
+    def _sides(self, bins: Floats, guard: float, total: Floats, side: float = SIDE) -> Floats:
         edges = self._free[self.index(bins)] + np.array(
-            ((-guard - SIDE,), (-guard,), (guard,), (guard + SIDE,))
+            ((-guard - side,), (-guard,), (guard,), (guard + side,))
         )
         edges = np.minimum(np.maximum(edges, 0), self.free_bins)
         sums = np.interp(edges, self._free, total)
@@ -80,7 +80,7 @@ class Spectrum:
         return np.maximum((sums + missing * mean) / (widths + missing), 1e-30)
 
     @cached_property
-    def _red(self) -> bool:
+    def red(self) -> bool:
         far = min(RED_BINS[1], self.free_bins)
         near = min(RED_BINS[0], far / 3)
         low, both = np.interp((near, far), self._free, self._sum)

@@ -1,10 +1,11 @@
-"""Find spikes in a stream, from each sample's predecessors alone."""
+"""Find spikes: the plain ones in the stream, and those hidden in the signal from the residual."""
 
 import math
 
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Bools, Floats
+from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
 NEIGHBOURS = FEWEST_SAMPLES
@@ -12,6 +13,10 @@ NEIGHBOURS = FEWEST_SAMPLES
 TRIMMED = 3
 # A spike lies this many of the others' ranges outside them: about 7 sigma of Gaussian noise.
 MARGIN = 3.5
+# A residual is a spike beyond this many times the median one (6 sigma), and this share of the
+# signal's RMS, which keeps the misfit of a clean signal from counting.
+RESIDUAL_MEDIANS = 9.0
+RESIDUAL_SHARE = 0.3
 _BEHIND = np.arange(NEIGHBOURS)
 
 
@@ -43,3 +48,13 @@ class SpikeFilter:
         quanta = np.minimum.accumulate(changes)[NEIGHBOURS - 2 :]
         self._quantum = quanta[-1]
         return quanta
+
+
+def residual_spikes(fit: Fit) -> Floats:
+    """Return the times of lone samples that the fit misses by far. Runs of them are signal."""
+    misses = np.abs(fit.residual)
+    if misses.max() < max(RESIDUAL_SHARE, 5 * misses.sum() / len(misses)):
+        return EMPTY
+    wild = misses > max(RESIDUAL_SHARE, RESIDUAL_MEDIANS * float(np.median(misses)))
+    around = np.convolve(np.minimum(misses, misses[wild].min(initial=math.inf)), np.ones(7), "same")
+    return fit.window.t[wild & (around < 3 * misses[wild].min(initial=math.inf))]

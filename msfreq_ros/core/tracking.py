@@ -17,7 +17,6 @@ SIGMAS = 3.0
 class _Track(NamedTuple):
     tone: Tone
     time: float
-    hz_per_s: float
 
 
 class Tracker:
@@ -33,7 +32,7 @@ class Tracker:
         settings = self._settings
         self._tracks = {i: k for i, k in self._tracks.items() if now - k.time <= settings.horizon}
         candidates = [c for c in candidates if self._in_band(c)]
-        ids = self._match([c.tone for c in candidates], now)
+        ids = self._match(candidates, now)
         ranked = sorted(
             zip(candidates, ids, strict=True),
             key=lambda pair: -pair[0].strength * (INCUMBENCY if pair[1] in self._reported else 1),
@@ -47,18 +46,17 @@ class Tracker:
         margin = 0 if candidate.broad else min(SIGMAS * sigma + 1e-9 * hz, 0.02 * hz)
         return self._settings.min_hz - margin <= hz <= self._settings.max_hz + margin
 
-    def _match(self, tones: list[Tone], now: float) -> list[int | None]:
+    def _match(self, candidates: list[Candidate], now: float) -> list[int | None]:
         """Pair tones with tracks: those reported last first, and the nearest first."""
         pairs = []
-        for known, (last, time, hz_per_s) in self._tracks.items():
-            expected = last.frequency_hz + hz_per_s * (now - time)
-            for index, tone in enumerate(tones):
-                distance = min(
-                    abs(tone.frequency_hz - expected), abs(tone.frequency_hz - last.frequency_hz)
-                )
+        for known, (last, time) in self._tracks.items():
+            for index, candidate in enumerate(candidates):
+                tone = candidate.tone
+                moved = tone.frequency_hz - last.frequency_hz
+                distance = min(abs(moved), abs(moved - candidate.hz_per_s * (now - time)))
                 if distance < 1 / self._settings.horizon + SIGMAS * (tone.sigma_hz + last.sigma_hz):
                     pairs.append((known not in self._reported, distance, index, known))
-        ids: list[int | None] = [None] * len(tones)
+        ids: list[int | None] = [None] * len(candidates)
         for _, _, index, known in sorted(pairs):
             if ids[index] is None and known not in ids:
                 ids[index] = known
@@ -67,8 +65,5 @@ class Tracker:
     def _follow(self, tone: Tone, known: int | None, now: float) -> Tone:
         hz = min(max(tone.frequency_hz, self._settings.min_hz), self._settings.max_hz)
         tone = Tone(hz, *tone[1:4], next(self._ids) if known is None else known)
-        last = self._tracks.get(tone.id)
-        moving = last is not None and now > last.time
-        hz_per_s = (hz - last.tone.frequency_hz) / (now - last.time) if last and moving else 0.0
-        self._tracks[tone.id] = _Track(tone, now, hz_per_s)
+        self._tracks[tone.id] = _Track(tone, now)
         return tone

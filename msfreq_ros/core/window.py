@@ -71,6 +71,10 @@ class Window:
         dense = self.size > 0.25 * self.nyquist and self.band[1] < 1.05 * self.nyquist
         return dense and not self.constant
 
+    def follows(self, earlier: "Window") -> bool:
+        """Whether a model of the earlier window can be carried forward to this one."""
+        return bool(self.t[-1] - earlier.t[-1] <= earlier.span / 2)
+
     @cached_property
     def basis(self) -> Floats:
         return legendre_basis(self.x)
