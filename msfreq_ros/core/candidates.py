@@ -21,13 +21,15 @@ SKIRT = 0.08
 # Chance peaks of a sea reach up to this power over the floor beside them. A line stands higher.
 CLEAR_LINE = 150.0
 # Hysteresis: once a full window has shown a sea, lines need this many times the evidence.
-KNOWN_SEA = 8.0
+KNOWN_SEA = 3.0
 # A line is on a hump where the floor is this many times the hump's base.
 RAISED = 3.0
 # A frequency is trusted once its sigma is below this share of it. On less than a cycle several
 # tones pass for one, so only near-exact data decide.
 PRECISE = 0.03
 PRECISE_WITHIN_A_CYCLE = 1e-4
+# Beyond this many cycles, knowing a wavering tone to a bin is as much as a window can tell.
+MANY_CYCLES = 12.0
 # On fewer cycles than this, an envelope or chirp may just as well be a second tone.
 MODULATED_CYCLES = 3.0
 
@@ -44,7 +46,7 @@ class Context(NamedTuple):
     """What is known beyond the fit."""
 
     asked: int
-    humps: int  # at the last tick
+    humps_hz: list[float]  # the humps in the band at the last tick
     full: bool  # whether the window has filled
     decimation: int
 
@@ -61,9 +63,9 @@ def find_candidates(fit: Fit, context: Context) -> tuple[float, list[Candidate]]
     strengths = np.sqrt(2 / window.size * fit.energies) * window.scale
     rates = (lines[0] - fit.model.bins / window.span) / (window.now * window.span / 2)
     found = []
-    for *line, strength, rate, modulation in np.vstack(
-        (lines, strengths, rates, fit.model.modulation)
-    ).T[~false].tolist():
+    for *line, strength, rate, modulation in (
+        np.vstack((lines, strengths, rates, fit.model.modulation)).T[~false].tolist()
+    ):
         tone = Tone(*line)
         trusted = _is_trusted(tone, window, modulation > 0 and not context.full)
         found.append(Candidate(tone, strength, trusted, hz_per_s=rate))
@@ -74,7 +76,10 @@ def _is_trusted(tone: Tone, window: Window, may_be_several: bool) -> bool:
     cycles = tone.frequency_hz * window.span
     if may_be_several and cycles < MODULATED_CYCLES:
         return False
-    return tone.sigma_hz < tone.frequency_hz * (PRECISE if cycles >= 1 else PRECISE_WITHIN_A_CYCLE)
+    if cycles < 1:
+        return tone.sigma_hz < PRECISE_WITHIN_A_CYCLE * tone.frequency_hz
+    within_a_bin = cycles > MANY_CYCLES and tone.sigma_hz * window.span < 1
+    return within_a_bin or tone.sigma_hz < PRECISE * tone.frequency_hz
 
 
 def _humps_could_matter(fit: Fit, asked: int) -> bool:
@@ -88,14 +93,17 @@ def _humps_could_matter(fit: Fit, asked: int) -> bool:
 
 def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     """Return which lines are only chance peaks of a hump, and the humps with those put back."""
-    bins, expected = fit.model.bins, max(context.asked, context.humps)
-    doubt = KNOWN_SEA if context.humps else 1.0
+    bins, expected = fit.model.bins, max(context.asked, len(context.humps_hz))
+
+    def doubt(hump: Hump) -> float:
+        known = any(hump.low < hz * fit.window.span < hump.high for hz in context.humps_hz)
+        return KNOWN_SEA if known else 1.0
 
     def lines_on(hump: Hump) -> Bools:
         return (bins > hump.low) & (bins < hump.high) & (fit.noise[AMPLITUDES] > RAISED * hump.base)
 
     def is_skirt(hump: Hump, lines: Bools) -> bool:
-        return bool(hump.energy < SKIRT / doubt * fit.energies[lines & lines_on(hump)].sum())
+        return bool(hump.energy < SKIRT / doubt(hump) * fit.energies[lines & lines_on(hump)].sum())
 
     # The trend has emptied the lowest bins, which must not count as a valley.
     lowest = (fit.model.orders[0] + 1) / 2
@@ -103,7 +111,7 @@ def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     humps = find_humps(fit.window, fit.residual, lowest, expected)
     for hump in humps:
         if not is_skirt(hump, ~absorbed):
-            absorbed |= lines_on(hump) & (contrast(fit) < CLEAR_LINE * doubt)
+            absorbed |= lines_on(hump) & (contrast(fit) < CLEAR_LINE * doubt(hump))
     broadband = fit.residual + fit.waveforms[1:][absorbed].sum(axis=0)
     if absorbed.any():
         humps = find_humps(fit.window, broadband, lowest, expected)

@@ -1,16 +1,21 @@
 """Notice when the signal stops being what it was, so that old samples cannot mislead."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from msfreq_ros.core.arrays import Bools
 from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.sinusoids import AMPLITUDES, Sinusoids
+from msfreq_ros.core.sinusoids import AMPLITUDES
 from msfreq_ros.core.window import Window
 
 # After a change the prediction error exceeds both this multiple of the noise variance and this
 # share of the signal's. Smaller changes are left to the model's own drift terms.
 NOISE_MULTIPLE = 3.0
 SIGNAL_SHARE = 0.02
+# Any forecast drifts: by this share of the signal's variance, times the windows ahead squared.
+DIVERGENCE = 4.0
+# Errors below the band count this much: weather on a tide gauge is no change, a big step is.
+SLOW_WEIGHT = 0.05
 # Samples that must miss; the spike filter lets no shorter burst through.
 FEWEST_MISSES = 6
 # No model predicts a sea or red noise, and forgetting at each failure would keep the window short
@@ -21,9 +26,14 @@ MOST_EARLY_CHANGES = 3
 EARLY_CYCLES = 5.0
 # The reference is renewed at this share of a window, so that it rarely holds the start of a change.
 RENEWAL = 0.1
-# A tone is looked for in the newest quarter of the window and the newest twelfth.
-RECENT_SHARES = (4, 12)
+# A tone is looked for in the newest half, quarter and twelfth of the window. It has stopped if it
+# is this many sigma below its usual amplitude, within as many of zero, and below this share.
+RECENT_SHARES = (2, 4, 12)
 STOPPED_SIGMAS = 4.0
+STOPPED_SHARE = 0.4
+# A fade of fewer cycles than this may be the null of a beat, unless it ends in near silence.
+FADE_CYCLES = 5.0
+SILENCE = 0.15
 
 
 class ChangeDetector:
@@ -32,48 +42,53 @@ class ChangeDetector:
     def __init__(self, window_s: float) -> None:
         self._window_s = window_s
         self._reference: Fit | None = None
-        self._pending: Fit | None = None
+        self._count: int | None = None
         self._steady_since = 0.0
         self._early_changes = 0
 
     def observe(self, fit: Fit, has_tones: bool, has_humps: bool) -> None:
         """Take note of a tick's fit."""
-        now, last = fit.window.t[-1], self._pending
-        if last is None or last.model.count != fit.model.count:
-            self._steady_since = now
-        if now - self._steady_since >= ESTABLISHED * self._window_s:
-            self._early_changes = 0
-            predictable = has_tones or not fit.spectrum.red
-        else:
-            predictable = has_tones and self._early_changes < MOST_EARLY_CHANGES
-            predictable = predictable and fit.model.bins[fit.energies.argmax()] > EARLY_CYCLES if fit.model.count else False
-        self._pending = fit
+        now, old = fit.window.t[-1], self._reference
+        if fit.model.count != self._count:
+            self._count, self._steady_since = fit.model.count, now
         if has_humps:
             self._reference = None
-        elif predictable and self._is_due(fit):
-            self._reference = fit
+        elif old and now - old.window.t[-1] < RENEWAL * old.window.span:
+            return
+        elif now - self._steady_since >= ESTABLISHED * self._window_s:
+            self._early_changes = 0
+            if has_tones or not fit.spectrum.red:
+                self._reference = fit
+        elif has_tones and self._early_changes < MOST_EARLY_CHANGES:
+            if fit.model.bins[fit.energies.argmax()] > EARLY_CYCLES:
+                self._reference = fit
 
-    def _is_due(self, fit: Fit) -> bool:
-        old = self._reference
-        return old is None or bool(fit.window.t[-1] - old.window.t[-1] >= RENEWAL * old.window.span)
-
-    def find(self, window: Window) -> float | None:
+    def find(self, fit: Fit) -> float | None:
         """Return the time from which the signal is no longer what it was, if there is one."""
-        reference = self._reference
+        reference, window = self._reference, fit.window
         if reference is None or not window.follows(reference.window):
             return None
-        time = _departure(window, reference.model.moved(reference.window, window))
+        newest = fit.residual[-max(window.size // RECENT_SHARES[-1], FEWEST_MISSES) :]
+        before = reference.residual * (reference.window.scale / window.scale)
+        if newest @ newest / len(newest) < max(2 * before @ before / len(before), SIGNAL_SHARE / 2):
+            return None  # the updated fit still describes the newest samples
+        time = _departure(window, reference)
         if time is not None:
-            self._reference = self._pending = None
+            self._reference = self._count = None
             self._early_changes += 1
         return time
 
 
-def _departure(window: Window, predicted: Sinusoids) -> float | None:
-    misses = (window.y - predicted.evaluate(window.basis)[0].sum(axis=0)) ** 2
+def _departure(window: Window, reference: Fit) -> float | None:
+    predicted = reference.model.moved(reference.window, window)
+    errors = window.y - predicted.evaluate(window.basis)[0].sum(axis=0)
+    slow = uniform_filter1d(errors, max(round(min(window.size / window.band[0], window.size)), 3))
+    misses = (errors - slow) ** 2 + SLOW_WEIGHT * slow**2
     older = window.size // 3
     signal = window.y[:older].var()
     limit = max(NOISE_MULTIPLE * misses[:older].mean(), SIGNAL_SHARE * signal, 1e-12)
+    ahead = np.maximum(window.t - reference.window.t[-1], 0) / reference.window.span
+    limit = limit + DIVERGENCE * signal * ahead**2
     # A cumulative sum; the cap keeps a few wild samples from carrying it.
     excess = (np.minimum(misses / limit, 4) - 1).cumsum()
     start = int(excess.argmin())
@@ -82,14 +97,19 @@ def _departure(window: Window, predicted: Sinusoids) -> float | None:
 
 def stopped_tones(fit: Fit) -> Bools:
     """Return the tones that the newest samples lack, though they could have shown them."""
-    stopped = np.zeros(fit.model.count, dtype=bool)
-    usual = np.sqrt(2 * fit.energies / fit.window.size)
-    for share in RECENT_SHARES:
-        recent = slice(-max(fit.window.size // share, FEWEST_MISSES), None)
-        carrier, alone = fit.carriers[AMPLITUDES, recent], fit.waveforms[1:, recent]
-        alone = alone + fit.residual[recent]
-        weight = np.einsum("ij,ij->i", carrier, carrier) + 1e-300
-        amplitude = np.abs(np.einsum("ij,ij->i", carrier, alone)) / weight
-        margin = STOPPED_SIGMAS * np.sqrt(fit.noise[AMPLITUDES] / weight)
-        stopped |= (amplitude < margin) & (amplitude < usual / 2) & (amplitude < usual - margin)
-    return stopped
+    size = fit.window.size
+    lengths = np.maximum(size // np.array(RECENT_SHARES), FEWEST_MISSES)
+    recent = (np.arange(size)[:, None] >= size - lengths).astype(float)
+    carrier, alone = fit.carriers[AMPLITUDES], fit.waveforms[1:] + fit.residual
+    weight = carrier**2 @ recent + 1e-300
+    amplitude = np.abs((carrier * alone) @ recent) / weight
+    usual = np.sqrt(2 / size * fit.energies)[:, None]
+    weak = amplitude < STOPPED_SHARE * usual
+    if not weak.any():
+        return weak[:, 0]
+    margin = STOPPED_SIGMAS * np.sqrt(fit.noise[AMPLITUDES, None] / weight)
+    lasting = (fit.model.bins[:, None] * lengths > FADE_CYCLES * size) | (2 * lengths >= size - 1)
+    silent = alone**2 @ recent < weight * (SILENCE * usual) ** 2
+    return (weak & (amplitude < np.minimum(margin, usual - margin)) & (lasting | silent)).any(
+        axis=1
+    )

@@ -18,14 +18,21 @@ SMOOTHING = 0.08
 SMOOTHING_BINS = 0.7
 # The taper fades new samples in, which steadies the peak, and keeps leakage out of the valleys.
 TAPERED = 0.2
-# Chance that noise lifts a peak so far above its valleys: for the first hump, and for a further
-# one. A further hump that the user asked for, or that the last tick had, needs less evidence.
+# Chance that noise lifts a peak so far above its valleys, for the first hump.
 FIRST_CHANCE = 2e-6
-FURTHER_CHANCE = 2e-5
-EXPECTED_CHANCE = 1e-2
+# Swell and wind waves often have only a shallow valley between them. But a sea's tail falls as
+# f^-4 or faster, so a peak well above this slower fall is a second sea.
+TAIL_POWER = 3.5
+TAIL_CHANCE = 0.02
+# The chances for a further hump: without that evidence, and with it. One that the user asked
+# for, or that the last tick had, needs less.
+FURTHER_CHANCES = 2e-6, 0.02
+EXPECTED_CHANCES = 2e-3, 0.45
 # The centre is the mean frequency weighted by this power of the spectrum: steadier than the
 # highest point, and nearer to it than the centroid.
 SHARPENING = 4
+# The mean reaches this many kernel widths from the peak, so that a shoulder cannot drag it.
+NEAR = 3.0
 # No hump is significant in a smoothed spectrum that spans less than this factor.
 FLAT = 6.0
 # The taper leaves this share of the bins independent.
@@ -58,9 +65,10 @@ def find_humps(window: Window, values: Floats, lowest: float, expected: int) -> 
         part = slice(low, high + 1)
         spacing = np.gradient(bins[part])
         weights = (level[part] / level[peak]) ** SHARPENING * spacing
-        centre = np.average(bins[part], weights=weights)
+        near = np.exp(-0.5 * ((np.arange(low, high + 1) - peak) / (NEAR * _POINTS_PER_SIGMA)) ** 2)
+        centre = np.average(bins[part], weights=weights * near)
         width = math.sqrt(np.average((bins[part] - centre) ** 2, weights=weights))
-        base = max(level[low], level[high])
+        base = math.sqrt(level[low] * level[high])
         energy = 2 * (level[part] - min(level[low], level[high])) @ spacing
         if energy > window.least_energy:
             humps.append(Hump(float(centre), width, bins[low], bins[high], energy, base))
@@ -104,7 +112,10 @@ def _chance(cells: _Cells, peak: int, outwards: int) -> float:
     # The low ground is the valley alone, or all that lies beyond some point of the flank.
     counts = cells.counts[side[::-1]].cumsum()
     levels = (cells.counts * cells.power)[side[::-1]].cumsum() / counts
-    counts, levels = np.append(counts, cells.averaged[valley]), np.append(levels, cells.level[valley])
+    counts, levels = (
+        np.append(counts, cells.averaged[valley]),
+        np.append(levels, cells.level[valley]),
+    )
     return float(fdtrc(2 * cells.averaged[peak], 2 * counts, cells.level[peak] / levels).min())
 
 
@@ -114,12 +125,16 @@ def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
     if len(tops) == 0 or level.max() < FLAT * level.min():
         return []
     chances = {top: max(_chance(cells, top, -1), _chance(cells, top, 1)) for top in tops.tolist()}
-    peaks: list[int] = []
-    for peak in sorted(chances, key=chances.__getitem__):
-        if not peaks:
-            limit = FIRST_CHANCE
-        else:
-            limit = EXPECTED_CHANCE if len(peaks) < expected else FURTHER_CHANCE
-        if chances[peak] < limit:
+    first = min(chances, key=chances.__getitem__)
+    if chances[first] > FIRST_CHANCE:
+        return []
+    peaks = [first]
+    for peak in sorted(chances.keys() - {first}, key=chances.__getitem__):
+        alone, with_tail = EXPECTED_CHANCES if len(peaks) < expected else FURTHER_CHANCES
+        apart = np.abs(np.log(cells.bins[peak] / cells.bins[peaks]))
+        tails = level[peaks] @ np.exp(-TAIL_POWER * apart)
+        degrees = 2 * cells.averaged[[peak, first]]
+        above_tails = fdtrc(*degrees, level[peak] / tails) < TAIL_CHANCE
+        if chances[peak] < (with_tail if above_tails else alone):
             peaks.append(peak)
     return sorted(peaks)

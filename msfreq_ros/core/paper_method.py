@@ -54,7 +54,8 @@ class PaperMethod:
         hz = hz[(hz >= settings.min_hz * (1 - 1e-9)) & (hz <= settings.max_hz * (1 + 1e-9))]
         offset, tones, confirmed = self._measure(hz, now)
         candidates = [Candidate(tone, tone.amplitude) for tone in tones]
-        tones = self._conditioner.undo_droop(self._tracker.choose(candidates, now)[0])
+        chosen, _ = self._tracker.choose(candidates, now)
+        tones = self._conditioner.undo_droop([candidate.tone for candidate in chosen])
         if excited and confirmed:
             status = Status.LOCKED if confirmed == settings.tones else Status.PARTIAL
         else:

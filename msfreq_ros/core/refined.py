@@ -38,7 +38,7 @@ class RefinedMethod:
         self._tracker = Tracker(settings, ids)
         self._fit: Fit | None = None
         self._start = self._searched = -math.inf
-        self._humps = 0
+        self._humps_hz: list[float] = []
 
     def push(self, t: Floats, y: Floats) -> None:
         self._conditioner.process(t, y)
@@ -55,10 +55,12 @@ class RefinedMethod:
             return nothing, [], float(values.mean()) if len(values) else 0.0
 
         asked = self._settings.tones
-        offset, found = find_candidates(fit, Context(asked, self._humps, full, self._decimation))
-        self._humps = sum(candidate.broad for candidate in found) if full else 0
-        tones, all_trusted = self._tracker.choose(found, now)
-        self._changes.observe(fit, bool(tones), any(candidate.broad for candidate in found))
+        offset, found = find_candidates(fit, Context(asked, self._humps_hz, full, self._decimation))
+        chosen, all_trusted = self._tracker.choose(found, now)
+        tones = [candidate.tone for candidate in chosen]
+        humps_hz = [c.tone.frequency_hz for c in chosen if c.broad]
+        self._humps_hz = humps_hz if full else []
+        self._changes.observe(fit, bool(tones), bool(humps_hz))
         if not tones or not (asked or all_trusted or full):
             return nothing, [], offset
         status = Status.LOCKED if len(tones) >= asked else Status.PARTIAL
@@ -79,12 +81,12 @@ class RefinedMethod:
         fit = refine(window, last.model.moved(last.window, window))
         search = Search(window, self._settings.tones, fit.model.bins)
         due = now - self._searched > SEARCH_INTERVAL * window.span
-        if search.is_settled(fit, thorough=due):
-            return fit
-        change = self._changes.find(window)
+        change = self._changes.find(fit)
         if change is not None:
             self._start = change + self._conditioner.reach
             return self._update_fit(now)
+        if search.is_settled(fit, thorough=due):
+            return fit
         fit = search.improve(fit)
         if due or fit.model.count != last.model.count:
             fresh, self._searched = search.acquire(), now

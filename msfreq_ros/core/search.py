@@ -20,6 +20,8 @@ SPARE_TONES = 4
 MOST_ROUNDS = 14
 GROWING_STEPS = 4
 MOST_SPLITS = 3
+# A modulated tone can stand in for neighbours this many bins away.
+SPLIT_BINS = 3.5
 # One round takes every change within this factor of the best, if they are this many bins apart.
 SAME_ROUND = 5.0
 APART_BINS = 2.5
@@ -151,13 +153,16 @@ class Search:
         orders = fit.model.orders.copy()
         orders[1 + 2 * tone : 3 + 2 * tone] = STEADY_ORDERS
         trial = refine(self._window, fit.model.with_orders(orders), 1)
-        near = np.abs(trial.spectrum.bins - centre) < APART_BINS
-        peak = (trial.spectrum.power * near).argmax(keepdims=True)
-        trial = refine(self._window, _with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
-        if cost(trial) < cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST:
-            trial = self._prune(trial)
-            if trial.model.count > fit.model.count:
-                return trial
+        limit = cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST
+        # Each neighbour costs three coefficients, so more than these cannot pay.
+        neighbours = min((fit.model.modulation[tone] + 4) // 3, self._capacity - fit.model.count)
+        for _ in range(neighbours):
+            near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
+            peak = (trial.spectrum.power * near).argmax(keepdims=True)
+            trial = refine(self._window, _with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+            if cost(trial) < limit:
+                trial = self._prune(trial)
+                return trial if trial.model.count > fit.model.count else fit
         return fit
 
     def _favour(self, fit: Fit, tone: int) -> float:

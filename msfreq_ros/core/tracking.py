@@ -27,7 +27,7 @@ class Tracker:
         self._tracks: dict[int, _Track] = {}
         self._reported: set[int] = set()
 
-    def choose(self, candidates: list[Candidate], now: float) -> tuple[list[Tone], bool]:
+    def choose(self, candidates: list[Candidate], now: float) -> tuple[list[Candidate], bool]:
         """Return the trusted among the strongest tones in the band, and whether that is all."""
         settings = self._settings
         self._tracks = {i: k for i, k in self._tracks.items() if now - k.time <= settings.horizon}
@@ -37,9 +37,9 @@ class Tracker:
             zip(candidates, ids, strict=True),
             key=lambda pair: -pair[0].strength * (INCUMBENCY if pair[1] in self._reported else 1),
         )[: settings.tones or MOST_COUNTED_TONES]
-        tones = [self._follow(c.tone, known, now) for c, known in ranked if c.trusted]
-        self._reported = {tone.id for tone in tones}
-        return tones, len(tones) == len(ranked)
+        chosen = [c._replace(tone=self._follow(c.tone, i, now)) for c, i in ranked if c.trusted]
+        self._reported = {candidate.tone.id for candidate in chosen}
+        return chosen, len(chosen) == len(ranked)
 
     def _in_band(self, candidate: Candidate) -> bool:
         hz, sigma = candidate.tone[:2]
