@@ -11,7 +11,6 @@ from msfreq_ros.core.changes import stopped_tones
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.humps import Hump, find_humps
-from msfreq_ros.core.settings import MOST_COUNTED_TONES
 from msfreq_ros.core.significance import contrast
 from msfreq_ros.core.sinusoids import AMPLITUDES
 from msfreq_ros.core.window import Window
@@ -24,6 +23,8 @@ CLEAR_LINE = 150.0
 KNOWN_SEA = 3.0
 # A line is on a hump where the floor is this many times the hump's base.
 RAISED = 3.0
+# So many lines, this far apart, are a comb. What the model has no room for is more of it.
+COMB_LINES, COMB_BINS = 10, 1.5
 # A frequency is trusted once its sigma is below this share of it. On less than a cycle several
 # tones pass for one, so only near-exact data decide.
 PRECISE = 0.03
@@ -83,12 +84,13 @@ def _is_trusted(tone: Tone, window: Window, may_be_several: bool) -> bool:
 
 
 def _humps_could_matter(fit: Fit, asked: int) -> bool:
-    """Not if the lines asked for each dwarf the rest, nor if the rest is more of their comb."""
-    low, high = fit.window.band
-    lines = fit.energies[(fit.model.bins > low) & (fit.model.bins < high)]
-    if 0 < asked <= np.count_nonzero(2 * SKIRT * lines > fit.residual @ fit.residual):
+    if fit.carried_noise is not None:
+        return False  # the last look found none, and the residual is as it was
+    bins, (low, high) = fit.model.bins, fit.window.band
+    if len(bins) >= COMB_LINES and np.diff(np.sort(bins)).min() > COMB_BINS:
         return False
-    return len(lines) <= MOST_COUNTED_TONES or bool(np.diff(np.sort(fit.model.bins)).min() < 2)
+    dwarfing = 2 * SKIRT * fit.energies > fit.residual_variance * fit.window.size
+    return not 0 < asked <= np.count_nonzero(dwarfing & (bins > low) & (bins < high))
 
 
 def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:

@@ -69,8 +69,8 @@ class ChangeDetector:
         if reference is None or not window.follows(reference.window):
             return None
         newest = fit.residual[-max(window.size // RECENT_SHARES[-1], FEWEST_MISSES) :]
-        before = reference.residual * (reference.window.scale / window.scale)
-        if newest @ newest / len(newest) < max(2 * before @ before / len(before), SIGNAL_SHARE / 2):
+        before = reference.residual_variance * (reference.window.scale / window.scale) ** 2
+        if newest @ newest / len(newest) < max(2 * before, SIGNAL_SHARE / 2):
             return None  # the updated fit still describes the newest samples
         time = _departure(window, reference)
         if time is not None:

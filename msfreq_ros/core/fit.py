@@ -1,6 +1,6 @@
 """Least-squares fit of a model to a window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ MOST_STEPS = 12
 RIDGE = 1e-13
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
 NEGLIGIBLE = 0.02
+# The noise floor is taken to stand while the residual's variance stays within this share.
+SAME_RESIDUAL = 0.15
 # A phase term left out of the model widens sigma from 2 sigma on, or from 1 in a tone that is
 # already known to move.
 HINT = 4.0
@@ -33,6 +35,7 @@ class Fit:
     carriers: Floats
     residual: Floats
     gram: Floats
+    carried_noise: Floats | None = None
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -58,6 +61,8 @@ class Fit:
     @cached_property
     def noise(self) -> Floats:
         """The noise variance that each row of the model is up against."""
+        if self.carried_noise is not None:
+            return self.carried_noise
         return self.spectrum.floor(np.repeat(np.concatenate(((0,), self.model.bins)), 2)[1:])
 
     @cached_property
@@ -65,6 +70,19 @@ class Fit:
         """For every row and term: the energy that adding it would explain, and its variance."""
         variances = 1 / (self.carriers**2 @ (self.window.basis**2).T + 1e-300)
         return ((self.carriers * self.residual) @ self.window.basis.T) ** 2 * variances, variances
+
+    @cached_property
+    def residual_variance(self) -> float:
+        return float(self.residual @ self.residual) / self.window.size
+
+    def with_noise_of(self, earlier: "Fit") -> "Fit | None":
+        """Reuse the noise floor of a fit of the same tones, unless the residual has changed."""
+        rescale = (earlier.window.scale / self.window.scale) ** 2
+        if abs(self.residual_variance - rescale * earlier.residual_variance) > (
+            SAME_RESIDUAL * self.residual_variance
+        ):
+            return None
+        return replace(self, carried_noise=rescale * earlier.noise)
 
     def newest(self) -> tuple[float, Floats]:
         """Return the offset, and rows of Hz, sigma, amplitude and phase, at the newest sample."""

@@ -12,11 +12,14 @@ from msfreq_ros.core.fit import Fit, refine
 from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.search import COEFFICIENT_COST, Search, cost
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.significance import holds
 from msfreq_ros.core.spikes import residual_spikes
 from msfreq_ros.core.tracking import Tracker
 from msfreq_ros.core.window import Window
 
 FEWEST_FITTED = 12
+# The residual's spectrum is examined this often, in windows, and whenever its power changes.
+SURVEY_INTERVAL = 0.35
 # A search from scratch runs at most this often, in windows, unless the tones change in number.
 SEARCH_INTERVAL = 0.25
 # Hysteresis: it replaces the tracked model only if it is better by this much.
@@ -37,6 +40,7 @@ class RefinedMethod:
         self._changes = ChangeDetector(settings.window)
         self._tracker = Tracker(settings, ids)
         self._fit: Fit | None = None
+        self._surveyed: Fit | None = None  # the last fit whose residual spectrum was examined
         self._start = self._searched = -math.inf
         self._humps_hz: list[float] = []
 
@@ -60,6 +64,8 @@ class RefinedMethod:
         tones = [candidate.tone for candidate in chosen]
         humps_hz = [c.tone.frequency_hz for c in chosen if c.broad]
         self._humps_hz = humps_hz if full else []
+        if humps_hz or not tones:
+            self._surveyed = None  # only lines can be followed without the spectrum
         self._changes.observe(fit, bool(tones), bool(humps_hz))
         if not tones or not (asked or all_trusted or full):
             return nothing, [], offset
@@ -74,17 +80,23 @@ class RefinedMethod:
             self._fit = self._follow(last, window, now)
         else:
             self._fit, self._searched = Search(window, self._settings.tones).acquire(), now
+        if self._fit is None or self._fit.carried_noise is None:
+            self._surveyed = self._fit
         return self._fit
 
     def _follow(self, last: Fit, window: Window, now: float) -> Fit | None:
         """A steady tick is one warm step and a retest. Anything else goes on to a search."""
         fit = refine(window, last.model.moved(last.window, window))
-        search = Search(window, self._settings.tones, fit.model.bins)
-        due = now - self._searched > SEARCH_INTERVAL * window.span
         change = self._changes.find(fit)
         if change is not None:
             self._start = change + self._conditioner.reach
             return self._update_fit(now)
+        if self._surveyed and now - self._surveyed.window.t[-1] < SURVEY_INTERVAL * window.span:
+            steady = fit.with_noise_of(self._surveyed)
+            if steady and holds(steady):
+                return steady
+        search = Search(window, self._settings.tones, fit.model.bins)
+        due = now - self._searched > SEARCH_INTERVAL * window.span
         if search.is_settled(fit, thorough=due):
             return fit
         fit = search.improve(fit)

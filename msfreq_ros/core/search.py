@@ -41,12 +41,8 @@ class Search:
         self._capacity = min(max(tones, MOST_COUNTED_TONES) + SPARE_TONES, window.size // 6)
 
     def is_settled(self, fit: Fit, thorough: bool) -> bool:
-        """Whether everything in the fit is still significant, and nothing significant is left."""
-        if (significance.support(fit) < STAYS).any():
-            return False
-        if significance.needless_terms(fit, STAYS).any():
-            return False
-        if (significance.wanted_terms(fit)[0] > TERM_ENTERS * fit.noise).any():
+        """Whether the fit still holds, and its residual shows no further tone."""
+        if not significance.holds(fit):
             return False
         index = self._peaks(fit).index
         if thorough or not len(index):

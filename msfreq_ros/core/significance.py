@@ -40,7 +40,7 @@ def tone_threshold(fit: Fit) -> float:
     """Return the power over the floor that the highest noise peak exceeds at FALSE_ALARM."""
     low, high = fit.window.band
     trials = 2 * (high - low) + 2  # a search between the bins tries about two frequencies a bin
-    averaged = max(min(2 * SIDE, fit.spectrum.free_bins / 2), 1.0)
+    averaged = max(min(2 * SIDE, (fit.window.nyquist - len(fit.gram) / 2) / 2), 1.0)
     return averaged * math.expm1(math.log(trials / FALSE_ALARM) / averaged)
 
 
@@ -94,6 +94,19 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
     first, second = explained[rows, orders + 1], explained[rows, orders + 2]
     energy = np.maximum(first, second)
     return energy * (energy > _least_term(fit)), orders + 1 + (second > first)
+
+
+def holds(fit: Fit) -> bool:
+    """Whether every tone and term is still significant, and no further term is."""
+    return not (
+        (support(fit) < STAYS).any()
+        or needless_terms(fit, STAYS).any()
+        or (fit.further_terms[0].max() > TERM_ENTERS * fit.noise.min() and _wants_term(fit))
+    )
+
+
+def _wants_term(fit: Fit) -> bool:
+    return bool((wanted_terms(fit)[0] > TERM_ENTERS * fit.noise).any())
 
 
 def residual_peaks(fit: Fit) -> Peaks:

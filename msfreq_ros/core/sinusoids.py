@@ -5,6 +5,7 @@ order 1. Higher orders let it decay, swell or chirp and still be one tone.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,17 +37,17 @@ class Sinusoids:
     def count(self) -> int:
         return len(self.orders) // 2
 
-    @property
+    @cached_property
     def bins(self) -> Floats:
         """Each tone's mean frequency."""
         return np.abs(self.coefficients[PHASES, 1]) / np.pi
 
-    @property
+    @cached_property
     def modulation(self) -> Ints:
         """How many terms each tone has beyond those of a steady one."""
         return self.orders[AMPLITUDES] + self.orders[PHASES] - sum(STEADY_ORDERS)
 
-    @property
+    @cached_property
     def active(self) -> Bools:
         return self.orders[:, None] >= POWERS
 
