@@ -14,6 +14,7 @@ class SettingsError(UsageError):
 
 def suggest(name: str, valid: Iterable[str]) -> str:
     """Return a sentence with the valid name nearest to `name`, or else all of them."""
-    names = list(valid)
-    nearest = get_close_matches(name.lower(), names, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(names)}."
+    names = {candidate.lower(): candidate for candidate in valid}
+    for nearest in get_close_matches(name.lower(), names, n=1):
+        return f"Did you mean {names[nearest]!r}?"
+    return f"Use one of: {', '.join(names.values())}."

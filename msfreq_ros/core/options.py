@@ -30,7 +30,7 @@ class Option:
 
     def parse(self, value: Any) -> Any:
         """Return `value` as this option's kind. Zero or empty asks for a derived value."""
-        if self.default is None and _is_blank(value):
+        if (self.default is None or self.required) and _is_blank(value):
             return None
         if self.kind is bool:
             return self._flag(value)
@@ -42,9 +42,9 @@ class Option:
 
     def _flag(self, value: Any) -> bool:
         word = str(value).lower()
-        if word not in ("true", "false"):
+        if word not in ("true", "yes", "on", "false", "no", "off"):
             raise self._refuse(value, "true or false")
-        return word == "true"
+        return word in ("true", "yes", "on")
 
     def _text(self, value: Any) -> str:
         if not isinstance(value, str):
@@ -88,9 +88,9 @@ class Options:
         for name in values:
             if name not in options:
                 raise SettingsError(f"Unknown setting {name!r}. {suggest(str(name), options)}")
-        missing = [o.name for o in options.values() if o.required and values.get(o.name) is None]
+        missing = [o.name for o in options.values() if o.required and _is_blank(values.get(o.name))]
         if missing:
-            raise SettingsError(f"Set {' and '.join(missing)}: the band to search, in Hz.")
+            raise SettingsError(f"Set {' and '.join(missing)}: the band to search, in Hz above 0.")
         return cls(**{name: options[name].parse(value) for name, value in values.items()})
 
     def given(self) -> dict[str, Any]:
@@ -104,6 +104,8 @@ class Options:
 def _number(value: Any) -> float:
     # Text counts: YAML 1.1 readers take 5e-06 for a string.
     try:
+        if isinstance(value, str):
+            value = value.lower().replace(".inf", "inf")
         return math.nan if isinstance(value, bool | np.bool_) else float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan

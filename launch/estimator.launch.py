@@ -1,0 +1,61 @@
+"""Start the estimator on a topic: topic:=/imu params_file:=heave.yaml"""
+
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+
+def find_params(name: str) -> str:
+    """Take a path, or the name of a shipped file. launch_ros would only warn of a missing one."""
+    shipped = Path(get_package_share_directory("msfreq_ros")) / "config"
+    for path in (Path(name).expanduser(), shipped / name):
+        if path.is_file():
+            return str(path.resolve())
+    names = ", ".join(sorted(path.name for path in shipped.glob("*.yaml")))
+    raise FileNotFoundError(f"No params_file {name!r}. Give a path, or one of: {names}.")
+
+
+def estimator(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    # An argument left empty leaves the parameter to the YAML.
+    overrides: dict[str, object] = {}
+    if given["field"]:
+        overrides["field"] = ParameterValue(given["field"], value_type=str)
+    if given["use_sim_time"]:
+        overrides["use_sim_time"] = given["use_sim_time"].lower() in ("true", "1")
+    node = Node(
+        package="msfreq_ros",
+        executable="msfreq_node",
+        name=given["name"],
+        namespace=given["namespace"] or None,
+        parameters=[find_params(given["params_file"]), *([overrides] if overrides else [])],
+        remappings=[("signal", given["topic"])],
+        output="screen",
+    )
+    return [node]
+
+
+def generate_launch_description() -> LaunchDescription:
+    optional = {
+        "topic": ("signal", "The sensor's topic"),
+        "field": ("", "Path to the number in its messages, such as linear_acceleration.z"),
+        "name": ("msfreq", "The node's name"),
+        "namespace": ("", "The node's namespace"),
+        "use_sim_time": ("", "true to follow /clock"),
+    }
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "params_file", description="A path, or heave.yaml, vibration.yaml or paper.yaml"
+            ),
+            *(
+                DeclareLaunchArgument(name, default_value=default, description=text)
+                for name, (default, text) in optional.items()
+            ),
+            OpaqueFunction(function=estimator),
+        ]
+    )

@@ -1,0 +1,83 @@
+"""Field paths such as `linear_acceleration.z` or `data[2]`. They are parsed, never evaluated."""
+
+import re
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members, Schema, is_quaternion
+
+DEFAULT_FIELD = "data"
+ANGLES = ("roll", "pitch", "yaw")
+LONGEST_PATH = 500
+MOST_LISTED = 40
+_PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
+
+
+class Step(NamedTuple):
+    """One level of a path: the members to pass over, the one to enter, and its element."""
+
+    before: Members
+    member: Member
+    element: int | None
+
+
+class Target(NamedTuple):
+    """A path checked against a type. With an `angle`, the steps lead to a quaternion."""
+
+    path: str
+    steps: tuple[Step, ...]
+    angle: str | None
+
+
+def parse_path(path: str) -> list[tuple[str, int | None]]:
+    """Return each part's name and index."""
+    parts = [_PART.fullmatch(part) for part in path[: LONGEST_PATH + 1].strip().split(".")]
+    if len(path) > LONGEST_PATH or not all(parts):
+        raise SettingsError(
+            f"field {path[:80]!r} is not a field path. "
+            "Write names and indices, such as linear_acceleration.z or data[2]."
+        )
+    return [(part[1], int(part[2]) if part[2] else None) for part in parts if part]
+
+
+def only_value(schema: Schema) -> str | None:
+    """Return the message's one measurement, if it has just one: Temperature's, for example."""
+    values = [path for path in schema.numeric_fields() if path != "variance"]
+    return values[0] if len(values) == 1 else None
+
+
+def resolve(schema: Schema, path: str) -> Target:
+    """Check a path against a type; the error lists the fields that would do."""
+    if path == DEFAULT_FIELD and all(member.name != path for member in schema.members):
+        path = only_value(schema) or path
+    parts = parse_path(path)
+    steps: list[Step] = []
+    kind: str | Members = schema.members
+    for position, (name, index) in enumerate(parts, start=1):
+        last = position == len(parts)
+        if last and name in ANGLES and index is None and is_quaternion(kind):
+            return Target(path, tuple(steps), name)
+        names = [] if isinstance(kind, str) else [member.name for member in kind]
+        if isinstance(kind, str) or name not in names:
+            raise _refuse(schema, path, "does not exist")
+        member = kind[names.index(name)]
+        if index is None and member.length is not None and not last:
+            raise _refuse(schema, path, f"needs an index after {name!r}")
+        if index is not None and member.length != SEQUENCE and index >= (member.length or 0):
+            raise _refuse(schema, path, f"has no element {index} in {name!r}")
+        steps.append(Step(kind[: names.index(name)], member, index))
+        kind = member.type
+    if not isinstance(kind, str) or kind not in PRIMITIVES:
+        raise _refuse(schema, path, "is not numeric")
+    return Target(path, tuple(steps), None)
+
+
+def _refuse(schema: Schema, path: str, reason: str) -> SettingsError:
+    fields = schema.numeric_fields()
+    problem = f"field {path!r} {reason} in {schema.name}."
+    if not fields:
+        return SettingsError(f"{problem} That type has no numeric field; choose another topic.")
+    nearest = "".join(f" Did you mean {name!r}?" for name in get_close_matches(path, fields, n=1))
+    listed = ", ".join(fields[:MOST_LISTED]) + ", ..." * (len(fields) > MOST_LISTED)
+    return SettingsError(f"{problem}{nearest} Its numeric fields: {listed}")

@@ -1,0 +1,55 @@
+"""A description of a message type, whichever library it came from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+# `struct` codes of the primitive types, under their names in .msg and .idl files.
+PRIMITIVES = {
+    **dict.fromkeys(("bool", "boolean", "byte", "octet", "char", "uint8"), "B"),
+    **dict.fromkeys(("float", "float32"), "f"),
+    **dict.fromkeys(("double", "float64"), "d"),
+    **{"int8": "b", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"},
+    **{"int64": "q", "uint64": "Q"},
+}
+SEQUENCE = -1
+
+
+class Member(NamedTuple):
+    """`type` is a primitive's name or a nested message's members.
+
+    `length` is None for one value, a number for an array of fixed size, or SEQUENCE.
+    """
+
+    name: str
+    type: "str | tuple[Member, ...]"
+    length: int | None = None
+
+
+Members = tuple[Member, ...]
+
+
+class Schema(NamedTuple):
+    name: str
+    members: Members
+
+    def numeric_fields(self) -> list[str]:
+        """Return a field path for each number in the message, apart from its header."""
+        return list(_numeric_fields(self.members, ""))
+
+
+def is_quaternion(members: str | Members) -> bool:
+    return not isinstance(members, str) and [m.name for m in members] == ["x", "y", "z", "w"]
+
+
+def _numeric_fields(members: Members, prefix: str) -> Iterator[str]:
+    for name, kind, length in members:
+        if name in ("header", "layout", "structure_needs_at_least_one_member"):
+            continue
+        path = prefix + name
+        if isinstance(kind, str):
+            if kind in PRIMITIVES:
+                yield path if length in (None, SEQUENCE) else f"{path}[0]"
+        else:
+            yield from _numeric_fields(kind, f"{path}." if length is None else f"{path}[0].")
+    if is_quaternion(members):
+        yield from (prefix + angle for angle in ("roll", "pitch", "yaw"))

@@ -1,0 +1,75 @@
+"""The node's settings beyond the estimator's. `msfreq analyze` reads the same ones."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from msfreq_ros.core.errors import SettingsError, suggest
+from msfreq_ros.core.options import Option, Options, option
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.field_path import DEFAULT_FIELD
+
+FASTEST_TIMER_HZ = 1000
+# An unknown name this like one of ours is a slip. Others may be meant for another node.
+MISSPELT = 0.75
+
+
+@dataclass(frozen=True)
+class NodeSettings(Options):
+    rate_hz: float | None = option(
+        None, float, "Estimates per second", unset="10 a window, from 1 to 20"
+    )
+    input_type: str | None = option(
+        None, str, "Message type of the signal, such as sensor_msgs/msg/Imu", unset="from the graph"
+    )
+    field: str = option(
+        DEFAULT_FIELD,
+        str,
+        "Path to the number, such as linear_acceleration.z, data[2] or orientation.roll; "
+        "a whole array is a block of consecutive samples",
+    )
+    time_source: str = option(
+        "auto",
+        str,
+        "What times the samples: header, arrival, count (with sample_rate_hz), "
+        "or auto for header where stamps are set, else arrival",
+        choices=("auto", "header", "arrival", "count"),
+    )
+    sample_rate_hz: float | None = option(
+        None,
+        float,
+        "The sensor's rate; a warning when the measured one is 5 % off",
+        unset="measured",
+    )
+    reliable: bool = option(False, bool, "Subscribe reliably; best effort hears every publisher")
+
+    def __post_init__(self) -> None:
+        if self.time_source == "count" and not self.sample_rate_hz:
+            raise SettingsError("time_source count needs the sensor's rate: set sample_rate_hz.")
+        if (self.rate_hz or 0) > FASTEST_TIMER_HZ:
+            raise SettingsError(f"rate_hz is too high; set it to {FASTEST_TIMER_HZ} or less.")
+
+
+ALL_OPTIONS: dict[str, Option] = {**Settings.options(), **NodeSettings.options()}
+
+
+def is_ros_parameter(name: str) -> bool:
+    """Whether every ROS node has this parameter."""
+    own = ("use_sim_time", "start_type_description_service")
+    return name in own or name.startswith("qos_overrides")
+
+
+def misspelt_parameter(name: str, given: Collection[str]) -> str | None:
+    """Return the parameter that an unknown name misspells, unless that is given as well."""
+    unset = [known for known in ALL_OPTIONS if known not in given]
+    return next(iter(get_close_matches(name.lower(), unset, n=1, cutoff=MISSPELT)), None)
+
+
+def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the estimator's values and the node's."""
+    for name in values:
+        if name not in ALL_OPTIONS:
+            raise SettingsError(f"Unknown parameter {name!r}. {suggest(name, ALL_OPTIONS)}")
+    node = {name: value for name, value in values.items() if name in NodeSettings.options()}
+    return {name: value for name, value in values.items() if name not in node}, node

@@ -1,0 +1,1 @@
+"""The node, and the programs that publish signals for it."""

@@ -1,0 +1,180 @@
+"""The estimator node: parameters in, timers, topics out."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
+
+from msfreq_ros.core.errors import SettingsError, suggest
+from msfreq_ros.core.estimate import Status, assemble
+from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
+from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
+from msfreq_ros.ros.health import ERROR, OK, Health
+from msfreq_ros.ros.monitor import Monitor
+from msfreq_ros.ros.parameters import declare_parameters, given_names, parse_parameters
+from msfreq_ros.ros.signal_input import TOPIC, check_input
+from msfreq_ros.ros.tones import estimate_to_message
+
+DEFAULT_RATE_HZ = 1.0, 20.0
+# The subscription is emptied at least this often, however slowly the estimator ticks.
+RECEIVE_HZ = 20.0
+REMINDER_S = 10
+
+
+class EstimatorNode(Node):
+    """With bad settings it stays up, says why, and waits for better ones."""
+
+    def __init__(self) -> None:
+        super().__init__("msfreq", automatically_declare_parameters_from_overrides=True)
+        self._health = Health(self)
+        self._frequencies = self.create_publisher(Float64MultiArray, "~/frequencies", 10)
+        self._tones = self.create_publisher(Float64MultiArray, "~/tones", 10)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._statuses = self.create_publisher(String, "~/status", latched)
+        self.create_service(Trigger, "~/reset", self._reset)
+
+        # Timers on ROS time would stop with /clock, and nobody would be told.
+        self._wall = Clock(clock_type=ClockType.STEADY_TIME)
+        self._paced: list[Any] = []
+        self._pace(DEFAULT_RATE_HZ[0])
+        self.create_timer(1.0, self._review, clock=self._wall)
+
+        self._monitor: Monitor | None = None
+        self._configuration: object = None
+        self._estimate = assemble(0.0, Status.WARMING_UP)
+        self._silent_s = 0
+        self._sim_time = bool(self.get_parameter("use_sim_time").value)
+        self._values, unknown = declare_parameters(self)
+        self._misspelt = self._report_unknown(unknown)
+        self._start()
+        self.add_on_set_parameters_callback(self._change)
+
+    def _tick(self) -> None:
+        if self._monitor:
+            self._monitor.receive()
+            self._estimate = self._monitor.estimate()
+        estimate = self._estimate
+        if estimate.locked:
+            self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
+        self._tones.publish(estimate_to_message(estimate))
+        self._statuses.publish(String(data=estimate.status.value))
+        self._health.note("status", f"Status: {estimate.status}", OK)
+
+    def _receive(self) -> None:
+        if self._monitor:
+            self._monitor.receive()
+
+    def _review(self) -> None:
+        monitor, estimate = self._monitor, self._estimate
+        if monitor:
+            monitor.review()
+            self._remind(monitor)
+        values = asdict(monitor.counters if monitor else Counters())
+        hz = ", ".join(f"{frequency:.6g}" for frequency in estimate.frequency_hz)
+        values = {"status": estimate.status, "frequency_hz": hz, **values}
+        self._health.publish(estimate.status, self.resolve_topic_name(TOPIC), values)
+
+    def _remind(self, monitor: Monitor) -> None:
+        if monitor.samples.started and self._estimate.status is not Status.STALE:
+            self._silent_s = 0
+            self._health.note("waiting", None)
+            return
+        if self._silent_s % REMINDER_S == 0 and not self._health.has_error:
+            self._health.note("waiting", None)
+            text = f"Waiting for data on {monitor.input.topic}. {monitor.input.why_silent()}"
+            self._health.note("waiting", text)
+        self._silent_s += 1
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._monitor:
+            self._monitor.reset()
+        response.success, response.message = True, "The estimator has forgotten the past."
+        return response
+
+    def _report_unknown(self, names: list[str]) -> set[str]:
+        """Return the parameters that were misspelt: running on their defaults could mislead."""
+        misspelt = set()
+        for name in names:
+            if meant := misspelt_parameter(name, given_names(self._values)):
+                misspelt.add(meant)
+                text = f"Unknown parameter {name!r}. Did you mean {meant!r}? Set that to go on."
+                self._health.note(f"parameter {meant}", text, ERROR)
+            else:
+                advice = suggest(name, ALL_OPTIONS)
+                self.get_logger().warning(f"Ignoring unknown parameter {name!r}. {advice}")
+        return misspelt
+
+    def _start(self) -> None:
+        try:
+            if not self._misspelt:
+                self._apply(*self._check(self._values))
+                self._health.note("settings", None)
+        except SettingsError as error:
+            self._health.note("settings", str(error), ERROR)
+
+    def _change(self, parameters: list[Parameter]) -> SetParametersResult:
+        """Take all of a change or none. Humble has no callback after the fact, so it is done here."""
+        changes = {p.name: p.value for p in parameters if p.name in ALL_OPTIONS}
+        values = {**self._values, **changes}
+        try:
+            for name, value in changes.items():
+                if value is None:
+                    raise SettingsError(f"{name} cannot be deleted; give it a value.")
+                ALL_OPTIONS[name].parse(value)
+            if self._monitor:  # without one, the settings may be mended one at a time
+                self._check(values)
+        except SettingsError as error:
+            self.get_logger().warning(f"Refused a change of settings: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        for name in self._misspelt & changes.keys():
+            self._health.note(f"parameter {name}", None)
+        self._values, self._misspelt = values, self._misspelt - changes.keys()
+        self._sim_time = next(
+            (p.value for p in parameters if p.name == "use_sim_time"), self._sim_time
+        )
+        self._start()
+        return SetParametersResult(successful=True)
+
+    def _check(self, values: dict[str, Any]) -> tuple[Settings, NodeSettings]:
+        settings, source = parse_parameters(values)
+        monitor = self._monitor
+        check_input(source, monitor.input.type_name if monitor else None)
+        measured = monitor.counters.sample_rate_hz if monitor else None
+        retimed = (
+            values["time_source"] != self._values["time_source"] or source.time_source == "count"
+        )
+        for rate_hz in (source.sample_rate_hz, None if retimed else measured):
+            if rate_hz:
+                check_sample_rate(settings, rate_hz)
+        return settings, source
+
+    def _apply(self, settings: Settings, source: NodeSettings) -> None:
+        slowest, fastest = DEFAULT_RATE_HZ
+        rate_hz = source.rate_hz or min(max(TICKS_PER_WINDOW / settings.horizon, slowest), fastest)
+        self._pace(rate_hz)
+        configuration = settings, replace(source, rate_hz=None), self._sim_time
+        if configuration != self._configuration:  # a new rate alone costs no lock
+            if self._monitor:
+                self._monitor.close()
+            self._configuration = configuration
+            self._monitor = Monitor(self, self._health, *configuration)
+        effective = (
+            settings.given() | source.given() | {"window_s": settings.window, "rate_hz": rate_hz}
+        )
+        text = ", ".join(f"{name}={value}" for name, value in effective.items())
+        self._health.note("effective", f"Settings: {text}", OK)
+
+    def _pace(self, rate_hz: float) -> None:
+        for timer in self._paced:
+            self.destroy_timer(timer)
+        self._paced = [self.create_timer(1 / rate_hz, self._tick, clock=self._wall)]
+        if rate_hz < RECEIVE_HZ:
+            self._paced.append(self.create_timer(1 / RECEIVE_HZ, self._receive, clock=self._wall))

@@ -1,0 +1,44 @@
+"""Run the real node as a child process, on this machine's loopback only."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+# Domains above 101 collide with Linux's ephemeral ports; robots tend to use the low ones.
+DOMAINS = range(40, 102)
+
+
+def isolate() -> None:
+    """Keep this process and its children off the network, in a domain of their own."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(DOMAINS[os.getpid() % len(DOMAINS)])
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+
+
+@contextmanager
+def child(command: Sequence[str], **popen: Any) -> Iterator["subprocess.Popen[Any]"]:
+    """Run a Python command for the length of the block."""
+    with subprocess.Popen([sys.executable, *command], **popen) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(timeout=10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def node_command(parameters: Mapping[str, object], *ros_arguments: str) -> list[str]:
+    """Return the command for `child` that starts the node."""
+    flags = [
+        x for name, value in parameters.items() for x in ("-p", f"{name}:={json.dumps(value)}")
+    ]
+    return ["-m", "msfreq_ros.ros.node", "--ros-args", *flags, *ros_arguments]

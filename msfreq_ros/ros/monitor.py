@@ -1,0 +1,131 @@
+"""One valid configuration at work: its input, its estimator, and what ails them."""
+
+from dataclasses import replace
+
+from rclpy.node import Node
+
+from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.estimate import Estimate, Status, assemble
+from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.pipeline import Pipeline
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.ros.health import ERROR, OK, Health
+from msfreq_ros.ros.signal_input import SignalInput
+from msfreq_ros.ros.watchdogs import Incidents, Progress
+
+# Silence for half a window is stale, within these bounds in seconds; a slow sensor gets longer.
+STALE_S = 0.25, 2.0
+CLOCK_STALLED_S = 2.0
+# The spike filter drops the odd sample of plain noise, which is worth no warning.
+TOLERATED_SHARE = 0.005
+SUBJECTS = ("input", "timing", "signal", "clock", "rate", "publishers", "rejected", "lost", "reset")
+
+
+class Monitor:
+    def __init__(
+        self, node: Node, health: Health, settings: Settings, source: NodeSettings, sim_time: bool
+    ) -> None:
+        self._health = health
+        self._pipeline = Pipeline(settings, source)
+        self.input = SignalInput(node, source, sim_time)
+        self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
+        self.samples, self._clock = Progress(), Progress()
+        self._rejections, self._losses = Incidents(), Incidents()
+        self._received = self._resets = 0
+        self._stale = False
+
+    @property
+    def counters(self) -> Counters:
+        counters, lost = self._pipeline.counters, self.input.samples_lost
+        # Gaps in arrival times may be delays; gaps in header stamps are losses.
+        if self._pipeline.timeline.source == "header":
+            lost = max(lost, counters.samples_lost)
+        return replace(counters, samples_lost=lost)
+
+    def connect(self) -> None:
+        try:
+            self.input.connect()
+        except SettingsError as error:
+            self._health.note("input", str(error), ERROR)
+        if self.input.description:
+            self._health.note("input", self.input.description, OK)
+
+    def receive(self) -> None:
+        """Move waiting messages into the estimator."""
+        if self.input.type_name is None:
+            self.connect()
+        pipeline = self._pipeline
+        batch = self.input.take(needs_arrivals=pipeline.timeline.source == "arrival")
+        if batch is None:
+            return
+        source = pipeline.timeline.source
+        t, y = pipeline.place(batch)
+        if self.input.clock and source != pipeline.timeline.source == "arrival":
+            return  # these arrival times are still the wall clock's
+        if self._stale and source == "count":
+            self.reset()  # a count cannot tell how long the silence was
+        accepted = self._accepted()
+        try:
+            pipeline.estimator.push(t, y)
+        except SettingsError as error:
+            self._health.note("signal", str(error), ERROR)
+        if self._accepted() > accepted:
+            self.samples.see(self._accepted())
+            self._stale = False
+
+    def estimate(self) -> Estimate:
+        estimate = self._pipeline.estimator.estimate()
+        self._stale = self.samples.started and self.samples.stalled(self._stale_s)
+        if self._stale:
+            return assemble(estimate.time, Status.STALE)
+        if len(estimate.ids) or estimate.status is Status.NO_SIGNAL:
+            self._health.note("signal", None)
+        return estimate
+
+    def reset(self) -> None:
+        self._pipeline.estimator.reset()
+        self._resets += 1
+
+    def review(self) -> None:
+        """Look for trouble; called once a second."""
+        self.connect()
+        note, counters, topic = self._health.note, self.counters, self.input.topic
+        tolerated = TOLERATED_SHARE * (counters.samples_received - self._received)
+        self._received = counters.samples_received
+        if self._received:
+            note("timing", self._pipeline.timeline.description, OK)
+        if counters.resets > self._resets:
+            self._resets = counters.resets
+            note("reset", f"The clock jumped back; starting afresh (reset {self._resets}).", OK)
+        note("rate", self._pipeline.rate_warning)
+        mixed = f"{self.input.publishers} publishers share {topic}, so their signals are mixed."
+        note("publishers", mixed if self.input.publishers > 1 else None)
+        rejected = (
+            f"{counters.samples_rejected} samples rejected: NaN or infinite, missing from a short "
+            "array, spikes, or not later than the one before."
+        )
+        recent = self._rejections.recent(counters.samples_rejected, max(tolerated, 1))
+        note("rejected", rejected if recent else None)
+        lost = f"{counters.samples_lost} samples lost: dropped under overload, or never sent."
+        note("lost", lost if self._losses.recent(counters.samples_lost, tolerated) else None)
+        note("clock", self._clock_problem())
+
+    def close(self) -> None:
+        self.input.close()
+        for subject in SUBJECTS:
+            self._health.note(subject, None)
+
+    def _accepted(self) -> int:
+        counters = self._pipeline.estimator.counters
+        return counters.samples_received - counters.samples_rejected
+
+    def _clock_problem(self) -> str | None:
+        if self.input.clock is None:
+            return None
+        self._clock.see(self.input.clock.now)
+        if self._clock.idle_s < CLOCK_STALLED_S:
+            return None
+        if self._clock.started:
+            return "use_sim_time is set and /clock stands still. Is the bag or simulator paused?"
+        return "use_sim_time is set but nothing publishes /clock. Play the bag with --clock."

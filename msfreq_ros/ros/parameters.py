@@ -1,0 +1,53 @@
+"""ROS parameters, declared from the settings' definitions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from msfreq_ros.core.options import Option
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, is_ros_parameter, split_settings
+
+# ROS parameters cannot be None. These stand for "not set", also in `ros2 param dump`.
+_BLANK = {float: 0.0, tuple: 0.0, str: ""}
+
+
+def declare_parameters(node: Node) -> tuple[dict[str, Any], list[str]]:
+    """Return our parameters' values, and the names that were given but are not ours.
+
+    The node must have declared its overrides automatically: only so does rclpy show them all.
+    """
+    given = [name for name in node.get_parameters_by_prefix("") if not is_ros_parameter(name)]
+    for name in given:
+        node.undeclare_parameter(name)
+    values = {
+        name: node.declare_parameter(name, _default(option), _descriptor(option)).value
+        for name, option in ALL_OPTIONS.items()
+    }
+    return values, [name for name in given if name not in ALL_OPTIONS]
+
+
+def given_names(values: Mapping[str, Any]) -> list[str]:
+    """Return the parameters that differ from their defaults."""
+    return [name for name, option in ALL_OPTIONS.items() if values[name] != _default(option)]
+
+
+def parse_parameters(values: Mapping[str, Any]) -> tuple[Settings, NodeSettings]:
+    estimator, node = split_settings(values)
+    return Settings.parse(estimator), NodeSettings.parse(node)
+
+
+def _default(option: Option) -> Any:
+    return _BLANK[option.kind] if option.required or option.default is None else option.default
+
+
+def _descriptor(option: Option) -> ParameterDescriptor:
+    constraints = f"one of {', '.join(option.choices)}" if option.choices else ""
+    if option.unset:
+        constraints = f"{_default(option)!r}: {option.unset}"
+    # Dynamic typing makes 100 as good as 100.0; `Option.parse` checks the value.
+    return ParameterDescriptor(
+        description=option.help, additional_constraints=constraints, dynamic_typing=True
+    )

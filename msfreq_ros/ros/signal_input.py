@@ -1,0 +1,115 @@
+"""The node's `signal` topic: find its type, subscribe, and hand over batches."""
+
+import time
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
+
+from msfreq_ros.core.arrays import Floats, Ints
+from msfreq_ros.messages.decoder import Batch, Decoder
+from msfreq_ros.messages.field_path import parse_path
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.ros.inbox import DEPTH, Inbox, Letter
+from msfreq_ros.ros.message_types import describe, load_type
+from msfreq_ros.ros.sim_clock import KEPT_S, SimClock
+
+TOPIC = "signal"
+
+
+def check_input(settings: NodeSettings, found_type: str | None) -> None:
+    """Raise SettingsError unless the field suits the type, as far as that is known."""
+    parse_path(settings.field)
+    if name := settings.input_type or found_type:
+        Decoder(describe(name), settings.field)
+
+
+class SignalInput:
+    def __init__(self, node: Node, settings: NodeSettings, sim_time: bool) -> None:
+        self._node, self._settings = node, settings
+        self.topic = node.resolve_topic_name(TOPIC)
+        self.type_name: str | None = None
+        self.clock = SimClock(node) if sim_time else None
+        self.publishers = self.samples_lost = 0
+        self._source: tuple[Inbox, Decoder] | None = None
+        self._waiting: list[Letter] = []
+        self._sequence_number = 0
+
+    @property
+    def description(self) -> str | None:
+        if self._source is None:
+            return None
+        inbox, decoder = self._source
+        slowly = "" if inbox.direct else ", through ordinary callbacks"
+        return f"Reading {decoder.field} of {self.type_name} on {self.topic}{slowly}."
+
+    def connect(self) -> None:
+        """Subscribe once the type is known, and again if a new publisher has another."""
+        types = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+        self.publishers = len(types)
+        name = self._settings.input_type or (types[0] if types else None)
+        if name and name != self.type_name and self.type_name not in types:
+            self._unsubscribe()
+            self.type_name = name
+            decoder = Decoder(describe(name), self._settings.field)
+            self._source = (
+                Inbox(self._node, load_type(name), TOPIC, self._settings.reliable),
+                decoder,
+            )
+
+    def why_silent(self) -> str:
+        """Return the likeliest reason that nothing usable comes."""
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        if not publishers:
+            return f"Nothing publishes it; remap {TOPIC} to the sensor's topic."
+        types = {info.topic_type for info in publishers}
+        if self.type_name and self.type_name.replace("/msg/", "/") not in {
+            name.replace("/msg/", "/") for name in types
+        }:
+            return f"Its type is {types.pop()}, not {self.type_name}; change input_type."
+        policies = {info.qos_profile.reliability for info in publishers}
+        if self._settings.reliable and policies == {ReliabilityPolicy.BEST_EFFORT}:
+            return "Its publisher is best effort; set reliable to false."
+        return "Its publisher sends nothing, or nothing with a finite value and a rising time."
+
+    def take(self, needs_arrivals: bool) -> Batch | None:
+        """Return the messages that have come, if any."""
+        if self.clock:
+            self.clock.update()
+        if self._source is None:
+            return None
+        inbox, decoder = self._source
+        letters, self._waiting = self._waiting + inbox.take(), []
+        if not letters:
+            return None
+        arrivals: Floats = (
+            np.array([info["source_timestamp"] or time.time_ns() for _, info in letters]) / 1e9
+        )
+        if self.clock and needs_arrivals:
+            # Messages wait for the /clock tick after them, but not for ever.
+            due = arrivals <= max(self.clock.known_until, arrivals[-1] - KEPT_S)
+            ready = max(int(due.sum()), len(letters) - DEPTH)
+            letters, self._waiting = letters[:ready], letters[ready:]
+            arrivals = self.clock.convert(arrivals[:ready])
+            if not letters:
+                return None
+        batch = decoder.decode([data for data, _ in letters], arrivals, self._lost_before(letters))
+        self.samples_lost += int(np.sum(batch.lost * batch.counts))
+        return batch
+
+    def close(self) -> None:
+        self._unsubscribe()
+        if self.clock:
+            self.clock.close()
+
+    def _unsubscribe(self) -> None:
+        if self._source:
+            self._source[0].close()
+        self._source, self._waiting = None, []
+
+    def _lost_before(self, letters: list[Letter]) -> Ints | int:
+        """Count gaps in the publisher's sequence numbers. Humble has none."""
+        numbers = [info.get("publication_sequence_number") or 0 for _, info in letters]
+        steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
+        self._sequence_number = numbers[-1]
+        return np.maximum(steps - 1, 0) if self.publishers == 1 and steps.min() >= 0 else 0

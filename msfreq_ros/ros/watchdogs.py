@@ -1,0 +1,48 @@
+"""Notice, by the wall clock, when something stops changing or starts going wrong."""
+
+import time
+from collections import deque
+from statistics import median_low
+
+# Something has stalled once it has missed this many of its usual intervals.
+MISSED_INTERVALS = 4
+# A counter's problem is over once it has stood still for this long.
+QUIET_S = 10.0
+
+
+class Progress:
+    """Watches a value that should keep changing."""
+
+    def __init__(self) -> None:
+        self._value: object = None
+        self._changed = time.monotonic()
+        self._intervals: deque[float] = deque([0.0], maxlen=9)
+        self.started = False
+
+    @property
+    def idle_s(self) -> float:
+        return time.monotonic() - self._changed
+
+    def see(self, value: object) -> None:
+        if value != self._value:
+            if self.started:
+                self._intervals.append(self.idle_s)
+            self._value, self._changed, self.started = value, time.monotonic(), True
+
+    def stalled(self, least_s: float) -> bool:
+        return self.idle_s > max(least_s, MISSED_INTERVALS * median_low(self._intervals))
+
+
+class Incidents:
+    """Watches a counter that should stand still."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._until = 0.0
+
+    def recent(self, count: int, tolerated: float = 0) -> bool:
+        """Whether the count lately rose by more than `tolerated` between two calls."""
+        if count - self._count > tolerated:
+            self._until = time.monotonic() + QUIET_S
+        self._count = count
+        return time.monotonic() < self._until

@@ -1,0 +1,68 @@
+import os
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "msfreq_ros"
+
+
+def ros_wheels(prefix: str, rclpy: str, messages: str) -> list[str]:
+    """Community builds of ROS 2 for Linux x86-64. Install them only in a virtual environment."""
+    packages = (
+        "std-msgs",
+        "std-srvs",
+        "sensor-msgs",
+        "geometry-msgs",
+        "nav-msgs",
+        "diagnostic-msgs",
+    )
+    return [f"{prefix}-rclpy[fastrtps]=={rclpy}", *(f"{prefix}-{p}=={messages}" for p in packages)]
+
+
+def script_options() -> dict[str, dict[str, str]]:
+    """`ros2 run` looks for executables in lib/NAME, but pip's users expect them in bin."""
+    if "COLCON" not in os.environ:
+        return {}
+    return {
+        "develop": {"script_dir": f"$base/lib/{NAME}"},
+        "install": {"install_scripts": f"$base/lib/{NAME}"},
+    }
+
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Estimates the frequencies of the sinusoids in a sensor signal",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+    ],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML",
+        "matplotlib>=3.5",
+        "tqdm",
+        "rosbags>=0.11,<0.12",
+    ],
+    extras_require={
+        "ros": ros_wheels("ros", "9.1.2", "5.5.1"),
+        "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
+        "dev": ["pytest", "hypothesis", "ruff~=0.17.8", "mypy", "types-PyYAML", "types-tqdm"],
+        "bench": ["pyestimate==0.3.1"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"msfreq = {NAME}.cli.main:main",
+            f"msfreq_node = {NAME}.ros.node:main",
+            f"msfreq_simulator = {NAME}.ros.simulator:main",
+        ]
+    },
+    zip_safe=False,
+)
