@@ -1,0 +1,1 @@
+"""Run the estimator over a recording, and sum up what it found."""

@@ -1,0 +1,60 @@
+"""A picture-sized summary of a signal of any length: its envelope and its spectrogram."""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats, History
+from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+
+MOST_COLUMNS = 1200
+MOST_POINTS = 8000
+ROWS = 400
+
+
+class Overview:
+    """Whenever it fills up, it keeps half of what it has and goes on at half the pace."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._recent = History(settings.horizon, 2)
+        self.edges_hz = np.linspace(settings.min_hz, settings.max_hz, ROWS + 1)
+        self.envelope: Floats = np.empty((3, 0))  # time, lowest, highest
+        self.times: list[float] = []
+        self.spectra: list[Floats] = []
+        self._unbinned: Floats = np.empty((2, 0))
+        self._bin = self._stride = 1
+        self._ticks = 0
+
+    def add(self, t: Floats, y: Floats) -> None:
+        """Take one tick's samples."""
+        finite = np.abs(y) < 1e30
+        t, y = t[finite], y[finite]
+        self._add_to_envelope(t, y)
+        self._recent.append(t, y)
+        self._ticks += 1
+        if self._ticks % self._stride == 0:
+            self._add_spectrum(*self._recent.after(-math.inf))
+
+    def _add_to_envelope(self, t: Floats, y: Floats) -> None:
+        samples = np.hstack((self._unbinned, (t, y)))
+        whole = samples.shape[1] // self._bin * self._bin
+        (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
+        self.envelope = np.hstack((self.envelope, (t[:, 0], y.min(axis=1), y.max(axis=1))))
+        while self.envelope.shape[1] > MOST_POINTS:
+            (t, low, high), pairs = self.envelope, np.arange(0, self.envelope.shape[1], 2)
+            merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
+            self.envelope, self._bin = np.array(merged), 2 * self._bin
+
+    def _add_spectrum(self, t: Floats, y: Floats) -> None:
+        if len(t) < FEWEST_SAMPLES or t[-1] <= t[0]:
+            return
+        y = np.interp(np.linspace(t[0], t[-1], len(t)), t, y - y.mean()) * np.hanning(len(t))
+        power = np.abs(np.fft.rfft(y, 4 * len(y)) / len(y)) ** 2
+        hz = np.fft.rfftfreq(4 * len(y), (t[-1] - t[0]) / (len(t) - 1))
+        # A row shows the highest point within it, so that no line falls between rows.
+        at = np.minimum(hz.searchsorted(self.edges_hz), len(hz) - 1)
+        self.spectra.append(np.maximum.reduceat(power, at)[:-1])
+        self.times.append(float(t[0] + t[-1]) / 2)
+        if len(self.times) > MOST_COLUMNS:
+            self.times, self.spectra = self.times[::2], self.spectra[::2]
+            self._stride *= 2

@@ -1,0 +1,113 @@
+"""Feed a recording to the node's pipeline, tick by tick on the recording's own clock."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.survey import derive_settings, too_short
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.estimate import Estimate, Status
+from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.messages.pipeline import Pipeline
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.timeline import Timeline
+from msfreq_ros.recordings.recording import Recording
+
+# Half the node's pace: no controller is waiting, and the tones are followed just as well.
+TICKS_PER_WINDOW = 5
+STATUSES = list(Status)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`ticks` has rows of time and status index; `tones` of tick index and the fields of Tone."""
+
+    settings: Settings
+    derived: list[str]
+    counters: Counters
+    start_s: float
+    duration_s: float
+    ticks: Floats
+    tones: Floats
+    overview: Overview | None
+
+    @property
+    def locked_fraction(self) -> float:
+        return float(np.mean(self.ticks[:, 1] == STATUSES.index(Status.LOCKED)))
+
+
+def timed_blocks(recording: Recording, source: NodeSettings) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the recording's samples with the times that the node would give them."""
+    timeline = Timeline(source)
+    for batch, _ in recording.read():
+        yield timeline.place(batch)
+
+
+def analyse(
+    recording: Recording,
+    given: dict[str, Any],
+    source: NodeSettings,
+    with_overview: bool,
+    show_progress: Callable[[float], None],
+) -> Analysis:
+    """Run the estimator with the `given` settings, deriving a missing band or window."""
+    derived = derive_settings(timed_blocks(recording, source), given)
+    settings = Settings.parse(given | derived)
+    pipeline = Pipeline(settings, source)
+    overview = Overview(settings) if with_overview else None
+    interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / TICKS_PER_WINDOW
+
+    def blocks() -> Iterator[tuple[Floats, Floats]]:
+        for batch, share in recording.read():
+            yield pipeline.place(batch)
+            show_progress(share)
+
+    ticks, tones = array("d"), array("d")
+    start, last, duration = math.nan, math.nan, 0.0
+    for t, y in _ticks(blocks(), interval):
+        pipeline.estimator.push(t, y)
+        _record(pipeline.estimator.estimate(), ticks, tones)
+        if overview:
+            overview.add(t, y)
+        start = float(t[0]) if math.isnan(start) else start
+        # Time that the clock takes back counts only once, unless it is a jump.
+        duration += float(t[-1] - (last if t[0] > last - interval else t[0]))
+        last = float(t[-1])
+
+    counters = pipeline.counters
+    if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
+        raise too_short(usable)
+    if recording.node_settings or "spreading" in pipeline.timeline.description:
+        recording.note(pipeline.timeline.description)
+    if pipeline.rate_warning:
+        recording.note(pipeline.rate_warning)
+    tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 6))
+    return Analysis(settings, list(derived), counters, start, duration, *tables, overview)
+
+
+def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
+    """Regroup blocks into the samples of each tick."""
+    held: Floats = np.empty((2, 0))
+    origin = None
+    for t, y in blocks:
+        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < 1e30]))
+        if held.shape[1]:
+            origin = held[0, 0] if origin is None else origin
+            slots = np.floor((held[0] - origin) / interval + 1e-6)
+            *whole, held = np.hsplit(held, np.flatnonzero(np.diff(slots)) + 1)
+            yield from whole
+    if held.shape[1]:
+        yield held
+
+
+def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:
+    e = estimate
+    for row in zip(e.frequency_hz, e.sigma_hz, e.amplitude, e.phase, e.ids, strict=True):
+        tones.extend((len(ticks) // 2, *row))
+    ticks.extend((e.time, STATUSES.index(e.status)))

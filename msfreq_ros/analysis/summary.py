@@ -1,0 +1,55 @@
+"""Reduce the tracks to the tones that lasted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.analysis.replay import STATUSES, Analysis
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.estimate import Status
+
+# A tone lasts if it is there for this share of the time, or for this many windows.
+LASTING_SHARE = 0.25
+LASTING_WINDOWS = 4.0
+# Tracks whose medians are within a bin, or within their sigmas, are one tone that came and went.
+TICK, HZ, SIGMA, AMPLITUDE, _, ID = range(6)
+
+
+class LastingTone(NamedTuple):
+    """Medians, the share of ticks with the tone, and its rows of `Analysis.tones`."""
+
+    frequency_hz: float
+    sigma_hz: float
+    amplitude: float
+    share: float
+    rows: Floats
+
+
+def lasting_tones(analysis: Analysis) -> list[LastingTone]:
+    """Return the lasting tones by rising frequency."""
+    sure = [STATUSES.index(Status.LOCKED), STATUSES.index(Status.PARTIAL)]
+    rows = analysis.tones[np.isin(analysis.ticks[analysis.tones[:, TICK].astype(int), 1], sure)]
+    rows = rows[np.argsort(rows[:, ID], kind="stable")]
+    tracks = np.split(rows, np.flatnonzero(np.diff(rows[:, ID])) + 1) if len(rows) else []
+    window = analysis.settings.horizon
+
+    groups: list[tuple[float, float, set[float], list[Floats]]] = []
+    for track in sorted(tracks, key=len, reverse=True):
+        (hz, sigma), ticks = np.median(track[:, HZ : SIGMA + 1], axis=0), set(track[:, TICK])
+        for other_hz, other_sigma, other_ticks, members in groups:
+            near = abs(hz - other_hz) < 1 / window + sigma + other_sigma
+            if near and len(ticks & other_ticks) <= len(ticks) / 4:
+                other_ticks |= ticks
+                members.append(track)
+                break
+        else:
+            groups.append((hz, sigma, ticks, [track]))
+
+    needed = min(LASTING_SHARE, LASTING_WINDOWS * window / max(analysis.duration_s, window))
+    tones = []
+    for _, _, ticks, members in groups:
+        share, rows = len(ticks) / len(analysis.ticks), np.vstack(members)
+        if share >= needed:
+            hz, sigma, amplitude = np.median(rows[:, HZ : AMPLITUDE + 1], axis=0).tolist()
+            tones.append(LastingTone(hz, sigma, amplitude, share, rows[rows[:, TICK].argsort()]))
+    return sorted(tones, key=lambda tone: tone.frequency_hz)

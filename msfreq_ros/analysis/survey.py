@@ -1,0 +1,129 @@
+"""Derive a band and a window from a recording's own spectrum."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+
+from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.sample_rate import typical_period
+from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
+from msfreq_ros.recordings.recording import RecordingError
+
+# The survey reads this many samples at a time, until it meets a peak.
+STRETCH = 2**18
+SEGMENTS = 8
+# A peak stands this far above the ground on both sides, and on a spectrum of few segments further.
+PROMINENCE_DB = 10.0
+# Peaks within this much of the strongest set the window; within the second, the band.
+MAJOR_DB, MINOR_DB = 15.0, 40.0
+# The window: cycles of the lowest major peak, and bins between the two nearest.
+CYCLES = 25, 100
+BINS_APART = 3.0
+# The band reaches this factor below and above the peaks, and stays clear of Nyquist.
+BELOW, ABOVE = 3.0, 4.0
+NYQUIST_SHARE = 0.9
+# More cycles of max_hz in a window than this make a tick slow.
+AFFORDABLE_CYCLES = 2000
+SAMPLES_WITHOUT_PEAK = 500
+
+
+class _Survey(NamedTuple):
+    rate_hz: float
+    duration_s: float
+    peaks_hz: Floats
+    peaks_db: Floats
+
+
+def derive_settings(
+    blocks: Iterable[tuple[Floats, Floats]], given: dict[str, Any]
+) -> dict[str, float]:
+    """Return those of min_hz, max_hz and window_s that are not given."""
+    missing = [name for name in ("min_hz", "max_hz", "window_s") if not given.get(name)]
+    if not missing:
+        return {}
+    low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
+    survey = _survey(blocks, low, high)
+    window = given.get("window_s") or _window(survey, low)
+    usable = min(window, survey.duration_s)
+    peaks = survey.peaks_hz[survey.peaks_db > -MINOR_DB]
+    top = NYQUIST_SHARE * survey.rate_hz / 2
+    if len(peaks):
+        top = min(top, max(ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
+    high = given.get("max_hz") or max(min(top, AFFORDABLE_CYCLES / usable), min(top, 2 * low))
+    low = low or min(max(peaks.min() / BELOW if len(peaks) else 0, 2 / usable), high / 2)
+    derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MOST_CYCLES / high)}
+    return {name: float(f"{derived[name]:.2g}") for name in missing}
+
+
+def _window(survey: _Survey, low_hz: float) -> float:
+    major = survey.peaks_hz[survey.peaks_db > -MAJOR_DB]
+    if len(major):
+        resolving = BINS_APART / np.diff(major).min(initial=math.inf)
+        window = np.clip(resolving, CYCLES[0] / major[0], CYCLES[1] / major[0])
+        longest = survey.duration_s / (4 if survey.duration_s * major[0] > 4 * CYCLES[0] else 2)
+    else:
+        window = max(SAMPLES_WITHOUT_PEAK / survey.rate_hz, 10 / (low_hz or math.inf))
+        longest = survey.duration_s / 2
+    return max(min(float(window), longest), 2 * FEWEST_SAMPLES / survey.rate_hz)
+
+
+def _survey(blocks: Iterable[tuple[Floats, Floats]], low: float, high: float) -> _Survey:
+    held: list[Floats] = []
+    survey, count = None, 0
+    for t, y in blocks:
+        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < 1e30])
+        count += held[-1].shape[1]
+        if count >= STRETCH:
+            survey, held, count = _examine(np.hstack(held), low, high) or survey, [], 0
+            if survey and len(survey.peaks_hz):
+                return survey
+    if held and (survey is None or count > STRETCH / 4):
+        survey = _examine(np.hstack(held), low, high) or survey
+    if survey is None:
+        raise too_short(count)
+    return survey
+
+
+def too_short(count: int) -> RecordingError:
+    return RecordingError(
+        f"Too short: {count} samples have a value, and at least {FEWEST_SAMPLES} with rising "
+        "times are needed. Record for longer, or check --field and the time stamps."
+    )
+
+
+def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
+    steps = np.diff(samples[0])
+    if np.count_nonzero(steps > 0) < FEWEST_SAMPLES - 1:
+        return None
+    period = typical_period(steps[steps > 0])
+    # Close up pauses and jumps: they only blur this spectrum.
+    t = np.concatenate(((0,), np.where((steps < 0) | (steps > 4 * period), period, steps).cumsum()))
+    y = np.interp(np.arange(0, t[-1], period), t, samples[1])
+    lowest, highest = np.percentile(y, (2, 98))
+    y = np.clip(y - np.median(y), 1.5 * (lowest - highest), 1.5 * (highest - lowest))  # spikes
+    hz, db = EMPTY, EMPTY
+    for segments in (SEGMENTS, 1):  # a recording of a few cycles shows them only when whole
+        if not len(hz) and highest > lowest and len(y) >= 16 * segments:
+            hz, db = _peaks(y / (highest - lowest), period, segments)
+            inside = (hz >= low) & (hz <= high)
+            hz, db = hz[inside], db[inside]
+    return _Survey(1 / period, float(t[-1]), hz, db - db.max(initial=-math.inf))
+
+
+def _peaks(y: Floats, period: float, segments: int) -> tuple[Floats, Floats]:
+    size = len(y) // segments
+    hz, power = signal.welch(y, 1 / period, nperseg=size, nfft=2 * size, detrend="linear")
+    db = 10 * np.log10(power + 1e-10 * power.max() + 1e-300)
+    if segments == 1:
+        ground = ndimage.median_filter(db, min(101, len(db)), mode="reflect")
+        peaks = signal.find_peaks(db, height=ground + 2 * PROMINENCE_DB, prominence=3)[0]
+    else:
+        peaks = signal.find_peaks(db, prominence=PROMINENCE_DB)[0]
+        # Scatter is prominent over its own dips, but not over the level beside it.
+        beside = np.array([[np.median(db[p // 3 : p]), np.median(db[p : 3 * p])] for p in peaks])
+        peaks = peaks[db[peaks] > beside.reshape(-1, 2).max(axis=1) + PROMINENCE_DB / 2 + 2]
+    peaks = peaks[peaks >= (3 if segments == 1 else 6)]
+    return hz[peaks], db[peaks]

@@ -1,0 +1,1 @@
+"""The `msfreq` command: one module per subcommand."""

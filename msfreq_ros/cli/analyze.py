@@ -1,0 +1,118 @@
+"""`msfreq analyze`."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from msfreq_ros.analysis.replay import analyse
+from msfreq_ros.analysis.summary import lasting_tones
+from msfreq_ros.cli import report
+from msfreq_ros.cli.arguments import add_selection, add_settings, given_settings, selection
+from msfreq_ros.cli.main import complain, printable
+from msfreq_ros.cli.outputs import check_outputs, writing
+from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
+from msfreq_ros.recordings.opening import open_recording
+from msfreq_ros.recordings.params_file import format_params, read_params
+
+OUTPUTS = ("csv", "plot", "write_params")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="a bag, table or WAV file"
+    )
+    add_selection(parser)
+    group = parser.add_argument_group("output; with several files, each name gets its file's added")
+    group.add_argument("--json", action="store_true", help="print one JSON object a file")
+    group.add_argument("--csv", type=Path, metavar="OUT", help="every tick's tones")
+    group.add_argument("--plot", type=Path, metavar="OUT", help="a figure: .png, .svg or .pdf")
+    group.add_argument("--write-params", type=Path, metavar="OUT", help="a YAML for the node")
+    parser.add_argument(
+        "--params", type=Path, metavar="YAML", help="the node's YAML; flags override it"
+    )
+    add_settings(parser, [*Settings.options(), "rate_hz", "time_source", "sample_rate_hz"])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    values = (read_params(arguments.params) if arguments.params else {}) | given_settings(arguments)
+    values = {name: ALL_OPTIONS[name].parse(value) for name, value in values.items()}
+    outputs = [_outputs(arguments, number) for number in range(len(arguments.files))]
+    inputs = arguments.files + [arguments.params] * bool(arguments.params)
+    check_outputs([path for paths in outputs for path in paths.values()], inputs)
+    if arguments.plot:
+        from msfreq_ros.cli.figure import check_format
+
+        check_format(arguments.plot)
+    status = 0
+    for path, paths in zip(arguments.files, outputs, strict=True):
+        try:
+            _analyze(path, values, paths, arguments)
+        except BrokenPipeError:
+            raise
+        except (UsageError, OSError) as error:
+            complain(f"{path}: {error}")
+            status = 2
+    return status
+
+
+def _outputs(arguments: argparse.Namespace, number: int) -> dict[str, Path]:
+    paths = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
+    stems = [file.resolve().stem for file in arguments.files]
+    if len(stems) == 1:
+        return paths
+    tag = stems[number] + (f"-{number + 1}" if stems.count(stems[number]) > 1 else "")
+    return {name: p.parent / f"{p.stem}-{tag}{p.suffix}" for name, p in paths.items()}
+
+
+def _analyze(
+    path: Path, values: dict[str, Any], outputs: dict[str, Path], arguments: argparse.Namespace
+) -> None:
+    given, node_values = split_settings(values)
+    source = NodeSettings.parse(node_values)
+    chosen = selection(arguments, node_values.get("field"), source.sample_rate_hz)
+    bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with (
+        open_recording(path, chosen) as recording,
+        tqdm(
+            total=1.0, desc=printable(path.name), bar_format=bar_format, leave=False, disable=None
+        ) as bar,
+    ):
+        analysis = analyse(
+            recording,
+            given,
+            recording.timing(source),
+            "plot" in outputs,
+            lambda share: _show(bar, share),
+        )
+    tones = lasting_tones(analysis)
+    if arguments.json:
+        for note in recording.notes:
+            print(printable(f"{path}: {note}"), file=sys.stderr)
+        print(report.as_json(path, recording, analysis, tones), flush=True)
+    else:
+        print(printable(report.as_text(path, recording, analysis, tones)), end="\n\n", flush=True)
+
+    for name, output in outputs.items():
+        with writing(output) as partial:
+            if name == "csv":
+                report.write_csv(partial, analysis)
+            elif name == "write_params":
+                kept = {k: v for k, v in node_values.items() if v is not None}
+                parameters = analysis.settings.given() | kept | recording.node_settings
+                partial.write_text(format_params(parameters, f"{path.name}: {recording.name}"))
+            else:
+                from msfreq_ros.cli.figure import draw
+
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # a name's letters may be missing from the font
+                    draw(partial, printable(f"{path.name}: {recording.name}"), analysis, tones)
+
+
+def _show(bar: Any, share: float) -> None:
+    bar.update(min(share, 1.0) - bar.n)

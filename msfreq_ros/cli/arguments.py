@@ -1,0 +1,57 @@
+"""Flags that several commands share."""
+
+import argparse
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.recordings.recording import Selection
+from msfreq_ros.recordings.table_time import TIME_UNITS
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("which signal")
+    group.add_argument("--topic", help="a bag's topic")
+    group.add_argument("--field", help="a message's field path, a table's column or a WAV channel")
+    group.add_argument("--time-column", metavar="COLUMN", help="a table's time column")
+    group.add_argument("--time-unit", choices=list(TIME_UNITS), help="that column's unit")
+    group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+    group.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="decimal point or comma"
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    group = parser.add_argument_group("settings, as for the node")
+    for name in names:
+        option = ALL_OPTIONS[name]
+        extra: dict[str, Any] = {"nargs": "+"} if option.kind is tuple else {}
+        if option.kind is bool:
+            extra = {"nargs": "?", "const": "true"}
+            group.add_argument(f"--no-{name}", dest=name, action="store_const", const="false")
+        metavar = {bool: "BOOL", str: "NAME", int: "N"}.get(option.kind, "X")
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, metavar=metavar, help=option.help.replace("%", "%%"), **extra)
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings given as flags. --field can name a column, so it is no setting here."""
+    flags = vars(arguments)
+    return {n: flags[n] for n in ALL_OPTIONS if flags.get(n) is not None and n != "field"}
+
+
+def selection(arguments: argparse.Namespace, hint: str | None, rate_hz: float | None) -> Selection:
+    a = arguments
+    return Selection(
+        a.topic, a.field, hint, a.time_column, a.time_unit, a.decimal, a.date_order, rate_hz
+    )

@@ -1,0 +1,103 @@
+"""The figure of an analysis."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.replay import STATUSES, Analysis
+from msfreq_ros.analysis.summary import AMPLITUDE, HZ, SIGMA, TICK, LastingTone
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.estimate import Status
+
+SPECTROGRAM_DB = 60
+MOST_IN_LEGEND = 8
+STATUS_COLOURS = {
+    Status.LOCKED: "#2e8b57",
+    Status.PARTIAL: "#e6a700",
+    Status.WARMING_UP: "#9ecae1",
+    Status.NO_SIGNAL: "#c0392b",
+}
+TIME_AXES = ((5 * 86400, 86400, "days"), (3 * 3600, 3600, "h"), (0.5, 1, "s"), (0, 1e-3, "ms"))
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+        raise UsageError(f"Cannot tell a picture format from {path}. End it in .png, .svg or .pdf.")
+
+
+def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone]) -> None:
+    """Draw the signal, the tracks over a spectrogram, the amplitudes and the status."""
+    assert analysis.overview is not None
+    figure = Figure(figsize=(10, 7), dpi=110, constrained_layout=True)
+    signal, tracks, amplitudes, status = figure.subplots(
+        4, sharex=True, gridspec_kw={"height_ratios": (2, 6, 2, 0.4)}
+    )
+    unit_s, unit = next((s, name) for least, s, name in TIME_AXES if analysis.duration_s >= least)
+
+    def elapsed(times: Floats) -> Floats:
+        return (times - analysis.start_s) / unit_s
+
+    t, low, high = analysis.overview.envelope
+    signal.plot(
+        np.repeat(elapsed(t), 2), np.column_stack((low, high)).ravel(), "0.3", linewidth=0.5
+    )
+    _spectrogram(tracks, elapsed(np.array(analysis.overview.times)), analysis.overview)
+    times = elapsed(analysis.ticks[:, 0])
+    tracks.plot(
+        times[analysis.tones[:, TICK].astype(int)],
+        analysis.tones[:, HZ],
+        ".",
+        color="tab:pink",
+        markersize=1.5,
+        rasterized=True,
+    )
+    for number, tone in enumerate(sorted(tones, key=lambda tone: -tone.share * tone.amplitude)):
+        rows = np.full((len(times), tone.rows.shape[1]), np.nan)
+        rows[tone.rows[:, TICK].astype(int)] = tone.rows
+        hz, margin, colour = rows[:, HZ], 2 * rows[:, SIGMA], f"C{number % 7}"
+        label = f"{tone.frequency_hz:.5g} Hz" if number < MOST_IN_LEGEND else None
+        tracks.fill_between(times, hz - margin, hz + margin, color=colour, alpha=0.3, linewidth=0)
+        tracks.plot(times, hz, color=colour, linewidth=1.4, label=label)
+        amplitudes.plot(times, rows[:, AMPLITUDE], color=colour, linewidth=1)
+    _status(status, times, analysis.ticks[:, 1])
+
+    legend = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    if tones:
+        tracks.legend(title="median, band: 2 sigma", **legend)
+    amplitudes.legend(*status.get_legend_handles_labels(), **legend)
+    signal.set_title(title[-110:].replace("$", r"\$"), loc="left")  # a name is not mathtext
+    signal.set_ylabel("signal")
+    tracks.set(ylabel="frequency, Hz", ylim=(analysis.settings.min_hz, analysis.settings.max_hz))
+    amplitudes.set(ylabel="amplitude", ylim=(0, None))
+    status.set(xlabel=f"time, {unit}", yticks=[0.5], yticklabels=["status"], ylim=(0, 1))
+    status.set_xlim(min(0, times.min()), times.max())
+    figure.savefig(path)
+
+
+def _spectrogram(axes: Axes, times: Floats, overview: Overview) -> None:
+    if len(times) > 1:
+        order = times.argsort()
+        db = 10 * np.log10(np.array(overview.spectra)[order].T + 1e-300)
+        hz = (overview.edges_hz[1:] + overview.edges_hz[:-1]) / 2
+        top = db.max()
+        bottom = max(top - SPECTROGRAM_DB, np.percentile(db, 30))
+        # The darkest grey stays light enough for the tracks to show on it.
+        limits = {"vmin": bottom, "vmax": top + 0.6 * (top - bottom) + 1}
+        axes.pcolormesh(
+            times[order], hz, db, cmap="Greys", shading="nearest", rasterized=True, **limits
+        )
+
+
+def _status(axes: Axes, times: Floats, statuses: Floats) -> None:
+    """Each tick's status holds from the tick before."""
+    changes = np.flatnonzero(np.diff(statuses, append=-1))
+    ends = times[changes]
+    spans = np.column_stack((np.r_[0, ends[:-1]], np.diff(ends, prepend=0)))
+    for status, colour in STATUS_COLOURS.items():
+        chosen = spans[statuses[changes] == STATUSES.index(status)]
+        axes.broken_barh(chosen.tolist(), (0, 1), color=colour, linewidth=0, label=status.value)

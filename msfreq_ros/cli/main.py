@@ -1,0 +1,66 @@
+"""Parse the command line, and turn the user's mistakes into short messages."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from msfreq_ros import __version__
+from msfreq_ros.core.errors import UsageError
+from msfreq_ros.threads import limit_blas_threads
+
+COMMANDS = {
+    "analyze": "find the frequencies in bags, tables or WAV files",
+    "play": "publish a recording on a topic, with its own stamps",
+    "demo": "run a simulated sensor through DDS into the real node",
+    "paper": "run the paper's four experiments",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def printable(text: str) -> str:
+    """Keep names from a file from steering the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def complain(text: str) -> None:
+    print(printable(f"msfreq: {text}"), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    limit_blas_threads()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="msfreq", description="Estimate the frequencies in a sensor signal.")
+    parser.add_argument("--version", action="version", version=f"msfreq_ros {__version__}")
+    commands = parser.add_subparsers(required=True, dest="command")
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(
+                name, help=summary, description=summary, allow_abbrev=False
+            )
+            if words[:1] == [name]:  # only the chosen command's libraries are loaded
+                module = import_module(f"msfreq_ros.cli.{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        return int(arguments.run(arguments))
+    except UsageError as error:
+        complain(str(error))
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        complain(f"{error}. Check the path, its permissions and the free space.")
+        return 2

@@ -1,0 +1,45 @@
+"""Write files whole or not at all, and never over an input."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from msfreq_ros.core.errors import UsageError
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse before any work is done."""
+    read = [file for path in inputs for file in _files_of(path) if file.exists()]
+    for number, output in enumerate(outputs):
+        if output.exists() and any(output.samefile(file) for file in read):
+            raise UsageError(f"{output} is an input. Choose another name for the output.")
+        if output.resolve() in [earlier.resolve() for earlier in outputs[:number]]:
+            raise UsageError(f"Two outputs would both be {output}. Give each its own name.")
+        if output.exists() and not output.is_file():
+            raise UsageError(f"{output} is a folder or a device. Give a file's name.")
+        if not output.resolve().parent.is_dir():
+            raise UsageError(f"The folder {output.parent} does not exist. Create it first.")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Give a temporary path, which takes the place of `path` once the block has ended well."""
+    path = path.resolve()
+    partial = path.with_name(f".msfreq-{os.getpid()}{path.suffix}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _files_of(path: Path) -> list[Path]:
+    """A bag's folder stands for the bag's files, but not for results kept beside them."""
+    folder = path.parent if path.name == "metadata.yaml" else path
+    if not folder.is_dir():
+        return [path]
+    patterns = ("metadata.yaml", "*.mcap*", "*.db3*")
+    return [file for pattern in patterns for file in folder.glob(pattern)]

@@ -1,0 +1,1 @@
+"""Bags, tables and WAV files, as blocks of samples. Needs no ROS."""

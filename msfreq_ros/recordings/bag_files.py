@@ -1,0 +1,116 @@
+"""Open a bag's files, and read their messages through `rosbags`.
+
+Each storage file is opened alone. That needs no metadata.yaml, and keeps the messages of old
+bags whose QoS there differs from the file's: given the folder, `rosbags` silently yields none.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import yaml
+from rosbags import rosbag1, rosbag2
+from rosbags.interfaces import Connection
+from rosbags.rosbag2.reader import zstd
+
+from msfreq_ros.recordings import salvage
+from msfreq_ros.recordings.recording import RecordingError
+
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?$")
+
+
+class BagFiles:
+    """A damaged file can make `rosbags` raise almost anything, hence the broad handlers."""
+
+    def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
+        self._stack, self._warn = stack, warn
+        path = path.parent if path.name == "metadata.yaml" else path
+        self.ros1 = path.is_file() and path.suffix.lower() in (".bag", ".active")
+        files = _storage_files(path) if path.is_dir() else [path]
+        self._declared = _declared_count(path)
+        self._readers: list[Any] = []
+        for file in files:
+            try:
+                self._readers.append(self._open(file))
+            except Exception as error:
+                remedy = "Run rosbag reindex on it" if self.ros1 else "Copy or record it again"
+                problem = f"{file.name} is corrupt or no bag ({str(error).strip('. ')[:150]})."
+                if not self._readers and file == files[-1]:
+                    raise RecordingError(f"{problem} {remedy}.") from None
+                warn(f"{problem} Skipped it.")
+        self._check_count()
+
+    @property
+    def connections(self) -> list[Connection]:
+        return [connection for reader in self._readers for connection in reader.connections]
+
+    def messages(self, topic: str, message_type: str) -> Iterator[tuple[int, bytes]]:
+        """Yield each message's recording time in ns, and its bytes."""
+        for reader in self._readers:
+            wanted = [
+                c for c in reader.connections if (c.topic, c.msgtype) == (topic, message_type)
+            ]
+            storage = getattr(reader, "storage", None)
+            # Without an index, `messages` refuses stamps that are slightly out of order.
+            unindexed = storage is not None and getattr(storage, "chunks", None) == []
+            read = storage.messages_scan if storage and unindexed else reader.messages
+            try:
+                for _, time, data in read(wanted) if wanted else ():
+                    packed = not self.ros1 and data[:4] == ZSTD_MAGIC
+                    yield time, zstd.decompress(data) if packed else data
+            except Exception as error:
+                self._warn(f"Part of the bag is corrupt ({error!s:.150}); read what is whole.")
+
+    def _open(self, file: Path) -> Any:
+        if self.ros1:
+            return self._stack.enter_context(rosbag1.Reader(file))
+        name = file.name
+        if file.suffix == ".zstd":
+            file, packed = self._scratch(file.stem), file
+            salvage.decompress_file(packed, file)
+        log = Path(f"{file}-wal")
+        if not (log.exists() and log.stat().st_size):
+            with suppress(Exception):
+                return self._stack.enter_context(rosbag2.Reader(file))
+        copy = self._scratch(f"whole{file.suffix.lower()}")
+        (salvage.salvage_mcap if copy.suffix == ".mcap" else salvage.salvage_sqlite)(file, copy)
+        reader = self._stack.enter_context(rosbag2.Reader(copy))
+        if not reader.message_count:
+            raise RecordingError("no whole message is left")
+        self._warn(f"{name} is cut off or was not closed; read what is whole.")
+        return reader
+
+    def _scratch(self, name: str) -> Path:
+        return Path(self._stack.enter_context(TemporaryDirectory(prefix="msfreq-"))) / name
+
+    def _check_count(self) -> None:
+        found = sum(connection.msgcount for connection in self.connections)
+        if found < self._declared:
+            problem = f"The bag declares {self._declared} messages, but its files hold {found}."
+            if not found:
+                raise RecordingError(f"{problem} Copy the whole folder again.")
+            self._warn(problem)
+        if not found:
+            raise RecordingError("The bag holds no messages. Record it while the sensor runs.")
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """The parts in their order, in which bag_10 follows bag_9."""
+    files = [path for path in folder.iterdir() if _STORAGE.match(path.name)]
+    files = [f for f in files if not (f.suffix == ".zstd" and f.with_suffix("") in files)]
+    if not files:
+        raise RecordingError(
+            "The folder holds no .mcap or .db3 file. Give a bag's folder, or a file."
+        )
+    return sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(20), f.name))
+
+
+def _declared_count(folder: Path) -> int:
+    with suppress(OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
+        metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())
+        return int(metadata["rosbag2_bagfile_information"]["message_count"])
+    return 0

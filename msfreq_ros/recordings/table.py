@@ -1,0 +1,215 @@
+"""Tables as people save them: choose the signal's column and its clock, and read both."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.recordings import cells, table_time
+from msfreq_ros.recordings.recording import (
+    BLOCK,
+    Recording,
+    RecordingError,
+    Selection,
+    choice_error,
+    plain_batch,
+)
+from msfreq_ros.recordings.table_layout import Column, find_layout, split
+from msfreq_ros.recordings.table_time import Clock, Row, is_counter, is_time, trend
+from msfreq_ros.recordings.text import Lines
+
+
+def open_table(path: Path, selection: Selection) -> Recording:
+    return _Table(path, selection).recording
+
+
+class _Table:
+    def __init__(self, path: Path, selection: Selection) -> None:
+        self._lines, self._selection = Lines(path), selection
+        self._layout = find_layout(self._lines, selection.decimal)
+        self._times = self._time_columns()
+        self._signal = self._choose_signal()
+        self._mark = self._decimal(self._signal)
+        self.recording = Recording(_label(self._signal), self._read)
+        self._clock = self._choose_clock()
+        if self._clock:
+            self.recording.note(self._clock.note)
+
+    def _read(self) -> Iterator[tuple[Batch, float]]:
+        if (
+            self._clock
+            and trend(np.array([self._clock.read(row) for row in self._layout.rows])) < 0
+        ):
+            self.recording.note("The newest row comes first; read the table backwards.")
+            blocks = [(t[::-1], y[::-1]) for t, y in self._blocks()]
+            for done, (t, y) in enumerate(reversed(blocks)):
+                yield plain_batch(t, y), done / len(blocks)
+        else:
+            for t, y in self._blocks():
+                yield plain_batch(t, y), self._lines.share_read
+
+    def _blocks(self) -> Iterator[tuple[Floats, Floats]]:
+        index, clock, rows = self._signal.index, self._clock, self._rows()
+        count, skipped, last = 0, 0, np.empty(0)
+        while block := list(islice(rows, BLOCK if len(self._layout.columns) < 100 else 64)):
+            # Beside a clock, an empty cell is another sensor's row. Without one, it is a lost sample.
+            block = [row for row in block if row[index].strip() or not clock]
+            y = np.array([cells.number(row[index], self._mark) for row in block])
+            if clock:
+                t = np.array([clock.read(row) for row in block])
+                timed = np.isfinite(t)
+                t, y, skipped = t[timed], y[timed], skipped + int(np.count_nonzero(~timed))
+                if clock.wraps:
+                    t = np.unwrap(np.concatenate((last, t)), period=cells.DAY_S)[len(last) :]
+                    last = t[-1:] if len(t) else last
+            else:
+                t = (count + np.arange(len(y))) / (self._selection.sample_rate_hz or math.nan)
+            count += len(y)
+            if len(y):
+                yield t, y
+        if skipped:
+            self.recording.note(f"Skipped {skipped} rows without a readable time.")
+
+    def _rows(self) -> Iterator[Row]:
+        layout, previous = self._layout, [""]
+        width = len(layout.columns)
+        for line in islice(self._lines, layout.first_line, None):
+            row = split(line, layout.separator)
+            if not line.endswith("\n") and _is_cut(row, previous):
+                self.recording.note("The last line is cut off; left it out.")
+            elif "".join(row).strip() and not line.lstrip().startswith("#"):
+                previous = row
+                yield row + [""] * (width - len(row))
+
+    def _values(self, column: Column, rows: list[Row] | None = None) -> Floats:
+        texts = [row[column.index] for row in rows or self._layout.rows]
+        if column.kind == "moment":
+            return np.array([cells.moment(text, True) for text in texts])
+        mark = self._selection.decimal or cells.decimal_mark(texts[:200]) or "."
+        return np.array([cells.number(text, mark) for text in texts])
+
+    def _decimal(self, column: Column) -> str:
+        """Judge by the column, or else by the whole table."""
+        texts = [row[column.index] for row in self._layout.rows]
+        everything = (cell for row in self._layout.rows[:200] for cell in row[:50])
+        mark = (
+            self._selection.decimal or cells.decimal_mark(texts) or cells.decimal_mark(everything)
+        )
+        doubtful = [text for text in texts if "," in text]
+        if not mark and doubtful:
+            raise RecordingError(
+                f"The comma in {doubtful[0]!r} can mark decimals or thousands. "
+                "Give --decimal , or --decimal . for the decimal mark."
+            )
+        return mark or "."
+
+    def _find(self, wanted: str, columns: list[Column]) -> list[Column]:
+        """Match a name exactly, loosely, without its unit, as a path's end, or a column's number."""
+        loose = _loose(wanted)
+        for matches in (
+            lambda column: column.name == wanted,
+            lambda column: _loose(column.name) == loose,
+            lambda column: _loose(re.sub(r"[(\[].*", "", column.name)) == loose,
+            lambda column: _loose(column.name).endswith(f".{loose}"),
+            lambda column: loose in (str(column.index + 1), f"column.{column.index + 1}"),
+        ):
+            if found := list(filter(matches, columns)):
+                return found
+        return []
+
+    def _time_columns(self) -> list[Column]:
+        usable = [c for c in self._layout.columns if c.kind in ("number", "moment")]
+        if wanted := self._selection.time_column:
+            found = self._find(wanted, usable)
+            if len(found) != 1:
+                raise choice_error(
+                    f"No single time column is {wanted!r}.", self._flags("--time-column", usable)
+                )
+            return found
+        named = [c for c in usable if c.kind == "moment" or (is_time(c) and trend(self._values(c)))]
+        scope = any(c.name.lower() == "increment" for c in self._layout.columns)
+        for column in usable[:2] if len(usable) > 1 and not named else ():
+            values = self._values(column)
+            if scope or not is_counter(column, values):
+                return [column] if trend(values) > 0 else []
+        return named
+
+    def _choose_signal(self) -> Column:
+        selection = self._selection
+        others = [c for c in self._layout.columns if c not in self._times]
+        numeric = [c for c in others if c.kind == "number" or (c.kind == "empty" and c.name)]
+        fitting = [c for c in numeric if c.kind == "number" and not self._is_bookkeeping(c)]
+        fitting = [c for c in fitting if len(np.unique(self._values(c))) > 1] or fitting
+        wanted = selection.field or selection.field_hint
+        found = self._find(wanted, numeric) if wanted else []
+        if len(found) > 1 and selection.topic:
+            found = [c for c in found if _loose(c.name).startswith(_loose(selection.topic) + ".")]
+        if not found and not selection.field:
+            found = fitting
+        if len(found) == 1:
+            return found[0]
+        if not (found or fitting):
+            raise RecordingError(
+                "The table has no column of numbers besides time. Export the signal too."
+            )
+        if found:
+            problem = f"{len(found)} columns could hold the signal."
+        elif self._find(wanted or "", others):
+            problem = f"Column {wanted!r} is not numeric."
+        else:
+            problem = f"There is no signal column {wanted!r}."
+        raise choice_error(problem, self._flags("--field", found or fitting))
+
+    def _is_bookkeeping(self, column: Column) -> bool:
+        values = self._values(column)
+        stamp = "stamp" in column.name.lower() or (is_time(column) and trend(values))
+        return bool(stamp) or is_counter(column, values)
+
+    def _choose_clock(self) -> Clock | None:
+        selection, layout = self._selection, self._layout
+        if not self._times:
+            if selection.sample_rate_hz:
+                return None
+            raise RecordingError(
+                "No column holds rising times. Give --sample-rate-hz, or --time-column."
+            )
+        rows = [row for row in layout.rows if row[self._signal.index]] or layout.rows
+        moments = [column for column in self._times if column.kind == "moment"]
+        dated = [c for c in moments if cells.date_part(rows[0][c.index])]
+        if len(moments) == 2 and len(dated) == 1 and ":" not in rows[0][dated[0].index]:
+            pair = dated + [column for column in moments if column not in dated]
+            return table_time.date_clock(pair, self._rows(), selection.date_order)
+        # The most even clock is the sensor's own; the others tell when its data arrived.
+        filled = [c for c in self._times if all(row[c.index] for row in rows[:50])] or self._times
+        column = min(filled, key=lambda c: table_time.unevenness(self._values(c, rows)))
+        if column.kind == "moment":
+            return table_time.date_clock([column], self._rows(), selection.date_order)
+        values = self._values(column, rows)
+        return table_time.number_clock(column, values, layout, selection, self._decimal(column))
+
+    def _flags(self, flag: str, columns: list[Column]) -> list[tuple[str, str]]:
+        names = [column.name for column in self._layout.columns]
+        plain = {n for n in names if n.isprintable() and names.count(n) == 1 and n[:1] not in "-"}
+        return [(flag, c.name if c.name in plain else f"column {c.index + 1}") for c in columns]
+
+
+def _label(column: Column) -> str:
+    name = column.name or f"column {column.index + 1}"
+    return f"{name} ({column.unit.strip('()[]')})" if column.unit else name
+
+
+def _loose(name: str) -> str:
+    """Fold case, and treat /imu/accel/z, imu.accel.z and "imu accel z" alike."""
+    return ".".join(re.findall(r"\w+", name.casefold()))
+
+
+def _is_cut(row: Row, previous: Row) -> bool:
+    """Whether a last line without a line end has lost cells, or most of its last one."""
+    return len(row) < len(previous) or (
+        len(row) == len(previous) and 2 * len(row[-1]) < len(previous[-1])
+    )

@@ -1,0 +1,165 @@
+"""Work out a table's separator, its first row of data, and its columns' names."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from msfreq_ros.recordings.cells import MISSING, is_moment, is_number
+from msfreq_ros.recordings.recording import RecordingError
+
+MOST_COLUMNS = 10_000
+# The layout is judged on the first lines, up to these limits.
+SAMPLE_LINES = 2000
+SAMPLE_CHARACTERS = 1_000_000
+JUDGED_CELLS = 20_000
+WHITESPACE, NO_SEPARATOR = " ", "\n"
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[^\s\d]{0,4}|\S*[/^°%]\S*|(\w*seconds?|volts?|sequence|[-+.\de]+)"
+)
+_SPACES = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    unit: str
+    kind: str  # number, moment, text or empty
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    first_line: int
+    columns: list[Column]
+    rows: list[list[str]]  # the first rows of data, padded to one cell a column
+
+
+def split(line: str, separator: str) -> list[str]:
+    line = line.rstrip("\r\n")
+    if separator == WHITESPACE:
+        return (
+            [a or b for a, b in _SPACES.findall(line)]
+            if '"' in line or "(" in line or "[" in line
+            else line.split()
+        )
+    if '"' not in line:
+        return line.split(separator)
+    if separator == NO_SEPARATOR:
+        return [line.strip().strip('"')]
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
+    sample, size = [], 0
+    for line in lines:
+        sample.append(line)
+        size += len(line)
+        if len(sample) >= SAMPLE_LINES or size > SAMPLE_CHARACTERS:
+            break
+    separator = _separator([line for line in sample if line.strip(" \t\r\n,;|")], decimal)
+    rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
+    if max(map(len, rows), default=0) > MOST_COLUMNS:
+        raise RecordingError(
+            f"Over the limit of {MOST_COLUMNS} columns. Export fewer, a sample a line."
+        )
+    kinds = _kinds(_tail([row for row in rows if any(row)]))
+    first = next((i for i in range(len(rows)) if _is_data(rows[i], kinds)), None)
+    if first is None or "number" not in kinds:
+        raise RecordingError(
+            "No column of numbers was found. Give a bag, a WAV file or a table of samples."
+        )
+    names, units = _header([row for row in rows[:first] if any(row)], kinds)
+    kinds += ["empty"] * (len(names) - len(kinds))
+    names, units = ([*cells, *[""] * len(kinds)] for cells in (names, units))
+    columns = [Column(i, names[i], units[i], kind) for i, kind in enumerate(kinds)]
+    data = [row + [""] * (len(kinds) - len(row)) for row in rows[first:] if _is_data(row, kinds)]
+    return Layout(separator, first, columns, data)
+
+
+def _tail(rows: list[list[str]]) -> list[list[str]]:
+    """The later rows, which titles and headers do not reach."""
+    return rows[len(rows) // 2 :][-max(JUDGED_CELLS // max(map(len, rows), default=1), 3) :]
+
+
+def _kind(cell: str) -> str:
+    if cell.lower() in MISSING:
+        return "empty"
+    return "number" if is_number(cell) else "moment" if is_moment(cell) else "text"
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """Tabs, semicolons and bars are never part of a number. Commas and spaces can be."""
+    tail = lines[len(lines) // 2 :][-40:]
+
+    def readable(separator: str) -> float:
+        rows = [split(line, separator)[:200] for line in tail]
+        if separator != NO_SEPARATOR and sum(len(row) > 1 for row in rows) <= len(rows) / 2:
+            return 0.0
+        kinds = Counter(_kind(cell.strip()) for row in rows for cell in row)
+        return (kinds["number"] + kinds["moment"]) / max(kinds.total() - kinds["empty"], 1)
+
+    for separator in "\t;|":
+        if readable(separator):
+            return separator
+    best = max((",", WHITESPACE, NO_SEPARATOR), key=readable)
+    if best == "," and readable(NO_SEPARATOR) > 0.9:
+        # "1,5" is one number or two. A header of one name, or the user, can say that it is one.
+        header = [line for line in lines[: len(lines) // 2] if not is_number(line)]
+        if decimal == "," or (header and "," not in header[-1]):
+            return NO_SEPARATOR
+    return best
+
+
+def _kinds(rows: list[list[str]]) -> list[str]:
+    kinds = []
+    for index in range(max(map(len, rows), default=0)):
+        seen = Counter(_kind(row[index]) for row in rows if index < len(row))
+        del seen["empty"]
+        kinds.append(seen.most_common(1)[0][0] if seen else "empty")
+    return kinds
+
+
+def _is_data(row: list[str], kinds: list[str]) -> bool:
+    """Something in the row, and nothing else, is what its column holds."""
+    needed = [index for index, kind in enumerate(kinds) if kind in ("number", "moment")][:50]
+    seen = [(_kind(row[index]), kinds[index]) for index in needed if index < len(row)]
+    return (
+        any(a == b for a, b in seen)
+        and all(a in (b, "empty") for a, b in seen)
+        and len(seen) >= min(2, len(needed))
+    )
+
+
+def _header(rows: list[list[str]], kinds: list[str]) -> tuple[list[str], list[str]]:
+    """Return the names and the units, from the rows above the data."""
+    filled = sum(kind in ("number", "moment") for kind in kinds)
+    rows = [row[1:] if row[0] in ("#", "%", "//") else row for row in rows]
+    wide = [
+        i for i, row in enumerate(rows) if sum(map(bool, row)) >= max(filled - 1, min(filled, 2))
+    ]
+    if not wide:
+        return [], []
+    at = wide[-1]
+    if at - 1 in wide and _are_units(rows[at]) and not any(map(is_number, rows[at - 1][:1])):
+        at -= 1
+    units = rows[at + 1] if at + 1 < len(rows) and _are_units(rows[at + 1]) else []
+    return [re.sub(r"^(#|//) *", "", rows[at][0]), *rows[at][1:]], units
+
+
+def _are_units(row: list[str]) -> bool:
+    """Short words could be names too, so the first must not read as the name of a time column."""
+    cells = [cell.lower() for cell in row]
+    return all(map(_UNIT.fullmatch, cells)) and cells[0] not in (
+        "t",
+        "time",
+        "date",
+        "x",
+        "n",
+        "ts",
+    )

@@ -1,0 +1,66 @@
+"""Read text in whatever encoding it was saved."""
+
+import codecs
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from msfreq_ros.recordings.recording import RecordingError
+
+LONGEST_LINE = 1_000_000
+PROBE_BYTES = 1 << 16
+# UTF-32's mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """Legacy code pages agree on digits and separators, so a wrong one garbles only names."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+class Lines:
+    """A file's lines with their ends. `share_read` is the progress of the latest pass."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.share_read = 0.0
+        with path.open("rb") as file:
+            head = file.read(PROBE_BYTES)
+        self._encoding = encoding_of(head)
+        text = head.decode(self._encoding, "replace").rstrip("\0")
+        if (
+            sum(char < " " and char not in "\t\n\r\f" for char in text[:2000])
+            > len(text[:2000]) / 20
+        ):
+            raise RecordingError("This is no bag, WAV file or text table. Export the data as CSV.")
+
+    def __iter__(self) -> Iterator[str]:
+        with self._path.open("rb") as file:
+            size = max(os.fstat(file.fileno()).st_size, 1)
+            text = io.TextIOWrapper(file, self._encoding, errors="replace")
+            for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), "")):
+                if len(line) > LONGEST_LINE and line.strip("\0"):
+                    raise RecordingError(
+                        f"Line {number + 1} is over the limit of {LONGEST_LINE} characters. "
+                        "Save the table with one sample a line."
+                    )
+                if number % 1024 == 0:
+                    self.share_read = file.tell() / size
+                yield line.replace("\0", "")  # a power loss can leave zeros at the end
