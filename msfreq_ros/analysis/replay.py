@@ -57,7 +57,7 @@ def analyse(
     show_progress: Callable[[float], None],
 ) -> Analysis:
     """Run the estimator with the `given` settings, deriving a missing band or window."""
-    derived = derive_settings(timed_blocks(recording, source), given)
+    derived = derive_settings(timed_blocks(recording, source), given, recording.note)
     settings = Settings.parse(given | derived)
     pipeline = Pipeline(settings, source)
     overview = Overview(settings) if with_overview else None

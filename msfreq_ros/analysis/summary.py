@@ -8,10 +8,10 @@ from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Status
 
-# A tone lasts if it is there for this share of the time, or for this many windows.
+# A tone lasts if it is there for this share of the time, not counting the first window, or keeps
+# one id for this many windows.
 LASTING_SHARE = 0.25
 LASTING_WINDOWS = 4.0
-# Tracks whose medians are within a bin, or within their sigmas, are one tone that came and went.
 TICK, HZ, SIGMA, AMPLITUDE, _, ID = range(6)
 
 
@@ -33,6 +33,7 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
     tracks = np.split(rows, np.flatnonzero(np.diff(rows[:, ID])) + 1) if len(rows) else []
     window = analysis.settings.horizon
 
+    # Tracks within a bin or their sigmas of each other are one tone that came and went.
     groups: list[tuple[float, float, set[float], list[Floats]]] = []
     for track in sorted(tracks, key=len, reverse=True):
         (hz, sigma), ticks = np.median(track[:, HZ : SIGMA + 1], axis=0), set(track[:, TICK])
@@ -45,11 +46,13 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
         else:
             groups.append((hz, sigma, ticks, [track]))
 
-    needed = min(LASTING_SHARE, LASTING_WINDOWS * window / max(analysis.duration_s, window))
-    tones = []
+    times, tones = analysis.ticks[:, 0], []
+    warm = max(np.count_nonzero(np.abs(times - analysis.start_s) >= 0.9 * window), 1)
     for _, _, ticks, members in groups:
-        share, rows = len(ticks) / len(analysis.ticks), np.vstack(members)
-        if share >= needed:
+        share, rows = len(ticks) / len(times), np.vstack(members)
+        when_warm = np.count_nonzero(rows[:, TICK] >= len(times) - warm) / warm
+        longest_s = len(members[0]) / len(times) * analysis.duration_s
+        if max(share, when_warm) >= LASTING_SHARE or longest_s >= LASTING_WINDOWS * window:
             hz, sigma, amplitude = np.median(rows[:, HZ : AMPLITUDE + 1], axis=0).tolist()
             tones.append(LastingTone(hz, sigma, amplitude, share, rows[rows[:, TICK].argsort()]))
     return sorted(tones, key=lambda tone: tone.frequency_hz)

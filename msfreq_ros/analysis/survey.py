@@ -1,11 +1,10 @@
 """Derive a band and a window from a recording's own spectrum."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
 
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.sample_rate import typical_period
@@ -23,11 +22,16 @@ MAJOR_DB, MINOR_DB = 15.0, 40.0
 CYCLES = 25, 100
 BINS_APART = 3.0
 # The band reaches this factor below and above the peaks, and stays clear of Nyquist.
-BELOW, ABOVE = 3.0, 4.0
+BELOW, ABOVE = 5.0, 4.0
 NYQUIST_SHARE = 0.9
 # More cycles of max_hz in a window than this make a tick slow.
 AFFORDABLE_CYCLES = 2000
 SAMPLES_WITHOUT_PEAK = 500
+# A long recording gets a longer window, up to CYCLES, until it is this many windows long.
+ENOUGH_WINDOWS = 200
+# A recording of a few cycles has no clear peaks, but it matches itself this well a period later.
+FEW_CYCLES = 3 * SEGMENTS
+REPEATS = 0.8
 
 
 class _Survey(NamedTuple):
@@ -35,10 +39,11 @@ class _Survey(NamedTuple):
     duration_s: float
     peaks_hz: Floats
     peaks_db: Floats
+    repetitions: float | None
 
 
 def derive_settings(
-    blocks: Iterable[tuple[Floats, Floats]], given: dict[str, Any]
+    blocks: Iterable[tuple[Floats, Floats]], given: dict[str, Any], note: Callable[[str], None]
 ) -> dict[str, float]:
     """Return those of min_hz, max_hz and window_s that are not given."""
     missing = [name for name in ("min_hz", "max_hz", "window_s") if not given.get(name)]
@@ -46,6 +51,11 @@ def derive_settings(
         return {}
     low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
     survey = _survey(blocks, low, high)
+    if cycles := survey.repetitions:
+        note(
+            f"The signal repeats at about {cycles / survey.duration_s:.3g} Hz, but only "
+            f"{cycles:.1f} times. That can be too few to lock on; if so, record for longer."
+        )
     window = given.get("window_s") or _window(survey, low)
     usable = min(window, survey.duration_s)
     peaks = survey.peaks_hz[survey.peaks_db > -MINOR_DB]
@@ -53,7 +63,7 @@ def derive_settings(
     if len(peaks):
         top = min(top, max(ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
     high = given.get("max_hz") or max(min(top, AFFORDABLE_CYCLES / usable), min(top, 2 * low))
-    low = low or min(max(peaks.min() / BELOW if len(peaks) else 0, 2 / usable), high / 2)
+    low = low or min(max(peaks.min() / BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2)
     derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MOST_CYCLES / high)}
     return {name: float(f"{derived[name]:.2g}") for name in missing}
 
@@ -62,12 +72,14 @@ def _window(survey: _Survey, low_hz: float) -> float:
     major = survey.peaks_hz[survey.peaks_db > -MAJOR_DB]
     if len(major):
         resolving = BINS_APART / np.diff(major).min(initial=math.inf)
+        resolving = max(resolving, survey.duration_s / ENOUGH_WINDOWS)
         window = np.clip(resolving, CYCLES[0] / major[0], CYCLES[1] / major[0])
-        longest = survey.duration_s / (4 if survey.duration_s * major[0] > 4 * CYCLES[0] else 2)
+        cycles = survey.duration_s * major[0]
+        longest = survey.duration_s / np.clip(cycles / SEGMENTS, 1, 4)
     else:
         window = max(SAMPLES_WITHOUT_PEAK / survey.rate_hz, 10 / (low_hz or math.inf))
         longest = survey.duration_s / 2
-    return max(min(float(window), longest), 2 * FEWEST_SAMPLES / survey.rate_hz)
+    return max(float(min(window, longest)), 2 * FEWEST_SAMPLES / survey.rate_hz)
 
 
 def _survey(blocks: Iterable[tuple[Floats, Floats]], low: float, high: float) -> _Survey:
@@ -110,10 +122,29 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
             hz, db = _peaks(y / (highest - lowest), period, segments)
             inside = (hz >= low) & (hz <= high)
             hz, db = hz[inside], db[inside]
-    return _Survey(1 / period, float(t[-1]), hz, db - db.max(initial=-math.inf))
+    cycles = _repetitions(y)
+    if cycles and low <= cycles / t[-1] <= high and not (hz < 1.1 * cycles / t[-1]).any():
+        hz, db = np.append(cycles / t[-1], hz), np.append(db.max() if len(db) else 0, db)
+    return _Survey(1 / period, float(t[-1]), hz, db - db.max(initial=-math.inf), cycles)
+
+
+def _repetitions(y: Floats) -> float | None:
+    """Return how many times the signal repeats, if that is only a few."""
+    y, lags = y - y.mean(), np.arange(int(0.6 * len(y)))
+    products = np.fft.irfft(np.abs(np.fft.rfft(y, 2 * len(y))) ** 2)[lags]
+    energy = np.concatenate(((0,), np.cumsum(y**2)))
+    match = 2 * products / (energy[len(y) - lags] + energy[-1] - energy[lags] + 1e-300)
+    match[: (match < 0).argmax() or len(match)] = 0
+    if match.max() < REPEATS:
+        return None
+    first = int((match > 0.9 * match.max()).argmax())
+    lag = first + int(match[first : first * 3 // 2 + 1].argmax())
+    return len(y) / lag if len(y) < FEW_CYCLES * lag and lag < lags[-1] else None
 
 
 def _peaks(y: Floats, period: float, segments: int) -> tuple[Floats, Floats]:
+    from scipy import ndimage, signal  # slow to import, and needless when the settings are given
+
     size = len(y) // segments
     hz, power = signal.welch(y, 1 / period, nperseg=size, nfft=2 * size, detrend="linear")
     db = 10 * np.log10(power + 1e-10 * power.max() + 1e-300)

@@ -73,9 +73,10 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone]) -
     signal.set_title(title[-110:].replace("$", r"\$"), loc="left")  # a name is not mathtext
     signal.set_ylabel("signal")
     tracks.set(ylabel="frequency, Hz", ylim=(analysis.settings.min_hz, analysis.settings.max_hz))
-    amplitudes.set(ylabel="amplitude", ylim=(0, None))
+    amplitudes.set(ylabel="amplitude", ylim=(0, 1.1 * amplitudes.get_ylim()[1]))
     status.set(xlabel=f"time, {unit}", yticks=[0.5], yticklabels=["status"], ylim=(0, 1))
     status.set_xlim(min(0, times.min()), times.max())
+    figure.align_ylabels()
     figure.savefig(path)
 
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from msfreq_ros.core import drem
 from msfreq_ros.core.arrays import EMPTY, TAU, Floats, History
@@ -80,6 +79,8 @@ class FiniteTimeEstimator:
         ones = np.ones(self._settings.tones)
         if self._settings.gamma:
             return ones * self._settings.gamma
+        from scipy.signal import lfilter  # takes a second to import, and only this needs it
+
         sums, self._mean_square_state = lfilter(
             [1],
             [1, -math.exp(-1 / self._adapting)],

@@ -20,8 +20,10 @@ from msfreq_ros.core.window import Window
 FEWEST_FITTED = 12
 # The residual's spectrum is examined this often, in windows, and whenever its power changes.
 SURVEY_INTERVAL = 0.35
-# A search from scratch runs at most this often, in windows, unless the tones change in number.
-SEARCH_INTERVAL = 0.25
+# A search from scratch runs at most this often, in windows, unless mending the tracked model
+# changed the residual's variance by this factor.
+SEARCH_INTERVAL = 0.5
+UPHEAVAL = 2.0
 # Hysteresis: it replaces the tracked model only if it is better by this much.
 FRESH_MARGIN = 1.5 * COEFFICIENT_COST
 # Across a gap of this share of the window, frequencies one cycle apart fit almost equally.
@@ -99,11 +101,12 @@ class RefinedMethod:
         due = now - self._searched > SEARCH_INTERVAL * window.span
         if search.is_settled(fit, thorough=due):
             return fit
-        fit = search.improve(fit)
-        if due or fit.model.count != last.model.count:
+        improved = search.improve(fit)
+        smaller, larger = sorted((improved.residual_variance, fit.residual_variance))
+        if due or larger > UPHEAVAL * smaller:
             fresh, self._searched = search.acquire(), now
-            return fresh if cost(fresh) + FRESH_MARGIN < cost(fit) else fit
-        return fit
+            return fresh if cost(fresh) + FRESH_MARGIN < cost(improved) else improved
+        return improved
 
     def _window(self, now: float) -> Window | None:
         samples = self._conditioner.samples(now, self._start)
