@@ -48,29 +48,38 @@ class Context(NamedTuple):
 
     asked: int
     humps_hz: list[float]  # the humps in the band at the last tick
-    full: bool  # whether the window has filled
     decimation: int
 
 
-def find_candidates(fit: Fit, context: Context) -> tuple[float, list[Candidate]]:
-    """Return the offset and the candidates."""
-    window = fit.window
-    offset, lines = fit.newest()
+class Verdict(NamedTuple):
+    """Which of a fit's lines are no tones of their own, and the humps beside them."""
+
+    false: Bools
+    humps: list[Candidate]
+
+
+def judge(fit: Fit, context: Context) -> Verdict:
     false = stopped_tones(fit) | sidebands(fit) | folded_harmonics(fit, context.decimation)
-    humps: list[Candidate] = []
-    if _humps_could_matter(fit, context.asked):
-        absorbed, humps = _humps(fit, context)
-        false |= absorbed
-    strengths = np.sqrt(2 / window.size * fit.energies) * window.scale
-    rates = (lines[0] - fit.model.bins / window.span) / (window.now * window.span / 2)
-    found = []
-    for *line, strength, rate, modulation in (
-        np.vstack((lines, strengths, rates, fit.model.modulation)).T[~false].tolist()
+    if not _humps_could_matter(fit, context.asked):
+        return Verdict(false, [])
+    absorbed, humps = _humps(fit, context)
+    return Verdict(false | absorbed, humps)
+
+
+def find_candidates(fit: Fit, verdict: Verdict, full: bool) -> tuple[float, list[Candidate]]:
+    """Return the offset and the candidates. `full` says that the window has filled."""
+    window, found = fit.window, list(verdict.humps)
+    offset, tones = fit.newest()
+    columns = verdict.false, fit.energies, fit.model.bins
+    for number, (false, energy, bins) in enumerate(
+        zip(*(c.tolist() for c in columns), strict=True)
     ):
-        tone = Tone(*line)
-        trusted = _is_trusted(tone, window, modulation > 0 and not context.full)
-        found.append(Candidate(tone, strength, trusted, hz_per_s=rate))
-    return offset, found + humps
+        if not false:
+            tone, strength = tones[number], math.sqrt(2 * energy / window.size) * window.scale
+            trusted = _is_trusted(tone, window, not full and fit.model.modulation[number] > 0)
+            rate = (tone.frequency_hz - bins / window.span) / (window.now * window.span / 2)
+            found.append(Candidate(tone, strength, trusted, False, rate))
+    return offset, found
 
 
 def _is_trusted(tone: Tone, window: Window, may_be_several: bool) -> bool:
@@ -84,8 +93,6 @@ def _is_trusted(tone: Tone, window: Window, may_be_several: bool) -> bool:
 
 
 def _humps_could_matter(fit: Fit, asked: int) -> bool:
-    if fit.carried_noise is not None:
-        return False  # the last look found none, and the residual is as it was
     bins, (low, high) = fit.model.bins, fit.window.band
     if len(bins) >= COMB_LINES and np.diff(np.sort(bins)).min() > COMB_BINS:
         return False

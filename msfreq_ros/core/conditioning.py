@@ -42,11 +42,9 @@ class Conditioner:
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Add samples to the window, and return them as conditioned."""
-        if self._spikes:
-            keep = self._spikes.keep(y)
-            if not keep.all():
-                self._counters.samples_rejected += int(np.count_nonzero(~keep))
-                t, y = t[keep], y[keep]
+        if self._spikes and len(spikes := self._spikes.find(y)):
+            self._counters.samples_rejected += len(spikes)
+            t, y = np.delete(t, spikes), np.delete(y, spikes)
         unfiltered = y
         if self._decimator and len(t):
             t, y, unfiltered = self._decimator.process(t, y)
@@ -57,12 +55,10 @@ class Conditioner:
         """Return the window that ends `now`, as rows: time, value, unfiltered value."""
         return self._history.after(max(now - self._span, after))
 
-    def discard(self, times: Floats) -> bool:
-        """Take the samples at these times out of the window; return whether there were any."""
-        if len(times):
-            self._history.remove(times)
-            self._counters.samples_rejected += len(times)
-        return len(times) > 0
+    def discard(self, times: Floats) -> None:
+        """Take the samples at these times out of the window."""
+        self._history.remove(times)
+        self._counters.samples_rejected += len(times)
 
     def undo_droop(self, tones: list[Tone]) -> list[Tone]:
         """Return tones measured on the conditioned samples with the amplitudes they came with."""

@@ -1,12 +1,15 @@
 """Least-squares fit of a model to a window."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, Sinusoids, values_and_slopes
 from msfreq_ros.core.spectrum import Spectrum
 from msfreq_ros.core.window import Window
@@ -37,6 +40,11 @@ class Fit:
     gram: Floats
     carried_noise: Floats | None = None
 
+    @property
+    def surveyed(self) -> bool:
+        """Whether the noise floor comes from this fit's own residual."""
+        return self.carried_noise is None
+
     @cached_property
     def spectrum(self) -> Spectrum:
         return Spectrum(self.window, self.residual, self.model)
@@ -44,7 +52,7 @@ class Fit:
     @cached_property
     def covariance(self) -> Floats:
         """Covariance of the active coefficients, for noise of unit variance."""
-        return _solve(self.gram, np.eye(len(self.gram)))
+        return _solve(self.gram, _identity(len(self.gram)))
 
     @cached_property
     def variances(self) -> Floats:
@@ -68,7 +76,7 @@ class Fit:
     @cached_property
     def further_terms(self) -> tuple[Floats, Floats]:
         """For every row and term: the energy that adding it would explain, and its variance."""
-        variances = 1 / (self.carriers**2 @ (self.window.basis**2).T + 1e-300)
+        variances = 1 / (self.carriers**2 @ self.window.basis_squares.T + 1e-300)
         return ((self.carriers * self.residual) @ self.window.basis.T) ** 2 * variances, variances
 
     @cached_property
@@ -78,37 +86,38 @@ class Fit:
     def with_noise_of(self, earlier: "Fit") -> "Fit | None":
         """Reuse the noise floor of a fit of the same tones, unless the residual has changed."""
         rescale = (earlier.window.scale / self.window.scale) ** 2
-        if abs(self.residual_variance - rescale * earlier.residual_variance) > (
-            SAME_RESIDUAL * self.residual_variance
-        ):
+        before, now = rescale * earlier.residual_variance, self.residual_variance
+        if abs(now - before) > SAME_RESIDUAL * now:
             return None
-        return replace(self, carried_noise=rescale * earlier.noise)
+        parts = self.window, self.model, self.waveforms, self.carriers, self.residual, self.gram
+        return Fit(*parts, rescale * earlier.noise)
 
-    def newest(self) -> tuple[float, Floats]:
-        """Return the offset, and rows of Hz, sigma, amplitude and phase, at the newest sample."""
+    def newest(self) -> tuple[float, list[Tone]]:
+        """Return the offset and the tones at the newest sample."""
         window, model = self.window, self.model
         values, slopes = values_and_slopes(window.now)
-        now = model.coefficients @ values
-        to_hz = 1 / (np.pi * window.span)
-        hz = model.coefficients[PHASES] @ slopes * to_hz
-        rows, terms = model.active.nonzero()
-        picks = (rows == np.arange(2, len(now), 2)[:, None]) * slopes[terms]
-        variance = np.abs(np.einsum("ij,ij->i", picks @ self.covariance, picks))
-        sigma = np.sqrt(variance * self.noise[PHASES] + self._lag_variance(slopes)) * to_hz
-        # A fit may end on a negative frequency or amplitude, which is the same tone.
-        phase = np.sign(hz) * now[PHASES] + np.pi * (hz * now[AMPLITUDES] < 0)
-        amplitude = np.abs(now[AMPLITUDES]) * window.scale
-        tones = np.array((np.abs(hz), sigma, amplitude, (phase + np.pi) % (2 * np.pi) - np.pi))
-        return window.mean + window.scale * float(now[0]), tones
+        now, rates = (model.coefficients @ values).tolist(), (model.coefficients @ slopes).tolist()
+        orders, to_hz = model.orders.tolist(), 1 / (math.pi * window.span)
+        ends = list(accumulate(order + 1 for order in orders))
+        tones = []
+        for row in range(2, len(orders), 2):
+            terms, weights = slice(ends[row - 1], ends[row]), slopes[: orders[row] + 1]
+            variance = abs(weights @ self.covariance[terms, terms] @ weights) * self.noise[row]
+            sigma = math.sqrt(variance + self._lag_variance(row, orders[row], slopes)) * to_hz
+            # A fit may end on a negative frequency or amplitude, which is the same tone.
+            hz, amplitude = rates[row] * to_hz, now[row - 1] * window.scale
+            phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
+            tones.append(Tone(abs(hz), sigma, abs(amplitude), (phase + math.pi) % TAU - math.pi))
+        return window.mean + window.scale * now[0], tones
 
-    def _lag_variance(self, slopes: Floats) -> Floats:
+    def _lag_variance(self, row: int, order: int, slopes: Floats) -> float:
         """The error from the next phase term, where the residual hints at it without proof."""
-        explained, variances = (terms[PHASES] for terms in self.further_terms)
-        orders = self.model.orders[PHASES]
-        tones, terms = np.arange(len(orders)), np.minimum(orders + 1, len(slopes) - 1)
-        chance = np.where(orders > 1, HINT_WHEN_CHIRPING, HINT) * self.noise[PHASES]
-        excess = np.maximum(explained[tones, terms] - chance, 0)
-        return excess * variances[tones, terms] * slopes[terms] ** 2
+        explained, variances = self.further_terms
+        term = min(order + 1, len(slopes) - 1)
+        excess = (
+            explained[row, term] - (HINT_WHEN_CHIRPING if order > 1 else HINT) * self.noise[row]
+        )
+        return excess * variances[row, term] * slopes[term] ** 2 if excess > 0 else 0.0
 
 
 def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
@@ -171,19 +180,28 @@ def _rebalanced(window: Window, model: Sinusoids) -> Sinusoids:
 
 
 def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
-    sizes = np.abs(change).sum(axis=1)
-    amplitudes = np.abs(model.coefficients[AMPLITUDES, 0])
-    left_out = sizes[PHASES] @ (amplitudes * sizes[PHASES] / 2 + sizes[AMPLITUDES])
-    return bool(left_out**2 <= NEGLIGIBLE**2 * max(noise_variance, 1e-24))
+    sizes, amplitudes = (
+        np.abs(change).sum(axis=1).tolist(),
+        model.coefficients[AMPLITUDES, 0].tolist(),
+    )
+    left_out = sum(
+        turn * (abs(amplitude) * turn / 2 + growth)
+        for amplitude, growth, turn in zip(
+            amplitudes, sizes[AMPLITUDES], sizes[PHASES], strict=True
+        )
+    )
+    return bool(left_out * left_out <= NEGLIGIBLE**2 * max(noise_variance, 1e-24))
+
+
+@cache
+def _identity(size: int) -> Floats:
+    return np.eye(size)
 
 
 def _solve(gram: Floats, right: Floats, damping: float = 0.0) -> Floats:
     for ridge in (damping + RIDGE, damping + 1e-8):
-        damped = gram.copy()
-        diagonal = damped.reshape(-1)[:: len(gram) + 1]
-        diagonal *= 1 + ridge
-        diagonal += 1e-100
-        _, solution, failed = dposv(damped, right, overwrite_a=True)
+        identity = _identity(len(gram))
+        _, solution, failed = dposv(gram + identity * (ridge * gram + 1e-100), right)
         if not failed:
             return np.asarray(solution)
     return np.zeros_like(right)

@@ -66,6 +66,12 @@ class Intake:
 
     def accept(self, t: Floats, y: Floats) -> Iterator[Run]:
         self._counters.samples_received += len(t)
+        steps = t - np.concatenate(((self.newest,), t[:-1]))
+        if steps.min() > 0 and steps.max() < GAP * (self._period or 0) and y @ y < LARGEST**2:
+            return self._extend(t, y, steps)  # the usual block, with nothing to sort out
+        return self._sort_out(t, y)
+
+    def _sort_out(self, t: Floats, y: Floats) -> Iterator[Run]:
         usable = np.maximum(np.abs(t), np.abs(y)) < LARGEST
         if not usable.all():
             self._counters.samples_rejected += int(np.count_nonzero(~usable))
@@ -78,16 +84,13 @@ class Intake:
                 continue
             if steps[0] > self._settings.horizon:
                 self._begin_run()
-            end = len(t)
-            if steps.min() <= 0 or steps.max() > self._settings.horizon:
-                jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
-                end = int(jumps.argmax()) + 1 if jumps.any() else end
-                rising = np.flatnonzero(steps[:end] > 0)
-                self._counters.samples_rejected += end - len(rising)
-                if len(rising):
-                    yield from self._extend(t[rising], y[rising], steps[rising])
-            else:
-                yield from self._extend(t, y, steps)
+            jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
+            end = int(jumps.argmax()) + 1 if jumps.any() else len(t)
+            rising = np.flatnonzero(steps[:end] > 0)
+            self._counters.samples_rejected += end - len(rising)
+            if len(rising):
+                yield from self._extend(t[rising], y[rising], steps[rising])
+                self._count_gaps(steps[rising])
             t, y = t[end:], y[end:]
 
     def _begin_run(self) -> None:
@@ -109,8 +112,6 @@ class Intake:
                 self._begin_run()
                 period, start = measured, used + first
         yield from self._emit(t[start:], y[start:], period)
-        if period is not None:
-            self._count_gaps(steps[first:], period)
 
     def _check_first_rate(self, period: float) -> None:
         # A steady rate that cannot work is the settings' fault; erratic stamps are the data's.
@@ -129,8 +130,8 @@ class Intake:
             self._period, self._origin = period, float(t[0])
             yield Run(t - self._origin, y, period)
 
-    def _count_gaps(self, steps: Floats, period: float) -> None:
-        gaps = steps[steps > GAP * period]
-        if len(gaps):
-            self._counters.gaps += len(gaps)
-            self._counters.samples_lost += int(min((np.rint(gaps / period) - 1).sum(), LARGEST))
+    def _count_gaps(self, steps: Floats) -> None:
+        periods = steps / (self._meter.period or math.inf)
+        gaps = periods[(periods > GAP) & (periods < LARGEST)]
+        self._counters.gaps += len(gaps)
+        self._counters.samples_lost += int((np.rint(gaps) - 1).sum())

@@ -89,11 +89,12 @@ class PaperMethod:
             return window.mean if window else 0.0, [Tone(f, unknown, 0.0, 0.0) for f in hz], 0
 
         model = steady_tones(window, hz * window.span)
-        offset, (_, _, amplitude, phase) = refine(window, model, steps=0).newest()
+        offset, measured = refine(window, model, steps=0).newest()
         best = refine(window, model, CHECKING_STEPS)
-        best_hz, best_sigma = best.newest()[1][:2]
-        sigma = np.hypot(hz - best_hz, best_sigma)
-        agrees = sigma < np.minimum(AGREEMENT_BINS / window.span, AGREEMENT * hz)
-        confirmed = agrees & (significance.support(best) >= 1) & ~stopped_tones(best)
-        tones = [Tone(*row) for row in zip(hz, sigma, amplitude, phase, strict=True)]
-        return offset, tones, int(confirmed.sum())
+        real = (np.array(significance.support(best)) >= 1) & ~stopped_tones(best)
+        tones, confirmed = [], 0
+        for f, tone, optimum, is_real in zip(hz, measured, best.newest()[1], real, strict=True):
+            sigma = math.hypot(f - optimum.frequency_hz, optimum.sigma_hz)
+            confirmed += is_real and sigma < min(AGREEMENT_BINS / window.span, AGREEMENT * f)
+            tones.append(Tone(f, sigma, tone.amplitude, tone.phase))
+        return offset, tones, int(confirmed)

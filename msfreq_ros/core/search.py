@@ -122,7 +122,7 @@ class Search:
         for _ in range(2 * MOST_ROUNDS):
             model = fit.model
             known = (np.abs(model.bins[:, None] - self._known) < 0.5).any(axis=1)
-            evidence = significance.support(fit) / np.where(known, STAYS, 1)
+            evidence = np.array(significance.support(fit)) / np.where(known, STAYS, 1)
             # Of failing neighbours only the weakest goes: the others may then stand.
             near = np.abs(model.bins[:, None] - model.bins) < 1
             weaker = (evidence < 1) & (fit.energies < fit.energies[:, None])

@@ -55,25 +55,26 @@ def contrast(fit: Fit) -> Floats:
     return fit.energies / (2 * fit.noise[AMPLITUDES])
 
 
-def support(fit: Fit) -> Floats:
+def support(fit: Fit) -> list[float]:
     """Return each tone's evidence, as a multiple of what a new tone needs."""
-    amplitude = fit.model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]
-    resolved = amplitude.sum(axis=1) / (RESOLVED * fit.noise[AMPLITUDES])
-    evidence = contrast(fit) / tone_threshold(fit)
-    if (evidence < 1).any():
-        beside = fit.spectrum.sides(fit.model.bins, side=FEWEST_SIDE).max(axis=0)
-        evidence = np.maximum(evidence, fit.energies / (2 * ISOLATED * beside))
-    evidence = np.minimum(evidence, resolved)
-    evidence = np.minimum(evidence, fit.energies / fit.window.least_energy)
-    return evidence * (fit.model.bins < fit.window.nyquist)
+    window, model, threshold = fit.window, fit.model, tone_threshold(fit)
+    amplitudes = (model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]).sum(axis=1)
+    columns = fit.energies, fit.noise[AMPLITUDES], amplitudes, model.bins
+    found = []
+    for energy, noise, amplitude, bins in zip(*(c.tolist() for c in columns), strict=True):
+        evidence = energy / (2 * noise * threshold)
+        if evidence < 1:
+            beside = fit.spectrum.sides(np.array([bins]), side=FEWEST_SIDE).max()
+            evidence = max(evidence, energy / (2 * ISOLATED * beside))
+        evidence = min(evidence, amplitude / (RESOLVED * noise), energy / window.least_energy)
+        found.append(evidence if bins < window.nyquist else 0.0)
+    return found
 
 
 def needless_terms(fit: Fit, share: float | Floats) -> Bools:
     """Return the rows whose highest term has less than `share` of TERM_ENTERS."""
     orders = fit.model.orders
     optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
-    if not optional.any():
-        return optional
     rows = np.arange(len(orders))
     energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
     return optional & (energy < share * np.maximum(TERM_ENTERS * fit.noise, _least_term(fit)))
@@ -98,15 +99,13 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
 
 def holds(fit: Fit) -> bool:
     """Whether every tone and term is still significant, and no further term is."""
-    return not (
-        (support(fit) < STAYS).any()
-        or needless_terms(fit, STAYS).any()
-        or (fit.further_terms[0].max() > TERM_ENTERS * fit.noise.min() and _wants_term(fit))
-    )
-
-
-def _wants_term(fit: Fit) -> bool:
-    return bool((wanted_terms(fit)[0] > TERM_ENTERS * fit.noise).any())
+    if any(evidence < STAYS for evidence in support(fit)):
+        return False
+    if len(fit.gram) > 1 + 3 * fit.model.count and needless_terms(fit, STAYS).any():
+        return False
+    # Most ticks can skip the closer look.
+    limits = TERM_ENTERS * fit.noise
+    return not ((limits < fit.further_terms[0].T).any() and (wanted_terms(fit)[0] > limits).any())
 
 
 def residual_peaks(fit: Fit) -> Peaks:

@@ -1,10 +1,11 @@
 """Find spikes: the plain ones in the stream, and those hidden in the signal from the residual."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Bools, Floats
+from msfreq_ros.core.arrays import EMPTY, Floats, Ints
 from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
@@ -17,7 +18,6 @@ MARGIN = 3.5
 # signal's RMS, which keeps the misfit of a clean signal from counting.
 RESIDUAL_MEDIANS = 9.0
 RESIDUAL_SHARE = 0.3
-_BEHIND = np.arange(NEIGHBOURS)
 
 
 class SpikeFilter:
@@ -27,33 +27,36 @@ class SpikeFilter:
         self._recent = EMPTY
         self._quantum = math.inf
 
-    def keep(self, y: Floats) -> Bools:
-        """Return which of these samples are not spikes."""
+    def find(self, y: Floats) -> Ints:
+        """Return the indices of the spikes among these samples."""
         joined = np.concatenate((self._recent, y))
-        neighbours = joined[np.arange(len(joined) - NEIGHBOURS + 1)[:, None] + _BEHIND]
+        neighbours = joined[_neighbourhoods(len(joined))]
         neighbours.sort(axis=1)
         low, high = neighbours[:, TRIMMED], neighbours[:, -TRIMMED - 1]
-        margin = MARGIN * np.maximum(high - low, self._quanta(joined))
-        low, high = low - margin, high + margin
         if not len(self._recent):
             low, high = (np.pad(edge, (NEIGHBOURS - 1, 0), "edge") for edge in (low, high))
         self._recent = joined[1 - NEIGHBOURS :]
-        return (y >= low) & (y <= high)
+        outside, spread = np.maximum(y - high, low - y), high - low
+        spikes = (outside > MARGIN * spread).nonzero()[0]
+        if len(spikes):
+            # A converter at rest flickers by one count: the smallest such step seen so far.
+            at_rest = spread[spikes] == 0
+            steps = np.where(at_rest, outside[spikes], math.inf)
+            quanta = np.minimum(np.minimum.accumulate(steps), self._quantum)
+            self._quantum = quanta[-1]
+            spikes = spikes[~at_rest | (steps > MARGIN * quanta)]
+        return spikes
 
-    def _quanta(self, joined: Floats) -> Floats:
-        """The smallest change so far: a converter that flickers by one count is not spiking."""
-        changes = np.abs(joined[1:] - joined[:-1])
-        changes[changes == 0] = math.inf
-        changes[0] = min(changes[0], self._quantum)
-        quanta = np.minimum.accumulate(changes)[NEIGHBOURS - 2 :]
-        self._quantum = quanta[-1]
-        return quanta
+
+@lru_cache(maxsize=8)
+def _neighbourhoods(size: int) -> Ints:
+    return np.arange(size - NEIGHBOURS + 1)[:, None] + np.arange(NEIGHBOURS)
 
 
 def residual_spikes(fit: Fit) -> Floats:
     """Return the times of lone samples that the fit misses by far. Runs of them are signal."""
     misses = np.abs(fit.residual)
-    if misses.max() < max(RESIDUAL_SHARE, 5 * misses.sum() / len(misses)):
+    if misses.max() < max(RESIDUAL_SHARE, 4 * math.sqrt(fit.residual_variance)):
         return EMPTY
     wild = misses > max(RESIDUAL_SHARE, RESIDUAL_MEDIANS * float(np.median(misses)))
     around = np.convolve(np.minimum(misses, misses[wild].min(initial=math.inf)), np.ones(7), "same")

@@ -37,7 +37,7 @@ class Tracker:
             zip(candidates, ids, strict=True),
             key=lambda pair: -pair[0].strength * (INCUMBENCY if pair[1] in self._reported else 1),
         )[: settings.tones or MOST_COUNTED_TONES]
-        chosen = [c._replace(tone=self._follow(c.tone, i, now)) for c, i in ranked if c.trusted]
+        chosen = [Candidate(self._follow(c.tone, i, now), *c[1:]) for c, i in ranked if c.trusted]
         self._reported = {candidate.tone.id for candidate in chosen}
         return chosen, len(chosen) == len(ranked)
 

@@ -5,7 +5,8 @@ cycles per window.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -20,20 +21,32 @@ POWERS = np.arange(TERMS)
 LEGENDRE = np.array(
     [np.pad(legendre.leg2poly(np.eye(TERMS)[k]), (0, TERMS - 1 - k)) for k in POWERS]
 )
-# Weaker tones than this share of the signal's RMS (-70 dB) can come from rounded Unix time
-# stamps or from the decimator's stop band.
+# Weaker tones than this share of the signal's RMS (-70 dB) can come from rounded time stamps or
+# from the decimator's stop band.
 DYNAMIC_RANGE = 3e-4
+# Stamps this near to an even grid, in seconds and in periods, are that grid: Unix time in a
+# float is rounded to 0.24 us.
+STAMP_ROUNDING_S, STAMP_ROUNDING = 4e-7, 0.01
 # Variation below this share of the mean is rounding.
 ROUNDING = 1e-13
 
 
-def legendre_basis(x: Floats) -> Floats:
-    """Return P_k(x) as [k, sample]."""
-    powers = np.empty((TERMS, len(x)))
-    powers[0] = 1
-    for k in range(1, TERMS):
-        np.multiply(powers[k - 1], x, out=powers[k])
-    return LEGENDRE @ powers
+class Basis(NamedTuple):
+    """The samples' times x, and P_k(x) and its square as [k, sample]."""
+
+    x: Floats
+    values: Floats
+    squares: Floats
+
+
+def _basis(x: Floats) -> Basis:
+    values = LEGENDRE @ np.vander(x, TERMS, increasing=True).T
+    return Basis(x, values, values**2)
+
+
+@lru_cache(maxsize=4)
+def _even_basis(size: int) -> Basis:
+    return _basis(np.linspace(-1, 1, size))
 
 
 class Window:
@@ -44,7 +57,6 @@ class Window:
         self.t, self.size = t, len(t)
         self.span = float(t[-1] - t[0])
         self.centre = float(t[0]) + self.span / 2
-        self.x = (t - self.centre) * (2 / self.span)
         self.now = (now - self.centre) * (2 / self.span)
         self.band = settings.min_hz * self.span, settings.max_hz * self.span
 
@@ -58,11 +70,15 @@ class Window:
         unfiltered = (unfiltered - self.mean) / self.scale
         self.least_energy = DYNAMIC_RANGE**2 / 2 * max(float(unfiltered @ unfiltered), self.size)
 
-        intervals = t[1:] - t[:-1]
         self.period = self.span / (self.size - 1)
-        self.even = bool(intervals.max() - intervals.min() < 0.05 * self.period)
+        basis, x = _even_basis(self.size), (t - self.centre) * (2 / self.span)
+        off_grid = float(np.abs(x - basis.x).max()) * self.span / 2
+        if off_grid > min(STAMP_ROUNDING_S, STAMP_ROUNDING * self.period):
+            basis = _basis(x)
+        self.x, self.basis, self.basis_squares = basis
+        self.even = off_grid < 0.1 * self.period
         if not self.even:
-            self.period = typical_period(intervals)
+            self.period = typical_period(t[1:] - t[:-1])
         self.nyquist = self.span / self.period / 2
 
     @property
@@ -74,10 +90,6 @@ class Window:
     def follows(self, earlier: "Window") -> bool:
         """Whether a model of the earlier window can be carried forward to this one."""
         return bool(self.t[-1] - earlier.t[-1] <= earlier.span / 2)
-
-    @cached_property
-    def basis(self) -> Floats:
-        return legendre_basis(self.x)
 
     @cached_property
     def grid(self) -> tuple[Ints, int]:

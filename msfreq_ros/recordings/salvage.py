@@ -26,7 +26,7 @@ def salvage_mcap(source: Path, copy: Path) -> None:
             inside = (
                 _records(BytesIO(_chunk_content(body))) if kind == CHUNK else [(kind, body, whole)]
             )
-            for kind, body, whole in inside:  # noqa: B020
+            for kind, body, whole in inside:
                 if whole and kind in (HEADER, SCHEMA, CHANNEL, MESSAGE):
                     writer.write(_RECORD.pack(kind, len(body)) + body)
         writer.write(_RECORD.pack(FOOTER, 20) + bytes(20) + MCAP_MAGIC)
