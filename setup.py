@@ -1,4 +1,3 @@
-import os
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -17,16 +16,6 @@ def ros_wheels(prefix: str, rclpy: str, messages: str) -> list[str]:
         "diagnostic-msgs",
     )
     return [f"{prefix}-rclpy[fastrtps]=={rclpy}", *(f"{prefix}-{p}=={messages}" for p in packages)]
-
-
-def script_options() -> dict[str, dict[str, str]]:
-    """`ros2 run` looks for executables in lib/NAME, but pip's users expect them in bin."""
-    if "COLCON" not in os.environ:
-        return {}
-    return {
-        "develop": {"script_dir": f"$base/lib/{NAME}"},
-        "install": {"install_scripts": f"$base/lib/{NAME}"},
-    }
 
 
 setup(

@@ -15,6 +15,8 @@ from msfreq_ros.core.window import TERMS, Window
 FALSE_ALARM = 1e-3
 # A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
 TERM_ENTERS = 25.0
+# A missing term lifts the floor that it is measured against, so it is tried from this on.
+TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE))
 # Hysteresis: what is in the model stays down to this share of what it needed to enter.
 STAYS = 0.55
 # Tones so close that their amplitudes are not known to 3 sigma are one tone.
@@ -104,7 +106,7 @@ def holds(fit: Fit) -> bool:
     if len(fit.gram) > 1 + 3 * fit.model.count and needless_terms(fit, STAYS).any():
         return False
     # Most ticks can skip the closer look.
-    limits = TERM_ENTERS * fit.noise
+    limits = TERM_SUSPECTED * fit.noise
     return not ((limits < fit.further_terms[0].T).any() and (wanted_terms(fit)[0] > limits).any())
 
 

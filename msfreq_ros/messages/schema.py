@@ -8,8 +8,13 @@ PRIMITIVES = {
     **dict.fromkeys(("bool", "boolean", "byte", "octet", "char", "uint8"), "B"),
     **dict.fromkeys(("float", "float32"), "f"),
     **dict.fromkeys(("double", "float64"), "d"),
-    "int8": "b", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I",
-    "int64": "q", "uint64": "Q",
+    "int8": "b",
+    "int16": "h",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "int64": "q",
+    "uint64": "Q",
 }
 SEQUENCE = -1
 

@@ -1,0 +1,94 @@
+"""`msfreq analyze` on MCAP bags of 1 kHz Imu, beside `rosbags` merely deserialising them."""
+
+import json
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from tables import print_table
+
+RATE_HZ = 1000
+# CDR of an Imu with an empty frame_id: preamble, stamp, string, 37 doubles.
+IMU = struct.Struct("<4siII4x216xd72x")
+# The child reports its own peak: its parent's pages would count in a figure taken from outside.
+ANALYZE = """import re, sys
+from msfreq_ros.cli.main import main
+main(sys.argv[1:])
+print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"""
+
+
+def write_bag(path: Path, seconds: int) -> None:
+    """Three tones in noise, on a shaft whose speed wanders by 2 %."""
+    rng = np.random.default_rng(0)
+    with Writer(path, version=9, storage_plugin=StoragePlugin.MCAP) as writer:
+        store = get_typestore(Stores.ROS2_JAZZY)
+        connection = writer.add_connection("/imu", "sensor_msgs/msg/Imu", typestore=store)
+        for second in range(seconds):
+            t = second + np.arange(RATE_HZ) / RATE_HZ
+            turns = np.outer(t + 0.4 * np.sin(t / 20), [47, 94.5, 180])
+            y = (
+                np.sin(2 * np.pi * turns) @ [1, 0.5, 0.3]
+                + 9.81
+                + 0.08 * rng.standard_normal(RATE_HZ)
+            )
+            for number, value in enumerate(y.tolist()):
+                stamp = 1_700_000_000 + second, number * 10**9 // RATE_HZ
+                data = IMU.pack(b"\0\1\0\0", *stamp, 1, value)
+                writer.write(connection, stamp[0] * 10**9 + stamp[1], data)
+
+
+def deserialise(path: Path) -> float:
+    start = time.perf_counter()
+    with AnyReader([path]) as reader:
+        for connection, _, data in reader.messages():
+            reader.deserialize(data, connection.msgtype)
+    return time.perf_counter() - start
+
+
+def rows() -> Iterator[list[object]]:
+    settings = ["--min-hz", "20", "--max-hz", "300", "--window-s", "0.5"]
+    for seconds in (360, 3600):
+        with TemporaryDirectory() as folder:
+            bag = Path(folder) / "imu"
+            write_bag(bag, seconds)
+            peer = deserialise(bag)
+            for name, flags in (("0.5 s window", settings), ("no settings", [])):
+                command = [
+                    "analyze",
+                    str(bag),
+                    "--field",
+                    "linear_acceleration.z",
+                    "--json",
+                    *flags,
+                ]
+                start = time.perf_counter()
+                done = subprocess.run(
+                    [sys.executable, "-c", ANALYZE, *command], capture_output=True, check=True
+                )
+                took = time.perf_counter() - start
+                result, peak_kb = map(json.loads, done.stdout.splitlines())
+                locked = f"{result['locked_fraction']:.0%}"
+                yield [
+                    f"{seconds // 60} min, {name}",
+                    took,
+                    seconds / took,
+                    took / peer,
+                    peak_kb / 1e3,
+                    locked,
+                ]
+
+
+def main() -> None:
+    print_table(
+        "msfreq analyze on 1 kHz Imu in MCAP",
+        ["Bag", "Seconds", "Times real time", "Time / deserialising alone", "Peak MB", "Locked"],
+        rows(),
+    )

@@ -1,0 +1,76 @@
+"""The cost of an update, beside the peers' on the same window."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from accuracy import TASK, draw, estimator
+from peers import PEERS, Task, esprit, fft
+from tables import print_table
+
+from msfreq_ros.core.arrays import TAU, Floats
+
+MOTOR = Task(rate_hz=1000, tones=3, min_hz=20, max_hz=300)
+WINDOW, BLOCK, TICKS = 500, 50, 400
+
+
+def timed(job: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    job(*arguments)
+    return time.perf_counter() - start
+
+
+def ticks(y: Floats, tones: int, from_scratch: bool = False) -> list[float]:
+    """Return the tick's median in ms, its median, mean and 99th percentile in FFTs, and ESPRITs."""
+    t, ours, rows = (
+        np.arange(len(y)) / MOTOR.rate_hz,
+        estimator(MOTOR._replace(tones=tones), 0.5),
+        [],
+    )
+
+    def tick(end: int) -> None:
+        if from_scratch:
+            ours.reset()
+        block = slice(end - (WINDOW if from_scratch else BLOCK), end)
+        ours.push(t[block], y[block])
+        ours.estimate()
+
+    for end in range(WINDOW, len(y), BLOCK):
+        rows.append(
+            [timed(tick, end), *(timed(p, y[end - WINDOW : end], MOTOR) for p in (fft, esprit))]
+        )
+    own, by_fft, by_esprit = np.transpose(rows[20:])
+    figures = np.array([np.median(own), own.mean(), np.percentile(own, 99)])
+    return [1e3 * figures[0], *figures / np.median(by_fft), figures[0] / np.median(by_esprit)]
+
+
+def situations() -> Iterator[list[object]]:
+    rng, t = np.random.default_rng(0), np.arange(TICKS * BLOCK) / MOTOR.rate_hz
+    noise = rng.standard_normal(len(t))
+
+    def motor(speed: Floats) -> Floats:
+        angle = TAU * np.outer(speed.cumsum() / MOTOR.rate_hz, [47, 94.5, 180])
+        return np.sin(angle) @ [1, 0.5, 0.3] + 0.08 * noise
+
+    hz = np.fft.rfftfreq(len(t), 1 / MOTOR.rate_hz)
+    hump = np.fft.irfft(np.fft.rfft(noise) / (1 + ((hz - 60) / 8) ** 2))
+    steady = motor(np.ones(len(t)))
+    yield ["Steady, three tones", *ticks(steady, 3)]
+    yield ["Steady, counting them", *ticks(steady, 0)]
+    yield ["A step every window", *ticks(motor(1 + 0.2 * ((t + 0.02) // 0.5 % 2)), 3)]
+    yield ["Acquiring from scratch", *ticks(steady, 3, from_scratch=True)]
+    yield ["A broadband hump", *ticks(hump + 0.003 * rng.standard_normal(len(t)), 0)]
+    yield ["White noise", *ticks(noise, 0)]
+
+
+def main() -> None:
+    print_table(
+        "One update of a 500-sample window",
+        ["Signal", "Median, ms", "Median, FFTs", "Mean, FFTs", "99 %, FFTs", "Median, ESPRITs"],
+        situations(),
+    )
+    y = draw(np.random.default_rng(0), 20, 14.3)[0]
+    seconds = [np.median([timed(s[0], y, TASK) for _ in range(9)]) for s in PEERS.values()]
+    print_table(
+        "The peers on 100 samples, in FFTs", list(PEERS), [[s / seconds[0] for s in seconds]]
+    )
