@@ -15,8 +15,8 @@ from msfreq_ros.core.estimate import Tone, assemble
 from msfreq_ros.ros.process import StopRequest, run_program
 from msfreq_ros.ros.tones import estimate_to_message
 
-# The best of 0.25, 0.35, 0.5 and 1 s on this machine: short enough to follow the drift.
-WINDOW_S = 0.35
+# The best of 0.15, 0.2, 0.25, 0.35, 0.5 and 1 s for this machine.
+WINDOW_S = 0.2
 BAND_HZ = 5.0, 60.0
 TICK_S = 0.05
 SILENT_TICKS = 5

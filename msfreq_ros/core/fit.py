@@ -38,6 +38,7 @@ class Fit:
     carriers: Floats
     residual: Floats
     gram: Floats
+    evaluations: int = 1  # of the model, to get here
     carried_noise: Floats | None = None
 
     @property
@@ -90,7 +91,7 @@ class Fit:
         if abs(now - before) > SAME_RESIDUAL * now:
             return None
         parts = self.window, self.model, self.waveforms, self.carriers, self.residual, self.gram
-        return Fit(*parts, rescale * earlier.noise)
+        return Fit(*parts, carried_noise=rescale * earlier.noise)
 
     def newest(self) -> tuple[float, list[Tone]]:
         """Return the offset and the tones at the newest sample."""
@@ -131,12 +132,12 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         return Fit(window, model, waveforms, carriers, residual, np.empty(0))
 
     fit, damping, fresh = evaluate(model), 0.0, True
-    for remaining in range(steps, -1, -1):
+    for evaluations in range(1, steps + 2):
         if fresh:
             jacobian = fit.carriers[rows] * basis
             gram, gradient = jacobian @ jacobian.T, jacobian @ fit.residual
             squares = float(fit.residual @ fit.residual)
-        if not remaining:
+        if evaluations > steps:
             break
         step = _solve(gram, gradient, damping)
         change = np.zeros(model.coefficients.shape)
@@ -146,17 +147,17 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
             fit.model, change, (squares - step @ gradient) / window.size
         ):
             residual = fit.residual - step @ jacobian
-            return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram)
+            return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
         trial = evaluate(_rebalanced(window, stepped) if damping else stepped)
         gained = squares - trial.residual @ trial.residual
         fresh = gained > 0
         if fresh:
             fit, damping = trial, damping / 30 if damping > 1e-7 else 0.0
             if gained < 0.02 * squares / window.size:  # a small share of one sigma
-                return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram)
+                break
         else:
             damping = max(30 * damping, 1e-5)
-    return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram)
+    return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram, evaluations)
 
 
 def steady_tones(window: Window, bins: Floats) -> Sinusoids:

@@ -17,6 +17,7 @@ from msfreq_ros.core.window import Window
 # Room for strong tones that were not asked for, inside the band or out.
 SPARE_TONES = 4
 # These bound the work of one tick.
+BUDGET = 900  # evaluations of the model, each weighed by its tones
 MOST_ROUNDS = 14
 GROWING_STEPS = 4
 MOST_SPLITS = 3
@@ -39,6 +40,7 @@ class Search:
     def __init__(self, window: Window, tones: int, known: Floats = EMPTY) -> None:
         self._window, self._tones, self._known = window, tones, known
         self._capacity = min(max(tones, MOST_COUNTED_TONES) + SPARE_TONES, window.size // 6)
+        self._budget = BUDGET
 
     def is_settled(self, fit: Fit, thorough: bool) -> bool:
         """Whether the fit still holds, and its residual shows no further tone."""
@@ -58,14 +60,20 @@ class Search:
     def acquire(self) -> Fit:
         """Return the best model found with no help from the last tick."""
         window = self._window
-        best = self.improve(refine(window, Sinusoids.none()))
+        best = self.improve(self._refine(Sinusoids.none()))
         for n in (self._tones,) if self._tones else (1, 2, 3):
             bins = finite_time_bins(window, min(n, self._capacity))
             if len(bins):
-                start = refine(window, steady_tones(window, bins), GROWING_STEPS)
+                start = self._refine(steady_tones(window, bins), GROWING_STEPS)
                 if cost(start) < cost(best):
                     best = min(best, self.improve(start), key=cost)
         return best
+
+    def _refine(self, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
+        """Once the budget is spent nothing grows any more, and pruning gets one step a round."""
+        fit = refine(self._window, model, steps if self._budget > 0 else 1)
+        self._budget -= fit.evaluations * (model.count + 2)
+        return fit
 
     def _peaks(self, fit: Fit) -> significance.Peaks:
         """The peaks down to the weakest that stands out on one side, if there is room for them."""
@@ -84,16 +92,16 @@ class Search:
             grown = self._grown(fit)
             if grown is None:
                 break
-            fit = refine(self._window, grown, GROWING_STEPS)
+            fit = self._refine(grown, GROWING_STEPS)
             if fit.model.count > self._capacity:
                 ranks = np.argsort(np.argsort(-self._importance(fit)))
-                fit = refine(self._window, fit.model.only(ranks < self._capacity), 1)
+                fit = self._refine(fit.model.only(ranks < self._capacity), 1)
         return fit
 
     def _grown(self, fit: Fit) -> Sinusoids | None:
         """Add the terms and tones that explain most; of neighbouring ones only the best."""
         model, spectrum = fit.model, fit.spectrum
-        if model.active.sum() > self._window.size // 2:
+        if self._budget <= 0 or model.active.sum() > self._window.size // 2:
             return None
         peaks = self._peaks(fit)
         term_energy, raised = significance.wanted_terms(fit)
@@ -118,8 +126,8 @@ class Search:
         return _with_peaks(fit, model.with_orders(orders), peaks.index[new])
 
     def _prune(self, fit: Fit) -> Fit:
-        fit = refine(self._window, fit.model)
-        for _ in range(2 * MOST_ROUNDS):
+        fit = self._refine(fit.model)
+        while True:
             model = fit.model
             known = (np.abs(model.bins[:, None] - self._known) < 0.5).any(axis=1)
             evidence = np.array(significance.support(fit)) / np.where(known, STAYS, 1)
@@ -132,15 +140,14 @@ class Search:
                 if not needless.any():
                     return fit
                 model = model.with_orders(model.orders - needless)
-            fit = refine(self._window, model.only(keep))
-        return fit
+            fit = self._refine(model.only(keep), GROWING_STEPS)
 
     def _split(self, fit: Fit) -> Fit:
         """Try modulated tones as steady neighbours: a beat looks like a swell."""
         modulated = (fit.model.modulation > 0) & _in_band(fit)
         strongest = np.argsort(-fit.energies * modulated)[: min(modulated.sum(), MOST_SPLITS)]
         for centre in fit.model.bins[strongest]:
-            if 0 < fit.model.count < self._capacity:
+            if self._budget > 0 and 0 < fit.model.count < self._capacity:
                 fit = self._split_one(fit, centre)
         return fit
 
@@ -148,14 +155,14 @@ class Search:
         tone = int(np.abs(fit.model.bins - centre).argmin())
         orders = fit.model.orders.copy()
         orders[1 + 2 * tone : 3 + 2 * tone] = STEADY_ORDERS
-        trial = refine(self._window, fit.model.with_orders(orders), 1)
+        trial = self._refine(fit.model.with_orders(orders), 1)
         limit = cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST
         # Each neighbour costs three coefficients, so more than these cannot pay.
         neighbours = min((fit.model.modulation[tone] + 4) // 3, self._capacity - fit.model.count)
         for _ in range(neighbours):
             near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
             peak = (trial.spectrum.power * near).argmax(keepdims=True)
-            trial = refine(self._window, _with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+            trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
             if cost(trial) < limit:
                 trial = self._prune(trial)
                 return trial if trial.model.count > fit.model.count else fit
