@@ -1,8 +1,8 @@
 """A simulated sensor and the estimator. Watch it with: ros2 topic echo /msfreq/frequencies"""
 
+from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from launch import LaunchDescription
 from msfreq_ros.ros.simulator import SETTINGS
 
 

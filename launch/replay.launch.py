@@ -1,12 +1,11 @@
-"""Play a bag into the estimator on simulated time: bag:=trial topic:=/imu params_file:=heave.yaml"""
+"""Play a bag into the estimator on sim time: bag:=trial topic:=/imu params_file:=heave.yaml"""
 
 from pathlib import Path
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
-
-from launch import LaunchDescription
 
 # The node needs this long to start and find the topic; the bag's first samples would go unheard.
 HEAD_START_S = "3"

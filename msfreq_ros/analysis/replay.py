@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.analysis.overview import Overview
-from msfreq_ros.analysis.survey import derive_settings, too_short
+from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Estimate, Status
 from msfreq_ros.core.intake import Counters
@@ -17,7 +17,7 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timeline import Timeline
-from msfreq_ros.recordings.recording import Recording
+from msfreq_ros.recordings.recording import Recording, too_short
 
 # Half the node's pace: no controller is waiting, and the tones are followed just as well.
 TICKS_PER_WINDOW = 5

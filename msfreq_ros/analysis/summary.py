@@ -47,7 +47,7 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
             groups.append((hz, sigma, ticks, [track]))
 
     times, tones = analysis.ticks[:, 0], []
-    warm = max(np.count_nonzero(np.abs(times - analysis.start_s) >= 0.9 * window), 1)
+    warm = max(int(np.sum(np.abs(times - analysis.start_s) >= 0.9 * window)), 1)
     for _, _, ticks, members in groups:
         share, rows = len(ticks) / len(times), np.vstack(members)
         when_warm = np.count_nonzero(rows[:, TICK] >= len(times) - warm) / warm

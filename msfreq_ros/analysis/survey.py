@@ -9,7 +9,7 @@ import numpy as np
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.sample_rate import typical_period
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
-from msfreq_ros.recordings.recording import RecordingError
+from msfreq_ros.recordings.recording import RecordingError, too_short
 
 # The survey reads this many samples at a time, until it meets a peak.
 STRETCH = 2**18
@@ -51,6 +51,11 @@ def derive_settings(
         return {}
     low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
     survey = _survey(blocks, low, high)
+    if low >= NYQUIST_SHARE * survey.rate_hz / 2:
+        raise RecordingError(
+            f"min_hz = {low:g} leaves no band below the Nyquist frequency, "
+            f"{survey.rate_hz / 2:.6g} Hz. Lower min_hz, or check the time's unit."
+        )
     if cycles := survey.repetitions:
         note(
             f"The signal repeats at about {cycles / survey.duration_s:.3g} Hz, but only "
@@ -97,13 +102,6 @@ def _survey(blocks: Iterable[tuple[Floats, Floats]], low: float, high: float) ->
     if survey is None:
         raise too_short(count)
     return survey
-
-
-def too_short(count: int) -> RecordingError:
-    return RecordingError(
-        f"Too short: {count} samples have a value, and at least {FEWEST_SAMPLES} with rising "
-        "times are needed. Record for longer, or check --field and the time stamps."
-    )
 
 
 def _examine(samples: Floats, low: float, high: float) -> _Survey | None:

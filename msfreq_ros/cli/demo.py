@@ -71,7 +71,7 @@ def _show(seconds: float, stop: StopRequest) -> bool:
     node: Any = rclpy.create_node("msfreq_demo")
     player = Player(node, "signal", stop, lambda wait_s: rclpy.spin_once(node, timeout_sec=wait_s))
     print(
-        f"Two tones in noise, {simulator.SAMPLE_RATE_HZ} samples a second, through DDS into msfreq_node."
+        f"Two tones in noise, sampled at {simulator.SAMPLE_RATE_HZ} Hz, through DDS into the node."
     )
     print(f"Both step at {seconds / 2:g} s.\n", flush=True)
     if not player.wait_for_subscriber(START_PATIENCE_S):

@@ -23,7 +23,8 @@ def as_text(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         *(f"  {note}" for note in recording.notes),
         f"  {counters.samples_received} samples at {counters.sample_rate_hz:.5g} Hz over "
         f"{analysis.duration_s:.5g} s; {counters.gaps} gaps, {counters.samples_rejected} rejected",
-        f"  Band {settings.min_hz:g} to {settings.max_hz:g} Hz, window {settings.window:g} s{derived}",
+        f"  Band {settings.min_hz:g} to {settings.max_hz:g} Hz, "
+        f"window {settings.window:g} s{derived}",
         f"  Locked {analysis.locked_fraction:.0%} of the time",
         "",
     ]
@@ -35,7 +36,8 @@ def as_text(path: Path, recording: Recording, analysis: Analysis, tones: list[La
     for hz, sigma, amplitude, share, rows in sorted(shown, key=lambda tone: tone.frequency_hz):
         first, last = analysis.ticks[rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
         lines.append(
-            f"{hz:14.6g}{1 / hz:14.5g}{sigma:14.2g}{amplitude:14.4g}{share:14.0%}{first:14.4g}{last:14.4g}"
+            f"{hz:14.6g}{1 / hz:14.5g}{sigma:14.2g}{amplitude:14.4g}"
+            f"{share:14.0%}{first:14.4g}{last:14.4g}"
         )
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")

@@ -23,7 +23,8 @@ def sidebands(fit: Fit) -> Bools:
     if not changing.any():
         return changing
     near = np.abs(fit.model.bins[:, None] - fit.model.bins) < SIDEBAND_BINS
-    return (near & changing & (fit.energies[:, None] < SIDEBAND_ENERGY * fit.energies)).any(axis=1)
+    weak = fit.energies[:, None] < SIDEBAND_ENERGY * fit.energies
+    return np.any(near & changing & weak, axis=1)
 
 
 def folded_harmonics(fit: Fit, decimation: int) -> Bools:

@@ -7,9 +7,9 @@ import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats
 from msfreq_ros.core.artefacts import folded_harmonics, sidebands
-from msfreq_ros.core.changes import stopped_tones
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.fit import Fit
+from msfreq_ros.core.ghosts import have_ceased, stopped_tones
 from msfreq_ros.core.humps import Hump, find_humps
 from msfreq_ros.core.significance import contrast
 from msfreq_ros.core.sinusoids import AMPLITUDES
@@ -125,6 +125,8 @@ def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     if absorbed.any():
         humps = find_humps(fit.window, broadband, lowest, expected)
     humps = [hump for hump in humps if not is_skirt(hump, ~absorbed)]
+    if humps and have_ceased(fit, broadband[None]):
+        return absorbed, []
     return absorbed, [_as_candidate(fit.window, hump, broadband) for hump in humps]
 
 

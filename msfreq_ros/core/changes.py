@@ -3,9 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from msfreq_ros.core.arrays import Bools
 from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.sinusoids import AMPLITUDES
 from msfreq_ros.core.window import Window
 
 # After a change the prediction error exceeds both this multiple of the noise variance and this
@@ -16,6 +14,8 @@ SIGNAL_SHARE = 0.02
 DIVERGENCE = 4.0
 # Errors below the band count this much: weather on a tide gauge is no change, a big step is.
 SLOW_WEIGHT = 0.05
+# The updated fit is checked on the window's newest twelfth.
+NEWEST_SHARE = 12
 # Samples that must miss; the spike filter lets no shorter burst through.
 FEWEST_MISSES = 6
 # No model predicts a sea or red noise, and forgetting at each failure would keep the window short
@@ -26,14 +26,6 @@ MOST_EARLY_CHANGES = 3
 EARLY_CYCLES = 5.0
 # The reference is renewed at this share of a window, so that it rarely holds the start of a change.
 RENEWAL = 0.1
-# A tone is looked for in the newest half, quarter and twelfth of the window. It has stopped if it
-# is this many sigma below its usual amplitude, within as many of zero, and below this share.
-RECENT_SHARES = (2, 4, 12)
-STOPPED_SIGMAS = 4.0
-STOPPED_SHARE = 0.4
-# A fade of fewer cycles than this may be the null of a beat, unless it ends in near silence.
-FADE_CYCLES = 5.0
-SILENCE = 0.15
 
 
 class ChangeDetector:
@@ -60,15 +52,15 @@ class ChangeDetector:
             if has_tones or not fit.spectrum.red:
                 self._reference = fit
         elif has_tones and self._early_changes < MOST_EARLY_CHANGES:
-            if fit.model.bins[fit.energies.argmax()] > EARLY_CYCLES:
-                self._reference = fit
+            cycles = fit.model.bins[fit.energies.argmax()]
+            self._reference = fit if cycles > EARLY_CYCLES else old
 
     def find(self, fit: Fit) -> float | None:
         """Return the time from which the signal is no longer what it was, if there is one."""
         reference, window = self._reference, fit.window
         if reference is None or not window.follows(reference.window):
             return None
-        newest = fit.residual[-max(window.size // RECENT_SHARES[-1], FEWEST_MISSES) :]
+        newest = fit.residual[-max(window.size // NEWEST_SHARE, FEWEST_MISSES) :]
         before = reference.residual_variance * (reference.window.scale / window.scale) ** 2
         if newest @ newest / len(newest) < max(2 * before, SIGNAL_SHARE / 2):
             return None  # the updated fit still describes the newest samples
@@ -82,7 +74,8 @@ class ChangeDetector:
 def _departure(window: Window, reference: Fit) -> float | None:
     predicted = reference.model.moved(reference.window, window)
     errors = window.y - predicted.evaluate(window.basis)[0].sum(axis=0)
-    slow = uniform_filter1d(errors, max(round(min(window.size / window.band[0], window.size)), 3))
+    cycle = max(round(min(window.size / window.band[0], window.size)), 3)
+    slow = uniform_filter1d(errors, cycle, origin=(cycle - 1) // 2)  # of past samples only
     misses = (errors - slow) ** 2 + SLOW_WEIGHT * slow**2
     older = window.size // 3
     signal = window.y[:older].var()
@@ -93,23 +86,3 @@ def _departure(window: Window, reference: Fit) -> float | None:
     excess = (np.minimum(misses / limit, 4) - 1).cumsum()
     start = int(excess.argmin())
     return float(window.t[start]) if excess[-1] - excess[start] > 3 * FEWEST_MISSES else None
-
-
-def stopped_tones(fit: Fit) -> Bools:
-    """Return the tones that the newest samples lack, though they could have shown them."""
-    size = fit.window.size
-    lengths = np.maximum(size // np.array(RECENT_SHARES), FEWEST_MISSES)
-    recent = (np.arange(size)[:, None] >= size - lengths).astype(float)
-    carrier, alone = fit.carriers[AMPLITUDES], fit.waveforms[1:] + fit.residual
-    weight = carrier**2 @ recent + 1e-300
-    amplitude = np.abs((carrier * alone) @ recent) / weight
-    usual = np.sqrt(2 / size * fit.energies)[:, None]
-    weak = amplitude < STOPPED_SHARE * usual
-    if not weak.any():
-        return weak[:, 0]
-    margin = STOPPED_SIGMAS * np.sqrt(fit.noise[AMPLITUDES, None] / weight)
-    lasting = (fit.model.bins[:, None] * lengths > FADE_CYCLES * size) | (2 * lengths >= size - 1)
-    silent = alone**2 @ recent < weight * (SILENCE * usual) ** 2
-    return (weak & (amplitude < np.minimum(margin, usual - margin)) & (lasting | silent)).any(
-        axis=1
-    )

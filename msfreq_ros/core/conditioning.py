@@ -20,7 +20,7 @@ SAMPLES_PER_WINDOW = 400
 def decimation_factor(settings: Settings, period: float) -> int:
     """Return by how much samples of this period can be thinned."""
     needed_hz = max(SAMPLES_PER_CYCLE * settings.max_hz, SAMPLES_PER_WINDOW / settings.horizon)
-    return max(1, math.floor(min(1.001 / (needed_hz * period), 1e9)))
+    return max(1, math.floor(1.001 / (needed_hz * period)))
 
 
 class Conditioner:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import i0
 
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.arrays import EMPTY, Floats, Ints
 
 # Aliases end up well below the weakest tone that can be reported (window.DYNAMIC_RANGE).
 STOP_BAND_DB = 85
@@ -40,7 +40,7 @@ def _corner_corrections(half_width: int) -> Floats:
         pieces.append(slope.integ(k=ramp))
         ramp, step = pieces[-1](1), slope(1)
     mirrored = [piece(Polynomial([1, -1])) for piece in reversed(pieces)]
-    return np.array([piece.coef for piece in pieces + mirrored]) / (2 * step)
+    return np.array([piece.coef for piece in pieces + mirrored], dtype=float) / (2 * step)
 
 
 class Decimator:
@@ -98,7 +98,7 @@ class Decimator:
         total: Floats = (self._corrections @ sums)[taps, taps + np.arange(count)].sum(axis=0)
         return total
 
-    def _clear_of_gaps(self, x: Floats, at: Floats) -> slice | Floats:
+    def _clear_of_gaps(self, x: Floats, at: Floats) -> slice | Ints:
         gaps = np.flatnonzero(x[1:] - x[:-1] > self._bridge)
         if not len(gaps):
             return slice(None)

@@ -35,6 +35,7 @@ class Estimator:
         self._settings = Settings.parse(settings)
         self._counters = Counters()
         self._ids = count()
+        self._estimate: Estimate | None = None
         self._forget()
 
     @property
@@ -74,7 +75,7 @@ class Estimator:
     def _forget(self) -> None:
         self._intake = Intake(self._settings, self._counters)
         self._method: RefinedMethod | PaperMethod | None = None
-        self._estimate: Estimate | None = None
+        self._estimate = None
         self._has_run = False
 
     def _take(self, t: Floats, y: Floats) -> None:

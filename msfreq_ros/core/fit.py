@@ -144,12 +144,12 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         change[rows, terms] = step
         stepped = Sinusoids(fit.model.coefficients + change, model.orders)
         if damping == 0 and _is_linear(
-            fit.model, change, (squares - step @ gradient) / window.size
+            fit.model, change, (squares - float(step @ gradient)) / window.size
         ):
             residual = fit.residual - step @ jacobian
             return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
         trial = evaluate(_rebalanced(window, stepped) if damping else stepped)
-        gained = squares - trial.residual @ trial.residual
+        gained = squares - float(trial.residual @ trial.residual)
         fresh = gained > 0
         if fresh:
             fit, damping = trial, damping / 30 if damping > 1e-7 else 0.0

@@ -19,7 +19,7 @@ SMOOTHING_BINS = 0.7
 # The taper fades new samples in, which steadies the peak, and keeps leakage out of the valleys.
 TAPERED = 0.2
 # Chance that noise lifts a peak so far above its valleys, for the first hump.
-FIRST_CHANCE = 2e-6
+FIRST_CHANCE = 2e-5
 # Swell and wind waves often have only a shallow valley between them. But a sea's tail falls as
 # f^-4 or faster, so a peak well above this slower fall is a second sea.
 TAIL_POWER = 3.5
@@ -41,7 +41,7 @@ _POINTS_PER_SIGMA = 3
 
 
 class Hump(NamedTuple):
-    """Frequencies in bins. `energy` and `base` are in the units of `Fit.energies` and `Fit.noise`."""
+    """Frequencies are in bins; `energy` and `base` compare with `Fit.energies` and `Fit.noise`."""
 
     centre: float
     width: float

@@ -13,6 +13,8 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 # Drivers send the largest float for "no reading"; no measurement or time comes near this.
 LARGEST = 1e30
+# Stamps closer than this, in seconds, are the same stamp.
+SAME_TIME = 1e-12
 # An interval of this many periods has lost a sample; jitter stays below it.
 GAP = 1.8
 # The filters are designed anew when the period changes by this factor.
@@ -67,7 +69,11 @@ class Intake:
     def accept(self, t: Floats, y: Floats) -> Iterator[Run]:
         self._counters.samples_received += len(t)
         steps = t - np.concatenate(((self.newest,), t[:-1]))
-        if steps.min() > 0 and steps.max() < GAP * (self._period or 0) and y @ y < LARGEST**2:
+        if (
+            steps.min() > SAME_TIME
+            and steps.max() < GAP * (self._period or 0)
+            and y @ y < LARGEST**2
+        ):
             return self._extend(t, y, steps)  # the usual block, with nothing to sort out
         return self._sort_out(t, y)
 
@@ -86,7 +92,7 @@ class Intake:
                 self._begin_run()
             jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
             end = int(jumps.argmax()) + 1 if jumps.any() else len(t)
-            rising = np.flatnonzero(steps[:end] > 0)
+            rising = np.flatnonzero(steps[:end] > SAME_TIME)
             self._counters.samples_rejected += end - len(rising)
             if len(rising):
                 yield from self._extend(t[rising], y[rising], steps[rising])

@@ -8,12 +8,12 @@ import numpy as np
 from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.candidates import Candidate
-from msfreq_ros.core.changes import stopped_tones
 from msfreq_ros.core.conditioning import Conditioner, decimation_factor
 from msfreq_ros.core.decimation import longest_bridge
 from msfreq_ros.core.estimate import Status, Tone
 from msfreq_ros.core.finite_time import FiniteTimeEstimator
 from msfreq_ros.core.fit import refine, steady_tones
+from msfreq_ros.core.ghosts import stopped_tones
 from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.tracking import Tracker

@@ -6,10 +6,10 @@ Tones close together hide in each other's floor, so none looks significant until
 import numpy as np
 
 from msfreq_ros.core import significance
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.fit import MOST_STEPS, Fit, refine, steady_tones
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
-from msfreq_ros.core.significance import STAYS, TERM_ENTERS
+from msfreq_ros.core.significance import STAYS, TERM_SUSPECTED
 from msfreq_ros.core.sinusoids import STEADY_ORDERS, Sinusoids
 from msfreq_ros.core.starts import finite_time_bins
 from msfreq_ros.core.window import Window
@@ -46,7 +46,7 @@ class Search:
         """Whether the fit still holds, and its residual shows no further tone."""
         if not significance.holds(fit):
             return False
-        index = self._peaks(fit).index
+        index = self._peaks(fit).points
         if thorough or not len(index):
             return not len(index)
         spectrum = fit.spectrum
@@ -108,9 +108,9 @@ class Search:
         row_bins = np.repeat(np.concatenate(((0,), model.bins)), 2)[1:]
         quiet = spectrum.sides(row_bins, significance.GUARD_BINS).min(axis=0)
         term_energy *= significance.relevance(self._window, row_bins)
-        term_energy *= term_energy > TERM_ENTERS * quiet
+        term_energy *= term_energy > TERM_SUSPECTED * quiet
         energy = np.concatenate((term_energy, peaks.energy))
-        bins = np.concatenate((row_bins, spectrum.bins[peaks.index]))
+        bins = np.concatenate((row_bins, spectrum.bins[peaks.points]))
         if not energy.any():
             return None
         chosen: list[int] = []
@@ -123,7 +123,7 @@ class Search:
         new = [change - len(raised) for change in chosen if change >= len(raised)]
         orders = model.orders.copy()
         orders[rows] = raised[rows]
-        return _with_peaks(fit, model.with_orders(orders), peaks.index[new])
+        return _with_peaks(fit, model.with_orders(orders), peaks.points[new])
 
     def _prune(self, fit: Fit) -> Fit:
         fit = self._refine(fit.model)
@@ -189,12 +189,12 @@ def cost(fit: Fit) -> float:
     )
 
 
-def _in_band(fit: Fit) -> Floats:
+def _in_band(fit: Fit) -> Bools:
     low, high = fit.window.band
     return (fit.model.bins > low - 1) & (fit.model.bins < high + 1)
 
 
-def _with_peaks(fit: Fit, model: Sinusoids, index: Floats) -> Sinusoids:
+def _with_peaks(fit: Fit, model: Sinusoids, index: Ints) -> Sinusoids:
     """Add steady tones to `model` at these points of the fit's residual spectrum."""
     spectrum = fit.spectrum
     bins = np.maximum(spectrum.bins[index], spectrum.step)

@@ -97,7 +97,8 @@ class Settings(Options):
     def _check_band(self) -> None:
         if self.min_hz >= self.max_hz:
             raise SettingsError(
-                f"The band is empty: min_hz = {self.min_hz:g} must be below max_hz = {self.max_hz:g}."
+                f"The band is empty: min_hz = {self.min_hz:g} "
+                f"must be below max_hz = {self.max_hz:g}."
             )
         if math.isinf(self.window) and self.method == "refined":
             raise SettingsError(

@@ -31,9 +31,9 @@ GUARD_BINS = 1.0
 
 
 class Peaks(NamedTuple):
-    """Peaks of the residual, strongest first, with their power over each side's floor."""
+    """Peaks of the residual, strongest first, with their power over the quieter side's floor."""
 
-    index: Ints
+    points: Ints  # of the spectrum
     energy: Floats  # weighted by `relevance`
     over_quiet_side: Floats
 
@@ -117,6 +117,7 @@ def residual_peaks(fit: Fit) -> Peaks:
     index = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     bins = spectrum.bins[index]
     weighted = power[index] * relevance(fit.window, bins)
+    weighted[bins < 1] /= 2  # so near to 0 Hz, a peak's mirror image doubles it
     ratio = weighted / spectrum.sides(bins, GUARD_BINS).min(axis=0)
     order = np.argsort(-weighted)
     order = order[2 * weighted[order] > fit.window.least_energy]

@@ -39,6 +39,11 @@ class SpikeFilter:
         outside, spread = np.maximum(y - high, low - y), high - low
         spikes = (outside > MARGIN * spread).nonzero()[0]
         if len(spikes):
+            # A smooth signal can leave a flat stretch just as far, but not in one step.
+            recent = np.maximum(spikes[:, None] + len(joined) - len(y) - np.arange(TRIMMED + 1), 0)
+            jumps = np.abs(np.diff(joined[recent])).max(axis=1)
+            spikes = spikes[(jumps > MARGIN * spread[spikes]) | (recent[:, -1] == 0)]
+        if len(spikes):
             # A converter at rest flickers by one count: the smallest such step seen so far.
             at_rest = spread[spikes] == 0
             steps = np.where(at_rest, outside[spikes], math.inf)

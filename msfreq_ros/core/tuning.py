@@ -15,6 +15,8 @@ from msfreq_ros.core.starts import DELAY_CYCLES
 # The delays and the filter take at most this share of the window each; adaptation gets the rest.
 DELAY_SHARE = 1 / 3
 FILTER_SHARE = 1 / 3
+# d as a share of the slowest cycle. Against d = h it cuts the error in noise about tenfold.
+EXTENSION_CYCLES = 0.19
 # A Kaiser window of this shape rejects 60 dB, over a transition of this many cycles per length.
 KAISER_BETA = 5.65
 TRANSITION_CYCLES = 3.6
@@ -46,7 +48,7 @@ def tune(settings: Settings, period: float) -> Tuning:
         1, int(min(DELAY_CYCLES / (settings.max_hz * step), DELAY_SHARE * room / (3 * n)))
     )
     h = max(1, round(settings.h / step)) if settings.h else derived
-    d = max(1, round(settings.d / step)) if settings.d else derived
+    d = max(1, round(settings.d / step)) if settings.d else _extension(settings, step, room, h)
     if settings.h and h * step * settings.max_hz > 0.5:
         raise SettingsError(
             f"h rounds to {h * step:g} s, a whole number of samples, which aliases the top of "
@@ -61,6 +63,16 @@ def tune(settings: Settings, period: float) -> Tuning:
     length = int(min(FILTER_SHARE * samples, room / 2))
     taps = _band_pass(settings, step, length) if settings.prefilter else np.ones(1)
     return Tuning(factor, h, d, taps)
+
+
+def _extension(settings: Settings, step: float, room: float, h: int) -> int:
+    """Return a d long enough to tell slow tones apart.
+
+    Delta vanishes if two tones lie at multiples of 1 / 2d. A d with no factor 2, 3 or 5 puts
+    those at no round frequency.
+    """
+    longest = int(min(EXTENSION_CYCLES / (settings.min_hz * step), room / (6 * settings.tones)))
+    return next((d for d in range(longest, h, -1) if math.gcd(d, 30) == 1), max(min(h, longest), 1))
 
 
 def _factor(settings: Settings, period: float) -> int:

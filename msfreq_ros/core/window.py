@@ -19,7 +19,7 @@ TERMS = 6
 POWERS = np.arange(TERMS)
 # Row k holds the power-series coefficients of the Legendre polynomial P_k.
 LEGENDRE = np.array(
-    [np.pad(legendre.leg2poly(np.eye(TERMS)[k]), (0, TERMS - 1 - k)) for k in POWERS]
+    [np.pad(legendre.leg2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)]
 )
 # Weaker tones than this share of the signal's RMS (-70 dB) can come from rounded time stamps or
 # from the decimator's stop band.

@@ -47,11 +47,11 @@ def find_pattern(intervals: Floats, short: float) -> Pattern | None:
 
 
 class Spreader:
-    """Tracks the sensor's clock through the bursts' stamps, by least squares with a fading memory."""
+    """Tracks the sensor's clock through the bursts' stamps: least squares with a fading memory."""
 
     def __init__(self, period: float | None) -> None:
         self._period = period
-        self._held = EMPTY, EMPTY, EMPTY
+        self._held: tuple[Floats, ...] = EMPTY, EMPTY, EMPTY
         self._seen = self._misses = 0
         self._end = self._stamp = self._number = self._size = self._variance = 0.0
 

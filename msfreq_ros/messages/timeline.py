@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.spreading import Pattern, Spreader, find_pattern
@@ -65,7 +65,7 @@ class Timeline:
 
         self._watch_pattern(clock[usable])
         stamps = np.repeat(clock[usable], batch.counts[usable])
-        self._blocks = self._blocks or bool(batch.counts.max() > 1)
+        self._blocks |= bool(batch.counts.max() > 1)
         if self._pattern or self._blocks:
             within = self._pattern.within if self._pattern else 0.0
             return self._spreader.spread(stamps, numbers, values, within)
@@ -76,7 +76,7 @@ class Timeline:
         self._spreader = Spreader(1 / rate if rate else None)
         self._pattern: Pattern | None = None
         self._recent = EMPTY
-        self._blocks = False
+        self._blocks: bool = False
 
     def _choose_source(self, batch: Batch) -> None:
         stamps, now = batch.stamps, float(batch.arrivals[-1])
@@ -99,7 +99,7 @@ class Timeline:
         if self.source != "header":
             self._last_stamp = stamps[-1]
 
-    def _fresh(self, batch: Batch) -> Floats:
+    def _fresh(self, batch: Batch) -> Bools:
         """False for a message sent twice, and for a stray one without its stamp."""
         stamps = batch.stamps
         before = np.concatenate(((self._last_stamp,), stamps[:-1]))
@@ -112,7 +112,7 @@ class Timeline:
             self._last_value = batch.values[-1]
         return fresh
 
-    def _number_samples(self, batch: Batch, fresh: Floats) -> Floats:
+    def _number_samples(self, batch: Batch, fresh: Bools) -> Floats:
         """Number the samples as the sensor took them, leaving room for lost messages."""
         steps = np.repeat(fresh.astype(float), batch.counts)
         firsts = (np.cumsum(batch.counts) - batch.counts)[batch.counts > 0]

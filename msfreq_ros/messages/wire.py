@@ -23,7 +23,7 @@ PREAMBLE = 4
 
 
 class Wire:
-    """Compiles readers for one byte order. They raise struct.error on a message that is too short."""
+    """Compiles readers for one byte order. They raise struct.error on too short a message."""
 
     def __init__(self, byte_order: str, cdr: bool) -> None:
         self._order, self._cdr = byte_order, cdr
@@ -174,7 +174,7 @@ def _merged(skips: list[Skip]) -> list[Skip]:
     merged: list[Skip] = []
     for skip in skips:
         if merged and isinstance(skip, _Fixed) and isinstance(merged[-1], _Fixed):
-            both = [merged.pop(), skip]
+            both: list[Skip] = [merged.pop(), skip]
             skip = _Fixed([_run(both, b"", at) - at for at in range(8)])
         merged.append(skip)
     return merged

@@ -41,7 +41,7 @@ def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Trac
 
 def settling_time(scenario: Scenario, trace: Trace) -> float:
     """Return the seconds from the last change until both estimates stay within 1 %."""
-    within = (np.abs(trace.omega / scenario.omega(trace.t) - 1) <= SETTLED).all(axis=1)
+    within = np.abs(trace.omega / scenario.omega(trace.t) - 1).max(axis=1) <= SETTLED
     if not within[-1]:
         return math.inf
     return max(float(trace.t[len(within) - within[::-1].argmin()]) - scenario.change_s, 0.0)

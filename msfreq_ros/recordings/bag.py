@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from rosbags.interfaces import Connection
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.messages.decoder import Batch, Decoder
@@ -71,7 +72,7 @@ def open_bag(path: Path, selection: Selection) -> Iterator[Recording]:
 
 def _topics(files: BagFiles) -> list[Topic]:
     counts: Counter[tuple[str, str]] = Counter()
-    examples = {}
+    examples: dict[tuple[str, str], Connection] = {}
     for connection in files.connections:
         counts[connection.topic, connection.msgtype] += connection.msgcount
         examples.setdefault((connection.topic, connection.msgtype), connection)

@@ -76,7 +76,9 @@ def moment(cell: str, day_first: bool) -> float:
         hours, minutes = hours - int(zone), minutes - int(zone[0] + (match["zone_m"] or "0"))
     seconds = 3600 * hours + 60 * minutes + float((match["s"] or "0").replace(",", "."))
     try:
-        return seconds + (_days(*match.group(2, 3, 4), day_first) * DAY_S if match["date"] else 0)
+        return seconds + (
+            _days(match[2], match[3], match[4], day_first) * DAY_S if match["date"] else 0
+        )
     except ValueError:
         return math.nan
 

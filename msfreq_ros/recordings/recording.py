@@ -8,6 +8,7 @@ import numpy as np
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.settings import FEWEST_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 
@@ -55,6 +56,13 @@ class Recording:
 
 def plain_batch(t: Floats, y: Floats) -> Batch:
     return Batch(t, t, np.ones(len(t), dtype=int), y)
+
+
+def too_short(count: int) -> RecordingError:
+    return RecordingError(
+        f"Too short: {count} samples have a value, and at least {FEWEST_SAMPLES} with rising "
+        "times are needed. Record for longer, or check --field and the time stamps."
+    )
 
 
 def choice_error(problem: str, choices: Iterable[Iterable[str]]) -> RecordingError:

@@ -1,5 +1,6 @@
 """Copy what is whole from a ROS 2 bag file that a power loss cut off."""
 
+import os
 import shutil
 import sqlite3
 import struct
@@ -59,6 +60,8 @@ def salvage_sqlite(source: Path, copy: Path) -> None:
     for suffix in ("", "-wal"):
         if Path(f"{source}{suffix}").exists():
             shutil.copyfile(f"{source}{suffix}", f"{damaged}{suffix}")
+    size = damaged.stat().st_size
+    os.truncate(damaged, size - size % _page_size(damaged))  # SQLite reads half a page as whole
     with closing(sqlite3.connect(damaged)) as old, closing(sqlite3.connect(copy)) as new:
         old.execute("PRAGMA writable_schema = ON")  # opens a file shorter than its header says
         for table in ("schema", "topics", "message_definitions", "messages"):
@@ -73,6 +76,12 @@ def salvage_sqlite(source: Path, copy: Path) -> None:
                     new.execute(insert, row)
         new.commit()
     damaged.unlink()
+
+
+def _page_size(database: Path) -> int:
+    with database.open("rb") as file:
+        size = int.from_bytes(file.read(18)[16:], "big")
+    return size if size > 1 else 65536
 
 
 def decompress_file(source: Path, copy: Path) -> None:

@@ -18,6 +18,7 @@ from msfreq_ros.recordings.recording import (
     Selection,
     choice_error,
     plain_batch,
+    too_short,
 )
 from msfreq_ros.recordings.table_layout import Column, find_layout, split
 from msfreq_ros.recordings.table_time import Clock, Row, is_counter, is_time, trend
@@ -32,6 +33,8 @@ class _Table:
     def __init__(self, path: Path, selection: Selection) -> None:
         self._lines, self._selection = Lines(path), selection
         self._layout = find_layout(self._lines, selection.decimal)
+        if len(self._layout.rows) < 3:
+            raise too_short(len(self._layout.rows))
         self._times = self._time_columns()
         self._signal = self._choose_signal()
         self._mark = self._decimal(self._signal)
@@ -57,7 +60,7 @@ class _Table:
         index, clock, rows = self._signal.index, self._clock, self._rows()
         count, skipped, last = 0, 0, np.empty(0)
         while block := list(islice(rows, BLOCK if len(self._layout.columns) < 100 else 64)):
-            # Beside a clock, an empty cell is another sensor's row. Without one, it is a lost sample.
+            # Beside a clock an empty cell is another sensor's row; without one, a lost sample.
             block = [row for row in block if row[index].strip() or not clock]
             y = np.array([cells.number(row[index], self._mark) for row in block])
             if clock:
@@ -72,6 +75,8 @@ class _Table:
             count += len(y)
             if len(y):
                 yield t, y
+        if not count:
+            raise too_short(0)
         if skipped:
             self.recording.note(f"Skipped {skipped} rows without a readable time.")
 
@@ -109,7 +114,7 @@ class _Table:
         return mark or "."
 
     def _find(self, wanted: str, columns: list[Column]) -> list[Column]:
-        """Match a name exactly, loosely, without its unit, as a path's end, or a column's number."""
+        """Match a name exactly, loosely, without its unit or as a path's end; else a number."""
         loose = _loose(wanted)
         for matches in (
             lambda column: column.name == wanted,
@@ -190,6 +195,9 @@ class _Table:
         if column.kind == "moment":
             return table_time.date_clock([column], self._rows(), selection.date_order)
         values = self._values(column, rows)
+        values = values[np.isfinite(values)]
+        if len(values) < 2:
+            raise RecordingError(f"Column {column.name!r} holds no times. Give --time-column.")
         return table_time.number_clock(column, values, layout, selection, self._decimal(column))
 
     def _flags(self, flag: str, columns: list[Column]) -> list[tuple[str, str]]:

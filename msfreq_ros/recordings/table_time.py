@@ -68,19 +68,21 @@ def trend(values: Floats) -> int:
 
 def unevenness(values: Floats) -> float:
     steps = np.abs(np.diff(values[np.isfinite(values)]))
+    if not len(steps):
+        return math.inf
     return round(float(np.mean(np.abs(steps - np.median(steps)) > 1e-3 * steps.mean())), 1)
 
 
 def number_clock(
     column: Column, values: Floats, layout: Layout, selection: Selection, decimal: str
 ) -> Clock:
-    """Take the unit from the flag, the header, the values' size or the sample rate, in that order."""
+    """Take the unit from the flag, the header, the sample rate or the values' size, in turn."""
     label = repr(column.name) if column.name else str(column.index + 1)
     increments = [c.unit for c in layout.columns if c.name.lower() == "increment"]
     stated = _unit(words(column.unit)) or _unit(words(column.name)[-1:])
     if column.name.lower() == "%time" or column.name.lower().endswith("field.header.stamp"):
         stated = "ns"  # rostopic echo -p
-    size, step = np.nanmedian(np.abs(values)), np.nanmedian(np.abs(np.diff(values)))
+    size, step = np.median(np.abs(values)), np.median(np.abs(np.diff(values)))
     sized = [u for u, s in TIME_UNITS.items() if s <= 1 and EPOCH_S[0] < size * s < EPOCH_S[1]]
     rate = selection.sample_rate_hz or math.nan
     matched = [u for u, s in TIME_UNITS.items() if 0.5 < step * s * rate < 2]

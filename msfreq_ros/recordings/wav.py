@@ -3,6 +3,8 @@
 import struct
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +20,12 @@ from msfreq_ros.recordings.recording import (
     plain_batch,
 )
 
+# What SciPy raises on damaged files.
+_UNREADABLE = ValueError, TypeError, EOFError, NameError, ArithmeticError, struct.error
+
 
 def open_wav(path: Path, selection: Selection) -> Recording:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        rate_hz, frames = _load(path)
+    rate_hz, frames, mended = _load(path)
     if rate_hz <= 0 or not len(frames):
         raise RecordingError("The WAV file holds no samples. Check that the recording was saved.")
     frames = frames.reshape(len(frames), -1)
@@ -36,20 +39,44 @@ def open_wav(path: Path, selection: Selection) -> Recording:
             yield plain_batch((start + np.arange(len(y))) / rate_hz, y), start / len(frames)
 
     recording = Recording(f"channel {channel + 1}", read)
-    if any("EOF" in str(warning.message) for warning in caught):
-        recording.note("The file is cut off; read what is whole.")
+    if mended:
+        recording.note("The file is cut off or was not closed; read what is whole.")
     return recording
 
 
-def _load(path: Path) -> tuple[int, np.ndarray]:
-    problem = None
-    for mapped in (True, False):  # 24-bit and cut-off files cannot be mapped
-        try:
-            rate_hz, frames = wavfile.read(path, mmap=mapped)
-            return rate_hz, frames
-        except (ValueError, TypeError, EOFError, NameError, ArithmeticError, struct.error) as error:
-            problem = error
-    raise RecordingError(f"Not a readable WAV file ({problem}). Export it again as PCM or float.")
+def _load(path: Path) -> tuple[int, np.ndarray, bool]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of chunks that hold no sound
+        with suppress(*_UNREADABLE):
+            rate_hz, frames = wavfile.read(path, mmap=True)
+            if len(frames):
+                return rate_hz, frames, False
+        try:  # 24-bit and cut-off files cannot be mapped
+            data = bytearray(path.read_bytes())
+            mended = _mend_sizes(data)
+            rate_hz, frames = wavfile.read(BytesIO(data))
+        except _UNREADABLE as error:
+            raise RecordingError(
+                f"Not a readable WAV file ({error}). Export it again as PCM or float."
+            ) from None
+    return rate_hz, frames, mended
+
+
+def _mend_sizes(data: bytearray) -> bool:
+    """A recorder writes the sizes last. Set them to the whole frames that are there."""
+    if not data.startswith(b"RIFF"):
+        return False
+    format_at = data.index(b"fmt ")
+    (frame,), start = (
+        struct.unpack_from("<H", data, format_at + 20),
+        data.index(b"data", format_at) + 8,
+    )
+    if 0 < struct.unpack_from("<I", data, start - 4)[0] <= len(data) - start:
+        return False
+    del data[len(data) - (len(data) - start) % frame :]
+    struct.pack_into("<I", data, 4, len(data) - 8)
+    struct.pack_into("<I", data, start - 4, len(data) - start)
+    return True
 
 
 def _channel(count: int, field: str | None) -> int:

@@ -121,7 +121,7 @@ class EstimatorNode(Node):
             self._health.note("settings", str(error), ERROR)
 
     def _change(self, parameters: list[Parameter]) -> SetParametersResult:
-        """Take all of a change or none. Humble has no callback after the fact, so it is done here."""
+        """Take all of a change or none, and apply it here: Humble has no later callback."""
         changes = {p.name: p.value for p in parameters if p.name in ALL_OPTIONS}
         values = {**self._values, **changes}
         try:

@@ -25,12 +25,12 @@ def estimate_to_message(estimate: Estimate) -> Any:
 
 
 def estimate_from_message(message: Any) -> Estimate:
-    """Turn a message from the node's `~/tones` back into an Estimate, with `locked` and `predict`."""
+    """Turn a message from the node's `~/tones` back into an Estimate."""
     try:
         rows, columns = message.layout.dim
         facts = dict(word.split("=") for word in rows.label.split()[1:])
         table = np.reshape(message.data, (rows.size, columns.size))
-        tones = [Tone(*row[2:6], int(row[0])) for row in table.tolist()]
+        tones = [Tone(hz, sigma, a, phase, int(i)) for i, _, hz, sigma, a, phase in table[:, :6]]
         status = Status(facts["status"])
         return assemble(float(facts["time_s"]), status, tones, float(facts["offset"]))
     except (AttributeError, KeyError, TypeError, ValueError):

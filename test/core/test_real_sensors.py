@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from support.signals import (
+    DATA,
+    MOTOR_HZ,
+    TAU,
+    VIBRATION,
+    assert_locked_on,
+    final,
+    needs_recordings,
+    noise,
+    times,
+    tones,
+    track,
+)
+
+from msfreq_ros import Estimator
+from msfreq_ros.core.decimation import Decimator
+from msfreq_ros.core.spikes import SpikeFilter
+
+
+def jittered(t, y, chance):
+    late = np.sort(t + 0.8 * t[1] * chance)
+    return late, tones(late)
+
+
+FAULTS = {
+    "drift": lambda t, y, _: (t, y + 9.81 + 20 * t**2),
+    "offset step": lambda t, y, _: (t, y + 5 * (t > 1.8)),
+    "lost": lambda t, y, chance: (t[chance > 0.1], y[chance > 0.1]),
+    "holes": lambda t, y, _: (t[t % 0.2 > 0.03], y[t % 0.2 > 0.03]),
+    "jitter": jittered,
+    "not finite": lambda t, y, c: (
+        t,
+        np.select([c < 0.01, c < 0.02, c < 0.03], [np.nan, np.inf, 1.7e308], y),
+    ),
+    "spikes": lambda t, y, chance: (t, np.where(chance < 0.01, 50, y)),
+    "tone above": lambda t, y, _: (t, y + 100 * np.sin(TAU * 0.43 * t / t[1])),
+    "tone below": lambda t, y, _: (t, y + 30 * np.sin(TAU * 5.3 * t)),
+    "twice": lambda t, y, _: (np.repeat(t, 2), np.repeat(y, 2)),
+    "jump back": lambda t, y, _: (np.r_[t + 100, t], np.r_[np.sin(TAU * 70 * t), y]),
+    "long gap": lambda t, y, _: (np.r_[t, t + 3600], np.r_[np.sin(TAU * 70 * t), y]),
+    "rate change": lambda t, y, _: (np.r_[t / 4 - 0.5, t], np.r_[np.sin(TAU * 20 * t), y]),
+}
+
+
+@pytest.mark.parametrize("rate_hz", [1000, 8000])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_survives(fault, rate_hz):
+    t = times(2, rate_hz)
+    damaged = FAULTS[fault](t, tones(t), np.random.default_rng(1).random(len(t)))
+    assert_locked_on(track(*damaged, rate_hz // 20)[-1], MOTOR_HZ, 3e-3)
+
+
+def test_spikes_hidden_under_a_strong_tone_cost_no_accuracy():
+    t = times(1)
+    y = tones(t) + 10 * np.sin(TAU * 430 * t)
+    y[50::100] += 30
+    estimate = final(t, y)
+    assert_locked_on(estimate, MOTOR_HZ)
+    assert estimate.sigma_hz[0] < 0.01
+
+
+def test_a_rate_that_falls_below_the_band_gives_no_alias():
+    t = np.r_[times(1), 1 + times(10, 250)]
+    assert not any(e.locked for e in track(t, tones(t, [180], [1])) if e.time > 1.6)
+
+
+def test_counters_tell_a_step_back_from_a_jump():
+    estimator, t = Estimator(**VIBRATION), np.delete(times(1), [500, 501])
+    estimator.push(t, tones(t, sigma=0))
+    estimator.push([0.99, 1.0, np.nan], [0, np.nan, 0])
+    counters = estimator.counters
+    assert (counters.samples_received, counters.samples_rejected) == (1001, 3)
+    assert (counters.samples_lost, counters.gaps, counters.resets) == (2, 1, 0)
+    assert counters.sample_rate_hz == pytest.approx(1000)
+    assert estimator.estimate().locked
+    estimator.push(0.0, 0.0)
+    assert (estimator.counters.resets, estimator.estimate().status) == (1, "warming_up")
+
+
+def test_the_decimator_passes_the_band_and_stops_its_aliases():
+    t = times(1, 10_000)
+    out_t, out, _ = Decimator(1e-4, 11, 300).process(t, 5 + t + np.sin(TAU * 290 * t))
+    gain = np.sinc(290e-4) ** 2
+    np.testing.assert_allclose(out, 5 + out_t + gain * np.sin(TAU * 290 * out_t), atol=2e-4)
+    for hz in (610, 909, 2000, 4400):
+        assert np.abs(Decimator(1e-4, 11, 300).process(t, np.sin(TAU * hz * t))[1]).max() < 1e-4
+
+
+def test_a_converters_flicker_is_no_spike():
+    y = np.zeros(300)
+    y[30::25], y[200] = 1, 40
+    assert SpikeFilter().find(y).tolist() == [200]
+
+
+def test_a_clean_signal_has_no_spikes():
+    assert not len(SpikeFilter().find(tones(times(10, 8000), sigma=0)))
+
+
+def test_plain_noise_loses_almost_no_samples():
+    assert len(SpikeFilter().find(noise(times(100), 1))) < 50
+
+
+@needs_recordings
+def test_mains_follows_the_cycle_count():
+    t, y = np.loadtxt(DATA / "mains.csv", delimiter=",", skiprows=1).T
+    counted = np.loadtxt(DATA / "mains_cycle_count.csv", delimiter=",", skiprows=1)[:, 1]
+    estimates = track(t, y, 400, min_hz=40, max_hz=170, window_s=1, tones=1)[1:]
+    np.testing.assert_allclose([e.frequency_hz[0] for e in estimates], counted, atol=0.005)
+
+
+@needs_recordings
+def test_weather_on_a_tide_gauge_is_no_change_of_signal():
+    t, y = np.loadtxt(DATA / "tide_honolulu.csv", delimiter=",", skiprows=1).T
+    for estimate in track(t, y, 240, min_hz=8e-6, max_hz=2.8e-5, window_s=60 * 86400, tones=4)[5:]:
+        assert_locked_on(estimate, [1.07585e-5, 1.16058e-5, 2.23643e-5, 2.31481e-5], 0.01)

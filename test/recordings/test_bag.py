@@ -1,0 +1,125 @@
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from support.files import EPOCH, read, write_bag
+from support.signals import DATA, needs_recordings, times, tones
+
+from msfreq_ros.core.errors import UsageError
+
+T = times(2)
+Y = tones(T)
+
+
+def storage_file(bag):
+    return next(path for path in bag.iterdir() if path.suffix != ".yaml")
+
+
+def assert_whole(result):
+    np.testing.assert_allclose(result[0] - EPOCH, T, atol=1e-6)
+    np.testing.assert_array_equal(result[1], Y)
+
+
+def drop_definitions(bag):
+    with closing(sqlite3.connect(storage_file(bag))) as database:
+        database.executescript(
+            "DROP TABLE message_definitions; UPDATE schema SET schema_version = 3"
+        )
+
+
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [
+        ("MCAP", None),
+        ("MCAP", "STORAGE"),
+        ("MCAP", "FILE"),
+        ("SQLITE3", None),
+        ("SQLITE3", "MESSAGE"),
+    ],
+)
+def test_as_a_folder_a_file_and_without_metadata(tmp_path, storage, compression):
+    bag = write_bag(tmp_path / "bag", T, Y, storage, compression)
+    assert_whole(read(bag))
+    assert_whole(read(storage_file(bag)))
+    (bag / "metadata.yaml").unlink()
+    assert_whole(read(bag))
+
+
+@pytest.mark.parametrize("name", ["bag", "old.bag"])
+def test_a_custom_type(tmp_path, name):
+    assert_whole(read(write_bag(tmp_path / name, T, Y, custom=True), field="level"))
+
+
+def test_split_parts_are_read_in_their_order(tmp_path):
+    (tmp_path / "bag").mkdir()
+    for number, part in enumerate(np.array_split(np.arange(len(T)), 11)):
+        piece = write_bag(tmp_path / f"part{number}", T[part], Y[part])
+        shutil.copy(storage_file(piece), tmp_path / "bag" / f"bag_{number}.mcap")
+    assert_whole(read(tmp_path / "bag"))
+
+
+def test_humbles_bags_have_no_definitions(tmp_path):
+    standard = write_bag(tmp_path / "a", T, Y, "SQLITE3")
+    custom = write_bag(tmp_path / "b", T, Y, "SQLITE3", custom=True)
+    drop_definitions(standard)
+    drop_definitions(custom)
+    assert_whole(read(standard))
+    with pytest.raises(UsageError, match="no type definition for rig/msg/Gauge"):
+        read(custom)
+
+
+@pytest.mark.parametrize(
+    ("storage", "compression"), [("MCAP", None), ("MCAP", "STORAGE"), ("SQLITE3", None)]
+)
+def test_a_power_loss_keeps_what_is_whole(tmp_path, storage, compression):
+    t = times(10)
+    bag = write_bag(tmp_path / "bag", t, tones(t), storage, compression)
+    (bag / "metadata.yaml").unlink()
+    data = storage_file(bag).read_bytes()
+    cut = data[: len(data) * 3 // 10]
+    storage_file(bag).write_bytes(cut)
+    _, y, notes = read(bag)
+    assert len(y) > 2000
+    np.testing.assert_array_equal(y, tones(t)[: len(y)])
+    assert "cut off" in notes
+    assert storage_file(bag).read_bytes() == cut
+
+
+def test_several_topics_or_fields_are_listed_as_flags(tmp_path):
+    bag = write_bag(tmp_path / "bag", T[:50], Y[:50], custom=True, topics=("/a", "/b"))
+    with pytest.raises(UsageError, match="--topic /a\n  --topic /b"):
+        read(bag)
+    with pytest.raises(UsageError, match="--topic /b --field level"):
+        read(bag, topic="b")
+    with pytest.raises(UsageError, match="no topic '/c'"):
+        read(bag, topic="/c")
+    with pytest.raises(UsageError, match="not numeric"):
+        read(bag, topic="/a", field="tags")
+
+
+def test_declared_messages_that_are_missing_are_an_error(tmp_path):
+    bag = write_bag(tmp_path / "bag", T, Y, "SQLITE3")
+    with closing(sqlite3.connect(storage_file(bag))) as database:
+        database.executescript("DELETE FROM messages")
+    with pytest.raises(UsageError, match="declares 2000 messages"):
+        read(bag)
+
+
+@pytest.mark.parametrize("name", ["x.mcap", "x.db3", "x.bag", "x.db3.zstd"])
+def test_noise_in_a_bags_name_is_corrupt(tmp_path, name):
+    (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(5000))
+    with pytest.raises(UsageError, match="corrupt"):
+        read(tmp_path / name)
+
+
+@needs_recordings
+@pytest.mark.parametrize(
+    ("name", "topic", "count"),
+    [("turtlebot_mcap", "/imu", 1256), ("husky_ros1.bag", "/imu/data", 11865)],
+)
+def test_real_bags_feel_gravity(name, topic, count):
+    _, y, _ = read(DATA / "bags" / name, topic=topic, field="linear_acceleration.z")
+    assert len(y) == count
+    assert abs(np.median(y)) == pytest.approx(9.8, abs=0.5) or name.startswith("husky")

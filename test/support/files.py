@@ -1,0 +1,51 @@
+"""Write small recordings, and read them back."""
+
+import numpy as np
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from msfreq_ros.analysis.replay import timed_blocks
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.recordings.opening import open_recording
+from msfreq_ros.recordings.recording import Selection
+
+EPOCH = 1_700_000_000
+CUSTOM = "std_msgs/Header header\nstring[] tags\nuint8 mode\nfloat32[] raw\nfloat64 level\n"
+
+
+def read(path, **selection):
+    """Return times, values and notes."""
+    with open_recording(path, Selection(**selection)) as recording:
+        t, y = np.hstack(list(timed_blocks(recording, recording.timing(NodeSettings()))))
+        return t, y, " ".join(recording.notes)
+
+
+def write_bag(path, t, y, storage="MCAP", compression=None, custom=False, topics=("/sensor",)):
+    """Write sensor_msgs/Temperature, or a type of our own with the value in `level`."""
+    ros1 = path.suffix == ".bag"
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    store.register(get_types_from_msg(CUSTOM, "rig/msg/Gauge"))
+    name = "rig/msg/Gauge" if custom else "sensor_msgs/msg/Temperature"
+    if ros1:
+        writer = rosbag1.Writer(path)
+    else:
+        writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
+    if compression:
+        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    serialise = store.serialize_ros1 if ros1 else store.serialize_cdr
+    with writer:
+        connections = [writer.add_connection(topic, name, typestore=store) for topic in topics]
+        for number, (seconds, value) in enumerate(zip(t, y, strict=True)):
+            ns = EPOCH * 10**9 + round(seconds * 1e9)
+            stamp = store.types["builtin_interfaces/msg/Time"](*divmod(ns, 10**9))
+            header = store.types["std_msgs/msg/Header"](*[0] * ros1, stamp, "x" * (number % 9))
+            rest = (
+                (["a"] * (number % 3), 1, np.ones(number % 4, "f"), value)
+                if custom
+                else (value, 0.0)
+            )
+            for connection in connections:
+                writer.write(
+                    connection, ns + 5000, serialise(store.types[name](header, *rest), name)
+                )
+    return path
