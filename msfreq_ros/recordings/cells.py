@@ -2,12 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "infinity"}
-# Spaces and apostrophes group digits, and typeset text has its own minus.
-_TIDY = str.maketrans({"\u2212": "-", **dict.fromkeys("\u00a0\u202f\u2009'\u2019")})
+# Apostrophes group digits, and typeset text has its own minus.
+_TIDY = str.maketrans({"\u2212": "-", **dict.fromkeys("'\u2019")})
+_ACCOUNTING = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
 _SPACED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
@@ -31,7 +33,9 @@ def number(cell: str, decimal: str) -> float:
             return float(cell)
         except ValueError:
             pass
-    cell = cell.strip().translate(_TIDY)
+    cell = unicodedata.normalize("NFKC", cell).strip().translate(_TIDY)
+    if negative := _ACCOUNTING.fullmatch(cell):
+        cell = "-" + (negative[1] or negative[2])
     grouping = "," if decimal == "." else "."
     if _SPACED.fullmatch(cell):
         cell = cell.replace(" ", "")

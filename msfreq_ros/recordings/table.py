@@ -24,6 +24,8 @@ from msfreq_ros.recordings.table_layout import Column, find_layout, split
 from msfreq_ros.recordings.table_time import Clock, Row, is_counter, is_time, trend
 from msfreq_ros.recordings.text import Lines
 
+MOST_UNREADABLE = 0.05
+
 
 def open_table(path: Path, selection: Selection) -> Recording:
     return _Table(path, selection).recording
@@ -63,6 +65,7 @@ class _Table:
             # Beside a clock an empty cell is another sensor's row; without one, a lost sample.
             block = [row for row in block if row[index].strip() or not clock]
             y = np.array([cells.number(row[index], self._mark) for row in block])
+            self._check_readable(block, y)
             if clock:
                 t = np.array([clock.read(row) for row in block])
                 timed = np.isfinite(t)
@@ -79,6 +82,16 @@ class _Table:
             raise too_short(0)
         if skipped:
             self.recording.note(f"Skipped {skipped} rows without a readable time.")
+
+    def _check_readable(self, rows: list[Row], y: Floats) -> None:
+        """The odd bad cell is rejected. Many could be every negative value, or every large one."""
+        texts = (rows[i][self._signal.index].strip() for i in np.flatnonzero(np.isnan(y)))
+        bad = [text for text in texts if re.search(r"\d", text) and text != self._signal.name]
+        if len(bad) > max(MOST_UNREADABLE * len(rows), 3):
+            raise RecordingError(
+                f"Cells of {_label(self._signal)!r} such as {bad[0][:40]!r} are not numbers with "
+                f"the decimal mark {self._mark!r}. Save plain numbers, or give --decimal."
+            )
 
     def _rows(self) -> Iterator[Row]:
         layout, previous = self._layout, [""]

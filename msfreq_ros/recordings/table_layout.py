@@ -72,7 +72,8 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     first = next((i for i in range(len(rows)) if _is_data(rows[i], kinds)), None)
     if first is None or "number" not in kinds:
         raise RecordingError(
-            "No column of numbers was found. Give a bag, a WAV file or a table of samples."
+            "No column of numbers was found. "
+            "Give a bag, a WAV file, or a table with plain numbers in its cells."
         )
     names, units = _header([row for row in rows[:first] if any(row)], kinds)
     kinds += ["empty"] * (len(names) - len(kinds))

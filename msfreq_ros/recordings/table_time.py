@@ -28,6 +28,8 @@ _TIME_WORDS = re.compile(
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
 # Unix time from 2001 to 2096, in any unit, is told by its size.
 EPOCH_S = 1e9, 4e9
+# Spreadsheets keep a date as days since 1900.
+SPREADSHEET_DAYS = 25_000, 75_000
 Row = list[str]
 
 
@@ -88,6 +90,8 @@ def number_clock(
     matched = [u for u, s in TIME_UNITS.items() if 0.5 < step * s * rate < 2]
     # A device's uptime in us or ns can be as large as Unix seconds; its steps are not.
     sized = sized if step * TIME_UNITS[sized[0] if sized else "s"] < 1e6 else []
+    if "date" in words(column.name) and SPREADSHEET_DAYS[0] < size < SPREADSHEET_DAYS[1]:
+        sized = ["d"]
     if increments and cells.is_number(increments[0]):
         scale, how = cells.number(increments[0], decimal), f"in increments of {increments[0]} s"
     else:

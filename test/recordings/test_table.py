@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -60,6 +61,7 @@ TABLES = {
     "month first": "when,y\n" + rows("{at:%m/%d/%Y %I:%M:%S.%f %p},{y}"),
     "date and time": "Date,Time,y\n" + rows("{at:%d-%b-%Y},{at:%H:%M:%S.%f},{y}"),
     "time of day": "Time,y\n" + rows("{at:%H:%M:%S.%f},{y}"),
+    "accounting": re.sub(r"-([\d.]+)", r"(\1)", PLAIN),
     "empty rows": PLAIN.replace("\n", "\n,\n\n"),
     "repeated rows": "t,y\n" + rows("{t},{y}\n{t},{y}"),
     "newest first": "t,y\n" + "".join(reversed(rows("{t},{y}").splitlines(keepends=True))),
@@ -145,12 +147,13 @@ def test_what_is_ambiguous_names_its_flag(load):
         ("t,y\n", {}, "No column of numbers"),
         ("t,y\n" + rows("{t},high"), {}, "no column of numbers besides time"),
         ("t,y,mode\n" + rows("{t},{y},high"), {"field": "mode"}, "not numeric"),
+        (PLAIN.replace(",-2", ",~2").replace(",-1", ",~1"), {}, "are not numbers"),
         (PLAIN, {"field": "z"}, "no signal column 'z'"),
         (PLAIN, {"time_column": "clock"}, "--time-column t"),
         ("1" * 2_000_000, {}, "limit of 1000000 characters"),
         (("1," * 20_000 + "\n") * 5, {}, "limit of 10000 columns"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_tables_say_why(load, text, selection, cause):
     with pytest.raises(UsageError, match=cause):
