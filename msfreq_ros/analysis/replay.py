@@ -85,8 +85,8 @@ def analyse(
         raise too_short(usable)
     if recording.node_settings or "spreading" in pipeline.timeline.description:
         recording.note(pipeline.timeline.description)
-    if pipeline.rate_warning:
-        recording.note(pipeline.rate_warning)
+    for problem in filter(None, (pipeline.rate_error, pipeline.rate_warning)):
+        recording.note(problem)
     tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 6))
     return Analysis(settings, list(derived), counters, start, duration, *tables, overview)
 

@@ -47,6 +47,8 @@ class Option:
         return word in ("true", "yes", "on")
 
     def _text(self, value: Any) -> str:
+        if value is True:
+            value = "y"  # to ROS a bare y is true, but it is also a vector's field
         if not isinstance(value, str):
             raise self._refuse(value, "text")
         if self.choices and value not in self.choices:

@@ -36,7 +36,7 @@ class Decoder:
             seconds = resolve(schema, "header.stamp.sec")
         except SettingsError:
             seconds = None
-        self.field = target.path
+        self.field, self.has_header = target.path, seconds is not None
         self._ros1, self._is_angle = ros1, target.angle is not None
         last = target.steps[-1] if target.steps and not target.angle else None
         self._is_block = bool(last and last.member.length is not None and last.element is None)

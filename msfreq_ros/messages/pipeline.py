@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimator import Estimator
 from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
@@ -27,7 +28,7 @@ class Pipeline:
     def __init__(self, settings: Settings, source: NodeSettings) -> None:
         if source.sample_rate_hz:
             check_sample_rate(settings, source.sample_rate_hz)
-        self._expected_hz = source.sample_rate_hz
+        self._settings, self._expected_hz = settings, source.sample_rate_hz
         self.timeline = Timeline(source)
         self.estimator = Estimator(**settings.given())
         self._version = self._retimings = 0
@@ -41,6 +42,16 @@ class Pipeline:
             samples_rejected=counters.samples_rejected + rejected,
             resets=counters.resets - self._retimings,
         )
+
+    @property
+    def rate_error(self) -> str | None:
+        """Why the settings cannot work at the rate measured last, if they cannot."""
+        try:
+            if measured := self.estimator.counters.sample_rate_hz:
+                check_sample_rate(self._settings, measured)
+        except SettingsError as error:
+            return str(error)
+        return None
 
     @property
     def rate_warning(self) -> str | None:

@@ -1,5 +1,6 @@
 """One valid configuration at work: its input, its estimator, and what ails them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from rclpy.node import Node
@@ -66,10 +67,8 @@ class Monitor:
         if self._stale and source == "count":
             self.reset()  # a count cannot tell how long the silence was
         accepted = self._accepted()
-        try:
+        with suppress(SettingsError):  # `review` reports it
             pipeline.estimator.push(t, y)
-        except SettingsError as error:
-            self._health.note("signal", str(error), ERROR)
         if self._accepted() > accepted:
             self.samples.see(self._accepted())
             self._stale = False
@@ -77,11 +76,7 @@ class Monitor:
     def estimate(self) -> Estimate:
         estimate = self._pipeline.estimator.estimate()
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
-        if self._stale:
-            return assemble(estimate.time, Status.STALE)
-        if len(estimate.ids) or estimate.status is Status.NO_SIGNAL:
-            self._health.note("signal", None)
-        return estimate
+        return assemble(estimate.time, Status.STALE) if self._stale else estimate
 
     def reset(self) -> None:
         self._pipeline.estimator.reset()
@@ -98,6 +93,7 @@ class Monitor:
         if counters.resets > self._resets:
             self._resets = counters.resets
             note("reset", f"The clock jumped back; starting afresh (reset {self._resets}).", OK)
+        note("signal", self._pipeline.rate_error, ERROR)
         note("rate", self._pipeline.rate_warning)
         mixed = f"{self.input.publishers} publishers share {topic}, so their signals are mixed."
         note("publishers", mixed if self.input.publishers > 1 else None)

@@ -7,6 +7,7 @@ from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
 from msfreq_ros.core.arrays import Floats, Ints
+from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import parse_path
 from msfreq_ros.messages.settings import NodeSettings
@@ -21,7 +22,14 @@ def check_input(settings: NodeSettings, found_type: str | None) -> None:
     """Raise SettingsError unless the field suits the type, as far as that is known."""
     parse_path(settings.field)
     if name := settings.input_type or found_type:
-        Decoder(describe(name), settings.field)
+        _decoder(name, settings)
+
+
+def _decoder(type_name: str, settings: NodeSettings) -> Decoder:
+    decoder = Decoder(describe(type_name), settings.field)
+    if settings.time_source == "header" and not decoder.has_header:
+        raise SettingsError(f"{type_name} has no header. Set time_source to arrival or count.")
+    return decoder
 
 
 class SignalInput:
@@ -51,7 +59,7 @@ class SignalInput:
         if name and name != self.type_name and self.type_name not in types:
             self._unsubscribe()
             self.type_name = name
-            decoder = Decoder(describe(name), self._settings.field)
+            decoder = _decoder(name, self._settings)
             self._source = (
                 Inbox(self._node, load_type(name), TOPIC, self._settings.reliable),
                 decoder,

@@ -11,6 +11,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from geometry_msgs.msg import Vector3
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
@@ -44,6 +45,13 @@ def test_a_field_of_a_best_effort_imu(rig, callbacks):
     ahead = estimate.time + np.array([0.01, 0.05])
     assert estimate.locked
     np.testing.assert_allclose(estimate.predict(ahead), [value(t - 100) for t in ahead], atol=0.1)
+
+
+def test_a_field_called_y_is_not_true(rig):
+    node = rig.start(SETTINGS, "-p", "field:=y")
+    rig.sensor(lambda t: Vector3(y=value(t)), Vector3)
+    node.locks_on(rtol=0.01)
+    assert "no header" in node.set(time_source="header").reason
 
 
 def test_a_yaw_that_swings_about_south(rig):
