@@ -125,7 +125,7 @@ def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     if absorbed.any():
         humps = find_humps(fit.window, broadband, lowest, expected)
     humps = [hump for hump in humps if not is_skirt(hump, ~absorbed)]
-    if humps and have_ceased(fit, broadband[None]):
+    if humps and have_ceased(fit, broadband[None], np.array([humps[0].centre])):
         return absorbed, []
     return absorbed, [_as_candidate(fit.window, hump, broadband) for hump in humps]
 

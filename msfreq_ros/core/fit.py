@@ -18,6 +18,7 @@ from msfreq_ros.core.window import Window
 MOST_STEPS = 12
 # Keeps the normal equations solvable when two tones coincide.
 RIDGE = 1e-13
+CLOSE_BINS = 1.5
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
 NEGLIGIBLE = 0.02
 # The noise floor is taken to stand while the residual's variance stays within this share.
@@ -148,13 +149,16 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         ):
             residual = fit.residual - step @ jacobian
             return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
-        trial = evaluate(_rebalanced(window, stepped) if damping else stepped)
+        # Close tones make a curved valley, which solving their linear part exactly straightens.
+        crowded = np.diff(np.sort(stepped.bins)).min(initial=np.inf) < CLOSE_BINS
+        trial = evaluate(_rebalanced(window, stepped) if damping or crowded else stepped)
         gained = squares - float(trial.residual @ trial.residual)
         fresh = gained > 0
         if fresh:
-            fit, damping = trial, damping / 30 if damping > 1e-7 else 0.0
-            if gained < 0.02 * squares / window.size:  # a small share of one sigma
+            fit = trial
+            if not damping and gained < 0.02 * squares / window.size:  # well within one sigma
                 break
+            damping = damping / 30 if damping > 1e-7 else 0.0
         else:
             damping = max(30 * damping, 1e-5)
     return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram, evaluations)

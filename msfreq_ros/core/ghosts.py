@@ -12,7 +12,7 @@ FEWEST_RECENT = 6
 # It has stopped if it is this many sigma below its usual amplitude, within as many of zero, and
 # below this share.
 SIGMAS = 4.0
-STOPPED_SHARE = 0.4
+STOPPED_SHARE = 0.25
 # A fade of fewer cycles than this may be the null of a beat, unless it ends in near silence.
 FADE_CYCLES = 5.0
 SILENCE = 0.15
@@ -27,18 +27,28 @@ def stopped_tones(fit: Fit) -> Bools:
     members = near.sum(axis=1)
     crowded = (members > 1) & (members + near @ fit.model.modulation > 2)  # not a plain beat
     if crowded.any():
-        stopped |= crowded & have_ceased(fit, near @ fit.waveforms[1:] + fit.residual)
+        stopped |= crowded & have_ceased(
+            fit, near @ fit.waveforms[1:] + fit.residual, fit.model.bins
+        )
     return stopped
 
 
-def have_ceased(fit: Fit, signals: Floats) -> Bools:
+def have_ceased(fit: Fit, signals: Floats, bins: Floats) -> Bools:
     """Return which of these signals, each with the noise in it, end in noise alone."""
     lengths, recent = _recent(fit.window.size)
-    noise = float(np.median(fit.spectrum.power)) / np.log(2)
+    noise = fit.spectrum.white_level
     usual = (signals**2).mean(axis=1, keepdims=True) - noise
     lately, scatter = signals**2 @ recent / lengths - noise, noise * np.sqrt(2 / lengths)
     quiet = lately < 2 * scatter + SILENCE**2 * usual
-    return (quiet & (STOPPED_SHARE * usual > SIGMAS * scatter)).any(axis=1)
+    sure = (
+        np.where(_lasting(fit, bins, lengths), STOPPED_SHARE, SILENCE**2) * usual > SIGMAS * scatter
+    )
+    return np.any(quiet & sure, axis=1)
+
+
+def _lasting(fit: Fit, bins: Floats, lengths: Ints) -> Bools:
+    size = fit.window.size
+    return (bins[:, None] * lengths > FADE_CYCLES * size) | (2 * lengths >= size - 1)
 
 
 def _recent(size: int) -> tuple[Ints, Floats]:
@@ -58,8 +68,6 @@ def _stopped_alone(fit: Fit) -> Bools:
     if not weak.any():
         return weak[:, 0]
     margin = SIGMAS * np.sqrt(fit.noise[AMPLITUDES, None] / weight)
-    lasting = (fit.model.bins[:, None] * lengths > FADE_CYCLES * size) | (2 * lengths >= size - 1)
     silent = alone**2 @ recent < weight * (SILENCE * usual) ** 2
-    return (weak & (amplitude < np.minimum(margin, usual - margin)) & (lasting | silent)).any(
-        axis=1
-    )
+    gone = weak & (amplitude < np.minimum(margin, usual - margin))
+    return np.any(gone & (silent | _lasting(fit, fit.model.bins, lengths)), axis=1)

@@ -7,7 +7,8 @@ import numpy as np
 
 from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
-from msfreq_ros.core.fit import MOST_STEPS, Fit, refine, steady_tones
+from msfreq_ros.core.artefacts import SIDEBAND_ENERGY
+from msfreq_ros.core.fit import CLOSE_BINS, MOST_STEPS, Fit, refine, steady_tones
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
 from msfreq_ros.core.significance import STAYS, TERM_SUSPECTED
 from msfreq_ros.core.sinusoids import STEADY_ORDERS, Sinusoids
@@ -24,7 +25,7 @@ MOST_SPLITS = 3
 # A modulated tone can stand in for neighbours this many bins away.
 SPLIT_BINS = 3.5
 # One round takes every change within this factor of the best, if they are this many bins apart.
-SAME_ROUND = 5.0
+SAME_ROUND = 3.0
 APART_BINS = 2.5
 # A coefficient must lower -2 log likelihood by this much to pay for itself.
 COEFFICIENT_COST = 7.0
@@ -109,8 +110,14 @@ class Search:
         quiet = spectrum.sides(row_bins, significance.GUARD_BINS).min(axis=0)
         term_energy *= significance.relevance(self._window, row_bins)
         term_energy *= term_energy > TERM_SUSPECTED * quiet
-        energy = np.concatenate((term_energy, peaks.energy))
-        bins = np.concatenate((row_bins, spectrum.bins[peaks.points]))
+        # While a modulated tone wants more terms, weak peaks beside it are its own sidebands.
+        unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
+        peak_bins = spectrum.bins[peaks.points]
+        near = np.abs(peak_bins[:, None] - model.bins) < APART_BINS
+        weak = peaks.energy[:, None] < SIDEBAND_ENERGY * fit.energies
+        beside = np.any(near & weak & unfinished, axis=1)
+        energy = np.concatenate((term_energy, peaks.energy * ~beside))
+        bins = np.concatenate((row_bins, peak_bins))
         if not energy.any():
             return None
         chosen: list[int] = []
@@ -131,14 +138,13 @@ class Search:
             model = fit.model
             known = (np.abs(model.bins[:, None] - self._known) < 0.5).any(axis=1)
             evidence = np.array(significance.support(fit)) / np.where(known, STAYS, 1)
-            # Of failing neighbours only the weakest goes: the others may then stand.
-            near = np.abs(model.bins[:, None] - model.bins) < 1
-            weaker = (evidence < 1) & (fit.energies < fit.energies[:, None])
-            keep = (evidence >= 1) | (near & weaker).any(axis=1)
+            keep = ~_weakest_of_neighbours(fit, evidence < 1)
             if keep.all():
-                needless = significance.needless_terms(fit, (1 + STAYS) / 2)
+                needless = significance.needless_terms(fit, (1 + STAYS) / 2 if known.any() else 1)
                 if not needless.any():
                     return fit
+                first = _weakest_of_neighbours(fit, needless[1:].reshape(-1, 2).any(axis=1))
+                needless[1:] &= np.repeat(first, 2)
                 model = model.with_orders(model.orders - needless)
             fit = self._refine(model.only(keep), GROWING_STEPS)
 
@@ -155,7 +161,14 @@ class Search:
         tone = int(np.abs(fit.model.bins - centre).argmin())
         orders = fit.model.orders.copy()
         orders[1 + 2 * tone : 3 + 2 * tone] = STEADY_ORDERS
-        trial = self._refine(fit.model.with_orders(orders), 1)
+        distances = np.abs(fit.model.bins - centre)
+        keep = (distances > SPLIT_BINS) | (fit.energies >= SIDEBAND_ENERGY * fit.energies[tone])
+        trial = self._refine(fit.model.with_orders(orders).only(keep), 1)
+        if np.count_nonzero(distances[keep] < CLOSE_BINS) > 1:
+            # The modulation may only make up for a neighbour that sits wrong.
+            trial = self._refine(trial.model)
+            if cost(trial) < cost(fit):
+                return self._prune(trial)
         limit = cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST
         # Each neighbour costs three coefficients, so more than these cannot pay.
         neighbours = min((fit.model.modulation[tone] + 4) // 3, self._capacity - fit.model.count)
@@ -165,7 +178,7 @@ class Search:
             trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
             if cost(trial) < limit:
                 trial = self._prune(trial)
-                return trial if trial.model.count > fit.model.count else fit
+                return trial if trial.model.count > keep.sum() else fit
         return fit
 
     def _favour(self, fit: Fit, tone: int) -> float:
@@ -187,6 +200,12 @@ def cost(fit: Fit) -> float:
     return float(
         2 * spectrum.step * sizes @ np.log(levels) + COEFFICIENT_COST * fit.model.active.sum()
     )
+
+
+def _weakest_of_neighbours(fit: Fit, failing: Bools) -> Bools:
+    """Neighbours fail together, as each could stand in for the other. One goes at a time."""
+    near = np.abs(fit.model.bins[:, None] - fit.model.bins) < APART_BINS
+    return failing & ~np.any(near & failing & (fit.energies < fit.energies[:, None]), axis=1)
 
 
 def _in_band(fit: Fit) -> Bools:

@@ -12,9 +12,11 @@ from msfreq_ros.core.spectrum import FEWEST_SIDE, SIDE
 from msfreq_ros.core.window import TERMS, Window
 
 # Chance that a window of noise alone shows a tone.
-FALSE_ALARM = 1e-3
+FALSE_ALARM = 2e-4
 # A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
 TERM_ENTERS = 25.0
+# The local floor can be this factor too low.
+LOW_BY_CHANCE = 2.5
 # A missing term lifts the floor that it is measured against, so it is tried from this on.
 TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE))
 # Hysteresis: what is in the model stays down to this share of what it needed to enter.
@@ -73,13 +75,16 @@ def support(fit: Fit) -> list[float]:
     return found
 
 
-def needless_terms(fit: Fit, share: float | Floats) -> Bools:
+def needless_terms(fit: Fit, share: float) -> Bools:
     """Return the rows whose highest term has less than `share` of TERM_ENTERS."""
     orders = fit.model.orders
     optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
     rows = np.arange(len(orders))
     energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
-    return optional & (energy < share * np.maximum(TERM_ENTERS * fit.noise, _least_term(fit)))
+    noise = fit.noise
+    if fit.surveyed:  # a floor from so few bins is low by chance far more often than 5 sigma
+        noise = np.clip(fit.spectrum.white_level, noise, LOW_BY_CHANCE * noise)
+    return optional & (energy < share * np.maximum(TERM_ENTERS * noise, _least_term(fit)))
 
 
 def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:

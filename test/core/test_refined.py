@@ -51,6 +51,14 @@ def test_reaches_the_cramer_rao_bound_and_knows_it(hz, amplitudes, sigma):
     assert 0.9 < np.median([estimate.sigma_hz / bound for estimate in found]) < 1.3
 
 
+@pytest.mark.parametrize(("apart_hz", "sigma"), [(1, 0.008), (2, 0.15)])
+def test_a_close_unequal_pair_is_resolved_at_any_phase(apart_hz, sigma):
+    t, hz = times(0.5), np.array([100, 100 + apart_hz])
+    for seed, phase in enumerate(np.linspace(0, TAU, 60)):
+        y = np.sin(TAU * np.outer(t, hz) + [0, phase]) @ [1, 0.6] + noise(t, sigma, seed)
+        assert_locked_on(final(t, y, tones=2), hz, 0.003)
+
+
 @pytest.mark.parametrize("pole", [0, 0.95, 1])
 def test_noise_of_any_colour_does_not_lock(pole):
     t = times(10)
