@@ -125,8 +125,11 @@ def _humps(fit: Fit, context: Context) -> tuple[Bools, list[Candidate]]:
     if absorbed.any():
         humps = find_humps(fit.window, broadband, lowest, expected)
     humps = [hump for hump in humps if not is_skirt(hump, ~absorbed)]
-    if humps and have_ceased(fit, broadband[None], np.array([humps[0].centre])):
-        return absorbed, []
+    if humps:
+        on_top = [np.abs(bins - hump.centre) < 2 * hump.width + 1 for hump in humps]
+        wholes = broadband + (np.array(on_top) & ~absorbed) @ fit.waveforms[1:]
+        ceased = have_ceased(fit, wholes, np.array([hump.centre for hump in humps]))
+        humps = [hump for hump, gone in zip(humps, ceased, strict=True) if not gone]
     return absorbed, [_as_candidate(fit.window, hump, broadband) for hump in humps]
 
 

@@ -16,6 +16,8 @@ STOPPED_SHARE = 0.25
 # A fade of fewer cycles than this may be the null of a beat, unless it ends in near silence.
 FADE_CYCLES = 5.0
 SILENCE = 0.15
+# A sea can fall silent for this many cycles.
+LULL_CYCLES = 2.5
 # A tone cut off abruptly is fitted as a hump, or as a crowd of lines within this many bins.
 CROWD_BINS = 4.0
 
@@ -43,7 +45,8 @@ def have_ceased(fit: Fit, signals: Floats, bins: Floats) -> Bools:
     sure = (
         np.where(_lasting(fit, bins, lengths), STOPPED_SHARE, SILENCE**2) * usual > SIGMAS * scatter
     )
-    return np.any(quiet & sure, axis=1)
+    no_lull = bins[:, None] * lengths > LULL_CYCLES * fit.window.size
+    return np.any(quiet & sure & no_lull, axis=1)
 
 
 def _lasting(fit: Fit, bins: Floats, lengths: Ints) -> Bools:

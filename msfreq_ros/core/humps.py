@@ -33,8 +33,10 @@ EXPECTED_CHANCES = 2e-3, 0.45
 SHARPENING = 4
 # The mean reaches this many kernel widths from the peak, so that a shoulder cannot drag it.
 NEAR = 3.0
-# No hump is significant in a smoothed spectrum that spans less than this factor.
+# The first hump stands this factor above the ground on both sides; less is a ripple in the noise.
 FLAT = 6.0
+# It also holds this much power over that ground, twice a line's, or it is a line too weak to count.
+LEAST_POWER = 50.0
 # The taper leaves this share of the bins independent.
 INDEPENDENT = 0.85
 _POINTS_PER_SIGMA = 3
@@ -103,7 +105,7 @@ def _kernel(count: int) -> Floats:
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
-def _chance(cells: _Cells, peak: int, outwards: int) -> float:
+def _chance(cells: _Cells, peak: int, outwards: int, least_ratio: float) -> float:
     """An F-test of a peak against the low ground on one side, up to any higher ground."""
     side = np.arange(len(cells.level))[peak::outwards]
     higher = cells.level[side] > cells.level[peak]
@@ -116,7 +118,9 @@ def _chance(cells: _Cells, peak: int, outwards: int) -> float:
         np.append(counts, cells.averaged[valley]),
         np.append(levels, cells.level[valley]),
     )
-    return float(fdtrc(2 * cells.averaged[peak], 2 * counts, cells.level[peak] / levels).min())
+    ratios = cells.level[peak] / levels
+    chances = fdtrc(2 * cells.averaged[peak], 2 * counts, ratios)
+    return float(chances[ratios >= least_ratio].min(initial=1))
 
 
 def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
@@ -124,9 +128,14 @@ def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
     tops = np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
     if len(tops) == 0 or level.max() < FLAT * level.min():
         return []
-    chances = {top: max(_chance(cells, top, -1), _chance(cells, top, 1)) for top in tops.tolist()}
+
+    def chance(top: int, least_ratio: float = 0) -> float:
+        return max(_chance(cells, top, side, least_ratio) for side in (-1, 1))
+
+    chances = {top: chance(top) for top in tops.tolist()}
     first = min(chances, key=chances.__getitem__)
-    if chances[first] > FIRST_CHANCE:
+    least_ratio = max(FLAT, LEAST_POWER / cells.averaged[first])
+    if chances[first] > FIRST_CHANCE or chance(first, least_ratio) > FIRST_CHANCE:
         return []
     peaks = [first]
     for peak in sorted(chances.keys() - {first}, key=chances.__getitem__):

@@ -169,10 +169,12 @@ class Search:
             trial = self._refine(trial.model)
             if cost(trial) < cost(fit):
                 return self._prune(trial)
-        limit = cost(fit) + self._favour(fit, tone) * COEFFICIENT_COST
+        favour = self._favour(fit, tone)
+        limit = cost(fit) + favour * COEFFICIENT_COST
         # Each neighbour costs three coefficients, so more than these cannot pay.
         neighbours = min((fit.model.modulation[tone] + 4) // 3, self._capacity - fit.model.count)
-        for _ in range(neighbours):
+        # Any slow swell is also three lines: a carrier and its sidebands.
+        for _ in range(1 if favour == FAVOUR_SWELL else neighbours):
             near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
             peak = (trial.spectrum.power * near).argmax(keepdims=True)
             trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)

@@ -76,6 +76,12 @@ def test_a_constant_or_a_ramp_does_not_lock(slope, rate_hz):
     assert estimate.offset == pytest.approx(9.81 + slope * t[-1])
 
 
+def test_a_ripple_in_the_noise_is_no_hump():
+    t = times(3)
+    clipped = np.clip(np.sin(TAU * 61.3 * t), -0.6, 0.6) + noise(t, 0.02)
+    assert max(estimate.sigma_hz.max() for estimate in track(t, clipped)[10:]) < 1
+
+
 def test_counts_tones_and_reports_the_strongest_of_those_asked():
     t = times(1)
     assert_locked_on(final(t, tones(t)), MOTOR_HZ)
