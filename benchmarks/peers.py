@@ -69,7 +69,7 @@ def harminv(y: Floats, task: Task, flags: tuple[str, ...] = ()) -> Floats:
     hz, decay, _, amplitude, *_ = np.array(rows, dtype=float).reshape(-1, 6).T
     times = np.arange(len(y)) / task.rate_hz
     energy = amplitude**2 * np.exp(np.minimum(-2 * np.outer(decay, times), 200)).sum(axis=1)
-    return _filled(hz[np.argsort(-energy)[: task.tones]], task)
+    return _filled(hz[np.argsort(-energy * (hz > 0))[: task.tones]], task)
 
 
 def _filled(hz: Floats, task: Task) -> Floats:

@@ -35,8 +35,8 @@ SHARPENING = 4
 NEAR = 3.0
 # The first hump stands this factor above the ground on both sides; less is a ripple in the noise.
 FLAT = 6.0
-# It also holds this much power over that ground, twice a line's, or it is a line too weak to count.
-LEAST_POWER = 50.0
+# Any hump holds this much power over the noise, twice what a line needs.
+LEAST_POWER = 40.0
 # The taper leaves this share of the bins independent.
 INDEPENDENT = 0.85
 _POINTS_PER_SIGMA = 3
@@ -60,7 +60,8 @@ def find_humps(window: Window, values: Floats, lowest: float, expected: int) -> 
     total = (np.abs(spectrum) ** 2).cumsum() * (step / (taper @ taper + 1e-300))
     cells = _smooth(total, step, lowest, window.least_energy * 1e-3)
     bins, level = cells.bins, cells.level
-    peaks = _significant_peaks(cells, expected)
+    noise = float(np.percentile(np.diff(total), 30)) / (step * -math.log(0.7))
+    peaks = _significant_peaks(cells, noise, expected)
     valleys = [a + int(level[a : b + 1].argmin()) for a, b in pairwise([0, *peaks, len(bins) - 1])]
     humps = []
     for (low, high), peak in zip(pairwise(valleys), peaks, strict=False):
@@ -123,9 +124,10 @@ def _chance(cells: _Cells, peak: int, outwards: int, least_ratio: float) -> floa
     return float(chances[ratios >= least_ratio].min(initial=1))
 
 
-def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
+def _significant_peaks(cells: _Cells, noise: float, expected: int) -> list[int]:
     level = cells.level
     tops = np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
+    tops = tops[(level[tops] - noise) * cells.averaged[tops] > LEAST_POWER * noise]
     if len(tops) == 0 or level.max() < FLAT * level.min():
         return []
 
@@ -134,8 +136,7 @@ def _significant_peaks(cells: _Cells, expected: int) -> list[int]:
 
     chances = {top: chance(top) for top in tops.tolist()}
     first = min(chances, key=chances.__getitem__)
-    least_ratio = max(FLAT, LEAST_POWER / cells.averaged[first])
-    if chances[first] > FIRST_CHANCE or chance(first, least_ratio) > FIRST_CHANCE:
+    if chances[first] > FIRST_CHANCE or chance(first, FLAT) > FIRST_CHANCE:
         return []
     peaks = [first]
     for peak in sorted(chances.keys() - {first}, key=chances.__getitem__):
