@@ -11,6 +11,8 @@ endif
 EXTRA_kilted := ,ros
 EXTRA_jazzy := ,ros-jazzy
 VENV_FLAGS_sourced := --system-site-packages
+# A sourced ROS and apt's SciPy are built against the system's NumPy, so pip must not replace it.
+PIN_sourced = $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)')
 VENV := .venv-$(ROS)
 RUN := $(VENV)/bin/python
 NO_ROS := No ROS 2 is sourced, and its wheels need Linux x86-64 with Python 3.10 to 3.13. \
@@ -62,5 +64,5 @@ $(VENV)/ready: setup.py
 	@echo 'Setting up $(VENV); the first time takes a few minutes.'
 	@$(PYTHON) -m venv $(VENV_FLAGS_$(ROS)) $(VENV) \
 		|| { echo 'Cannot make a virtual environment. On Ubuntu: sudo apt install python3-venv'; exit 1; }
-	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[dev$(EXTRA_$(ROS))]'
+	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[dev$(EXTRA_$(ROS))]' $(PIN_$(ROS))
 	@touch $@

@@ -38,7 +38,7 @@ setup(
         "PyYAML",
         "matplotlib>=3.5",
         "tqdm",
-        "rosbags>=0.11,<0.12",
+        "rosbags>=0.11.9,<0.12",
     ],
     extras_require={
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),

@@ -10,7 +10,8 @@ from msfreq_ros import Estimator
 from msfreq_ros.core.arrays import TAU, Floats
 
 # One second of 100 samples, so that a bin is 1 Hz and pyestimate's grid search stays affordable.
-TASK = Task(rate_hz=100, tones=2, min_hz=3, max_hz=45)
+# The band ends at a quarter of the rate, above which Debian's harminv finds nothing.
+TASK = Task(rate_hz=100, tones=2, min_hz=2, max_hz=24.5)
 T = np.arange(100) / TASK.rate_hz
 AMPLITUDES = np.array([1.0, 0.7])
 TRIALS = 60
@@ -47,7 +48,7 @@ def noise_for(snr_db: float) -> float:
 
 def draw(rng: np.random.Generator, snr_db: float, apart_hz: float) -> tuple[Floats, Floats, Floats]:
     """Return samples, their frequencies, and the Cramer-Rao bound of each."""
-    hz = rng.uniform(14, 18) + np.array([0, apart_hz])
+    hz = rng.uniform(8, 11) + np.array([0, apart_hz])
     angle = TAU * np.outer(T, hz) + rng.uniform(0, TAU, 2)
     slope = AMPLITUDES * np.cos(angle)
     jacobian = np.c_[TAU * T[:, None] * slope, slope, np.sin(angle), np.ones(len(T))]
@@ -73,7 +74,7 @@ def over_bound(snr_db: float, apart_hz: float) -> list[object]:
 
 
 def easy_case() -> None:
-    y, hz, _ = draw(np.random.default_rng(0), 60, 14.3)
+    y, hz, _ = draw(np.random.default_rng(0), 60, 11.3)
     errors = [float(np.abs(track(estimator(TASK, 1.0), T, y, [len(T)]) - hz).max())]
     errors += [min(float(np.abs(peer(y, TASK) - hz).max()) for peer in s) for s in PEERS.values()]
     print_table("An easy case: error in bins", METHODS, [errors])
@@ -113,8 +114,8 @@ def seconds_to_lock(noise: float, runs: int) -> list[float]:
 def run_up_error(hz_per_s: float, snr_db: float) -> list[float]:
     """The peers also get the best of three window lengths."""
     t = np.arange(600) / TASK.rate_hz
-    hz = np.outer(8 + hz_per_s * t, [1, 2])
-    angle = TAU * np.outer(8 * t + hz_per_s * t**2 / 2, [1, 2])
+    hz = np.outer(5 + hz_per_s * t, [1, 2])
+    angle = TAU * np.outer(5 * t + hz_per_s * t**2 / 2, [1, 2])
     y = np.sin(angle) @ AMPLITUDES + noise_for(snr_db) * np.random.default_rng(0).standard_normal(
         len(t)
     )
@@ -138,7 +139,7 @@ def main() -> None:
     print_table(
         "RMS error over the Cramer-Rao bound, against SNR",
         ["SNR, dB", *headings],
-        ([snr, *over_bound(snr, 14.3)] for snr in (-5, 0, 5, 10, 20, 40, 60)),
+        ([snr, *over_bound(snr, 11.3)] for snr in (-5, 0, 5, 10, 20, 40, 60)),
     )
     print_table(
         "RMS error over the Cramer-Rao bound, against spacing at 40 dB",
@@ -156,5 +157,5 @@ def main() -> None:
     print_table(
         "RMS error at the newest sample of a run-up, Hz",
         ["Hz/s", "SNR, dB", *METHODS],
-        ([*case, *run_up_error(*case)] for case in ((1.5, 30), (1.5, 15), (0.2, 15))),
+        ([*case, *run_up_error(*case)] for case in ((1.1, 30), (1.1, 15), (0.2, 15))),
     )

@@ -69,7 +69,7 @@ def main() -> None:
         ["Signal", "Median, ms", "Median, FFTs", "Mean, FFTs", "99 %, FFTs", "Median, ESPRITs"],
         situations(),
     )
-    y = draw(np.random.default_rng(0), 20, 14.3)[0]
+    y = draw(np.random.default_rng(0), 20, 11.3)[0]
     seconds = [np.median([timed(s[0], y, TASK) for _ in range(9)]) for s in PEERS.values()]
     print_table(
         "The peers on 100 samples, in FFTs", list(PEERS), [[s / seconds[0] for s in seconds]]

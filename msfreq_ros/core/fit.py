@@ -73,7 +73,7 @@ class Fit:
         """The noise variance that each row of the model is up against."""
         if self.carried_noise is not None:
             return self.carried_noise
-        return self.spectrum.floor(np.repeat(np.concatenate(((0,), self.model.bins)), 2)[1:])
+        return self.spectrum.floor(self.model.row_bins)
 
     @cached_property
     def further_terms(self) -> tuple[Floats, Floats]:

@@ -5,7 +5,8 @@ import math
 from msfreq_ros.core.changes import ChangeDetector
 from msfreq_ros.core.conditioning import Conditioner
 from msfreq_ros.core.fit import Fit, refine
-from msfreq_ros.core.search import COEFFICIENT_COST, Search, cost
+from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
+from msfreq_ros.core.search import Search
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.significance import holds
 from msfreq_ros.core.spikes import residual_spikes

@@ -6,11 +6,13 @@ Tones close together hide in each other's floor, so none looks significant until
 import numpy as np
 
 from msfreq_ros.core import significance
-from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats
 from msfreq_ros.core.artefacts import SIDEBAND_ENERGY
 from msfreq_ros.core.fit import CLOSE_BINS, MOST_STEPS, Fit, refine, steady_tones
+from msfreq_ros.core.growth import APART_BINS, grown, with_peaks
+from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
-from msfreq_ros.core.significance import STAYS, TERM_SUSPECTED
+from msfreq_ros.core.significance import STAYS
 from msfreq_ros.core.sinusoids import STEADY_ORDERS, Sinusoids
 from msfreq_ros.core.starts import finite_time_bins
 from msfreq_ros.core.window import Window
@@ -22,14 +24,10 @@ BUDGET = 900  # evaluations of the model, each weighed by its tones
 MOST_ROUNDS = 14
 GROWING_STEPS = 4
 MOST_SPLITS = 3
+# While following, a term survives pruning on this share of what it needs from scratch.
+TERM_STAYS = (1 + STAYS) / 2
 # A modulated tone can stand in for neighbours this many bins away.
 SPLIT_BINS = 3.5
-# One round takes every change within this factor of the best, if they are this many bins apart.
-SAME_ROUND = 3.0
-APART_BINS = 2.5
-# A coefficient must lower -2 log likelihood by this much to pay for itself.
-COEFFICIENT_COST = 7.0
-LIKELIHOOD_BLOCK_BINS = 16
 # Within one window a beat and a swell can fit equally well. The pair wins if the user expects
 # another tone, or if the envelope reverses or the phase swings. A plain swell stays one tone.
 FAVOUR_ASKED_FOR, FAVOUR_BEAT, FAVOUR_SWELL = 1.6, 0.5, -3.0
@@ -90,47 +88,16 @@ class Search:
 
     def _grow(self, fit: Fit) -> Fit:
         for _ in range(MOST_ROUNDS):
-            grown = self._grown(fit)
-            if grown is None:
+            if self._budget <= 0 or fit.model.active.sum() > self._window.size // 2:
                 break
-            fit = self._refine(grown, GROWING_STEPS)
+            model = grown(fit, self._peaks(fit), self._capacity)
+            if model is None:
+                break
+            fit = self._refine(model, GROWING_STEPS)
             if fit.model.count > self._capacity:
                 ranks = np.argsort(np.argsort(-self._importance(fit)))
                 fit = self._refine(fit.model.only(ranks < self._capacity), 1)
         return fit
-
-    def _grown(self, fit: Fit) -> Sinusoids | None:
-        """Add the terms and tones that explain most; of neighbouring ones only the best."""
-        model, spectrum = fit.model, fit.spectrum
-        if self._budget <= 0 or model.active.sum() > self._window.size // 2:
-            return None
-        peaks = self._peaks(fit)
-        term_energy, raised = significance.wanted_terms(fit)
-        row_bins = np.repeat(np.concatenate(((0,), model.bins)), 2)[1:]
-        quiet = spectrum.sides(row_bins, significance.GUARD_BINS).min(axis=0)
-        term_energy *= significance.relevance(self._window, row_bins)
-        term_energy *= term_energy > TERM_SUSPECTED * quiet
-        # While a modulated tone wants more terms, weak peaks beside it are its own sidebands.
-        unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
-        peak_bins = spectrum.bins[peaks.points]
-        near = np.abs(peak_bins[:, None] - model.bins) < APART_BINS
-        weak = peaks.energy[:, None] < SIDEBAND_ENERGY * fit.energies
-        beside = np.any(near & weak & unfinished, axis=1)
-        energy = np.concatenate((term_energy, peaks.energy * ~beside))
-        bins = np.concatenate((row_bins, peak_bins))
-        if not energy.any():
-            return None
-        chosen: list[int] = []
-        for change in np.argsort(-energy)[: self._capacity]:
-            if energy[change] * SAME_ROUND < energy.max():
-                break
-            if all(abs(bins[change] - bins[other]) > APART_BINS for other in chosen):
-                chosen.append(change)
-        rows = [change for change in chosen if change < len(raised)]
-        new = [change - len(raised) for change in chosen if change >= len(raised)]
-        orders = model.orders.copy()
-        orders[rows] = raised[rows]
-        return _with_peaks(fit, model.with_orders(orders), peaks.points[new])
 
     def _prune(self, fit: Fit) -> Fit:
         fit = self._refine(fit.model)
@@ -140,7 +107,7 @@ class Search:
             evidence = np.array(significance.support(fit)) / np.where(known, STAYS, 1)
             keep = ~_weakest_of_neighbours(fit, evidence < 1)
             if keep.all():
-                needless = significance.needless_terms(fit, (1 + STAYS) / 2 if known.any() else 1)
+                needless = significance.needless_terms(fit, TERM_STAYS if known.any() else 1)
                 if not needless.any():
                     return fit
                 first = _weakest_of_neighbours(fit, needless[1:].reshape(-1, 2).any(axis=1))
@@ -177,7 +144,7 @@ class Search:
         for _ in range(1 if favour == FAVOUR_SWELL else neighbours):
             near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
             peak = (trial.spectrum.power * near).argmax(keepdims=True)
-            trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+            trial = self._refine(with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
             if cost(trial) < limit:
                 trial = self._prune(trial)
                 return trial if trial.model.count > keep.sum() else fit
@@ -192,18 +159,6 @@ class Search:
         return FAVOUR_BEAT if reverses or fit.model.orders[2 + 2 * tone] > 1 else FAVOUR_SWELL
 
 
-def cost(fit: Fit) -> float:
-    """Return -2 log likelihood for noise of any colour, plus the price of the coefficients."""
-    spectrum, window = fit.spectrum, fit.window
-    width = round(LIKELIHOOD_BLOCK_BINS / spectrum.step)
-    starts = np.arange(0, max(len(spectrum.power) - width // 2, 1), width)
-    sizes = np.diff(starts, append=len(spectrum.power))
-    levels = np.add.reduceat(spectrum.power, starts) / sizes + 1e-6 * window.least_energy
-    return float(
-        2 * spectrum.step * sizes @ np.log(levels) + COEFFICIENT_COST * fit.model.active.sum()
-    )
-
-
 def _weakest_of_neighbours(fit: Fit, failing: Bools) -> Bools:
     """Neighbours fail together, as each could stand in for the other. One goes at a time."""
     near = np.abs(fit.model.bins[:, None] - fit.model.bins) < APART_BINS
@@ -213,12 +168,3 @@ def _weakest_of_neighbours(fit: Fit, failing: Bools) -> Bools:
 def _in_band(fit: Fit) -> Bools:
     low, high = fit.window.band
     return (fit.model.bins > low - 1) & (fit.model.bins < high + 1)
-
-
-def _with_peaks(fit: Fit, model: Sinusoids, index: Ints) -> Sinusoids:
-    """Add steady tones to `model` at these points of the fit's residual spectrum."""
-    spectrum = fit.spectrum
-    bins = np.maximum(spectrum.bins[index], spectrum.step)
-    # The transform's phase is a cosine's at the window's start; ours is a sine's at its centre.
-    phasors = 2j * spectrum.values[index] * np.exp(1j * np.pi * bins) / fit.window.size
-    return model.with_tones(bins, phasors)

@@ -42,6 +42,11 @@ class Sinusoids:
         """Each tone's mean frequency."""
         return np.abs(self.coefficients[PHASES, 1]) / np.pi
 
+    @property
+    def row_bins(self) -> Floats:
+        """The frequency at which each row acts; the trend's is zero."""
+        return np.concatenate(((0,), np.repeat(self.bins, 2)))
+
     @cached_property
     def modulation(self) -> Ints:
         """How many terms each tone has beyond those of a steady one."""

@@ -29,7 +29,7 @@ class Timeline:
         self._reason = ""
         self._number = -1.0
         self._last_stamp = self._last_value = self._stamp_since = math.nan
-        self._zeros = 0
+        self._zeros, self._frozen = 0, False
         self._restart()
 
     @property
@@ -81,14 +81,18 @@ class Timeline:
     def _choose_source(self, batch: Batch) -> None:
         stamps, now = batch.stamps, float(batch.arrivals[-1])
         if stamps[-1] != self._last_stamp:
-            self._stamp_since = float(batch.arrivals[(stamps == stamps[-1]).argmax()])
-        set_ = np.flatnonzero(stamps != 0)
-        self._zeros = len(stamps) - 1 - set_[-1] if len(set_) else self._zeros + len(stamps)
+            since = float(batch.arrivals[(stamps == stamps[-1]).argmax()])
+            # One new stamp after a standstill is not yet a running clock.
+            self._frozen &= since - self._stamp_since > FROZEN_S
+            self._stamp_since = since
+        self._frozen |= now - self._stamp_since > FROZEN_S
+        stamped = np.flatnonzero(stamps != 0)
+        self._zeros = len(stamps) - 1 - stamped[-1] if len(stamped) else self._zeros + len(stamps)
         if np.isnan(stamps).all() and math.isnan(self._last_stamp):
             reason = ", since the messages have no header"
         elif self._zeros > MOST_ZEROS:
             reason = ", since the header stamps are all zero"
-        elif now - self._stamp_since > FROZEN_S or "stand still" in self._reason:
+        elif self._frozen:
             reason = ", since the header stamps stand still"
         else:
             reason = ""

@@ -45,6 +45,12 @@ def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, said):
     assert pipeline.counters.resets == 0
 
 
+def test_stamps_that_run_again_are_used_again():
+    pipeline = run(5 + np.maximum(T, 2), arrivals=2 * T)
+    assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ)
+    assert pipeline.timeline.source == "header"
+
+
 def test_pauses_are_not_taken_for_bursts():
     t = T + (T > 0.02) * 30 + (T > 1) * 10 + (T > 2) * 20
     assert "spreading" not in run(t, y=tones(t)).timeline.description
