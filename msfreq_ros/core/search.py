@@ -13,7 +13,7 @@ from msfreq_ros.core.growth import APART_BINS, grown, with_peaks
 from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
 from msfreq_ros.core.significance import STAYS
-from msfreq_ros.core.sinusoids import STEADY_ORDERS, Sinusoids
+from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, Sinusoids
 from msfreq_ros.core.starts import finite_time_bins
 from msfreq_ros.core.window import Window
 
@@ -110,7 +110,7 @@ class Search:
                 needless = significance.needless_terms(fit, TERM_STAYS if known.any() else 1)
                 if not needless.any():
                     return fit
-                first = _weakest_of_neighbours(fit, needless[1:].reshape(-1, 2).any(axis=1))
+                first = _weakest_of_neighbours(fit, needless[AMPLITUDES] | needless[PHASES])
                 needless[1:] &= np.repeat(first, 2)
                 model = model.with_orders(model.orders - needless)
             fit = self._refine(model.only(keep), GROWING_STEPS)

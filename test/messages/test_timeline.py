@@ -46,7 +46,7 @@ def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, said):
 
 
 def test_stamps_that_run_again_are_used_again():
-    pipeline = run(5 + np.maximum(T, 2), arrivals=2 * T)
+    pipeline = run(5 + np.maximum(T, 2), arrivals=1.1 * T)
     assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ)
     assert pipeline.timeline.source == "header"
 
