@@ -60,7 +60,7 @@ def pyestimate(y: Floats, task: Task) -> Floats:
 
 def harminv(y: Floats, task: Task, flags: tuple[str, ...] = ()) -> Floats:
     """Filter diagonalisation; of its modes, those with the most energy in the window."""
-    command = ["harminv", "-t", str(1 / task.rate_hz), "-F", "-Q", "0", "-e", "1e30", *flags]
+    command = ["harminv", "-t", str(1 / task.rate_hz), "-F", "-e", "1e30", *flags]
     text = " ".join(map(repr, (y - y.mean()).tolist()))
     done = subprocess.run(
         [*command, f"{task.min_hz}-{task.max_hz}"], input=text, capture_output=True, text=True
@@ -84,6 +84,7 @@ PEERS: dict[str, list[Peer]] = {
 }
 if shutil.which("harminv"):
     PEERS["harminv"] = [
-        partial(harminv, flags=flags)
-        for flags in ((), ("-f", "4", "-d", "1.1"), ("-f", "4", "-d", "2"), ("-f", "25"))
+        partial(harminv, flags=("-Q", least_q, "-f", basis))
+        for least_q in ("0", "10")
+        for basis in ("12", "25", "100")
     ]

@@ -9,6 +9,7 @@ from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
 from msfreq_ros.core.search import Search
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.significance import holds
+from msfreq_ros.core.sinusoids import AMPLITUDES
 from msfreq_ros.core.spikes import residual_spikes
 from msfreq_ros.core.window import Window
 
@@ -81,7 +82,10 @@ class Follower:
             return fit
         improved = search.improve(fit)
         smaller, larger = sorted((improved.residual_variance, fit.residual_variance))
-        if due or larger > UPHEAVAL * smaller:
+        only_chirps = improved.model.count == fit.model.count > 0 and not any(
+            improved.model.orders[AMPLITUDES]
+        )
+        if (due and not only_chirps) or larger > UPHEAVAL * smaller:
             fresh, self._searched = search.acquire(), now
             return fresh if cost(fresh) + FRESH_MARGIN < cost(improved) else improved
         return improved

@@ -117,7 +117,9 @@ class Search:
 
     def _split(self, fit: Fit) -> Fit:
         """Try modulated tones as steady neighbours: a beat looks like a swell."""
-        modulated = (fit.model.modulation > 0) & _in_band(fit)
+        # A beat that is followed soon shows in the amplitude, so a plain chirp is spared the trial.
+        terms = fit.model.orders[AMPLITUDES] if len(self._known) else fit.model.modulation
+        modulated = (terms > 0) & _in_band(fit)
         strongest = np.argsort(-fit.energies * modulated)[: min(modulated.sum(), MOST_SPLITS)]
         for centre in fit.model.bins[strongest]:
             if self._budget > 0 and 0 < fit.model.count < self._capacity:
