@@ -14,7 +14,7 @@ SAME_ROUND = 3.0
 APART_BINS = 2.5
 
 
-def grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
+def grown(fit: Fit, peaks: significance.Peaks, most: int, steady: bool) -> Sinusoids | None:
     """Add up to `most` of the terms and tones that explain most, one to a neighbourhood."""
     model, spectrum = fit.model, fit.spectrum
     term_energy, raised = significance.wanted_terms(fit)
@@ -22,6 +22,8 @@ def grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
     quiet = spectrum.sides(row_bins, significance.GUARD_BINS).min(axis=0)
     term_energy *= significance.relevance(fit.window, row_bins)
     term_energy *= term_energy > TERM_SUSPECTED * quiet
+    if steady:
+        term_energy[1:] = 0  # only the trend may bend
     # While a modulated tone wants more terms, weak peaks beside it are its own sidebands.
     unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
     peak_bins = spectrum.bins[peaks.points]

@@ -59,7 +59,13 @@ class Search:
     def acquire(self) -> Fit:
         """Return the best model found with no help from the last tick."""
         window = self._window
-        best = self.improve(self._refine(Sinusoids.none()))
+        nothing = self._refine(Sinusoids.none())
+        bold = self._grow(nothing)
+        best = self._split(self._prune(bold))
+        if _is_tangled(bold):
+            self._budget = max(self._budget, BUDGET // 3)
+            steady = self._grow(nothing, steady=True)
+            best = min(best, self._prune(steady), key=cost)
         for n in (self._tones,) if self._tones else (1, 2, 3):
             bins = finite_time_bins(window, min(n, self._capacity))
             if len(bins):
@@ -86,11 +92,11 @@ class Search:
     def _importance(self, fit: Fit) -> Floats:
         return fit.energies * significance.relevance(self._window, fit.model.bins)
 
-    def _grow(self, fit: Fit) -> Fit:
+    def _grow(self, fit: Fit, steady: bool = False) -> Fit:
         for _ in range(MOST_ROUNDS):
             if self._budget <= 0 or fit.model.active.sum() > self._window.size // 2:
                 break
-            model = grown(fit, self._peaks(fit), self._capacity)
+            model = grown(fit, self._peaks(fit), self._capacity, steady)
             if model is None:
                 break
             fit = self._refine(model, GROWING_STEPS)
@@ -145,11 +151,11 @@ class Search:
         # Any slow swell is also three lines: a carrier and its sidebands.
         for _ in range(1 if favour == FAVOUR_SWELL else neighbours):
             near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
-            peak = (trial.spectrum.power * near).argmax(keepdims=True)
+            peak = np.array([(trial.spectrum.power * near).argmax()])
             trial = self._refine(with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
             if cost(trial) < limit:
                 trial = self._prune(trial)
-                return trial if trial.model.count > keep.sum() else fit
+                return trial if trial.model.count > keep.sum() else min(fit, trial, key=cost)
         return fit
 
     def _favour(self, fit: Fit, tone: int) -> float:
@@ -159,6 +165,12 @@ class Search:
         envelope = fit.model.coefficients[1 + 2 * tone] @ self._window.basis
         reverses = envelope.min() * envelope.max() < -0.1 * np.abs(envelope).max() ** 2
         return FAVOUR_BEAT if reverses or fit.model.orders[2 + 2 * tone] > 1 else FAVOUR_SWELL
+
+
+def _is_tangled(fit: Fit) -> bool:
+    """Whether a modulated tone has a neighbour: together they can mimic two plain tones."""
+    near = np.abs(fit.model.bins[:, None] - fit.model.bins) < APART_BINS
+    return bool(np.any((fit.model.modulation > 0) & (near.sum(axis=1) > 1) & _in_band(fit)))
 
 
 def _weakest_of_neighbours(fit: Fit, failing: Bools) -> Bools:

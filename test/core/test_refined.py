@@ -59,6 +59,13 @@ def test_a_close_unequal_pair_is_resolved_at_any_phase(apart_hz, sigma):
         assert_locked_on(final(t, y, tones=2), hz, 0.003)
 
 
+def test_a_pair_one_bin_apart_in_few_samples_is_never_confidently_wrong():
+    t, hz = times(1, 100), np.array([9.0, 10.0])
+    for seed, phase in enumerate(np.linspace(0, TAU, 150)):
+        y = np.sin(TAU * np.outer(t, hz) + [seed, seed + phase]) @ [1, 0.7] + noise(t, 0.009, seed)
+        assert_locked_on(final(t, y, min_hz=2, max_hz=25, window_s=1, tones=2), hz, 0.003)
+
+
 @pytest.mark.parametrize("pole", [0, 0.95, 1])
 def test_noise_of_any_colour_does_not_lock(pole):
     t = times(10)
