@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats, History
+from msfreq_ros.core.intake import LARGEST
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 MOST_COLUMNS = 1200
@@ -27,7 +28,7 @@ class Overview:
 
     def add(self, t: Floats, y: Floats) -> None:
         """Take one tick's samples."""
-        finite = np.abs(y) < 1e30
+        finite = np.abs(y) < LARGEST
         t, y = t[finite], y[finite]
         self._add_to_envelope(t, y)
         self._recent.append(t, y)

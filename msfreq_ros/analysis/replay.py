@@ -12,7 +12,7 @@ from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Estimate, Status
-from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.intake import LARGEST, Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
@@ -83,7 +83,7 @@ def analyse(
     counters = pipeline.counters
     if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
         raise too_short(usable)
-    if recording.node_settings or "spreading" in pipeline.timeline.description:
+    if recording.node_settings or pipeline.timeline.repairs_stamps:
         recording.note(pipeline.timeline.description)
     for problem in filter(None, (pipeline.rate_error, pipeline.rate_warning)):
         recording.note(problem)
@@ -96,7 +96,7 @@ def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator
     held: Floats = np.empty((2, 0))
     origin = None
     for t, y in blocks:
-        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < 1e30]))
+        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < LARGEST]))
         if held.shape[1]:
             origin = held[0, 0] if origin is None else origin
             slots = np.floor((held[0] - origin) / interval + 1e-6)

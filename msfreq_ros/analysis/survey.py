@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.intake import LARGEST
 from msfreq_ros.core.sample_rate import typical_period
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
 from msfreq_ros.recordings.recording import RecordingError, too_short
@@ -91,7 +92,7 @@ def _survey(blocks: Iterable[tuple[Floats, Floats]], low: float, high: float) ->
     held: list[Floats] = []
     survey, count = None, 0
     for t, y in blocks:
-        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < 1e30])
+        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < LARGEST])
         count += held[-1].shape[1]
         if count >= STRETCH:
             survey, held, count = _examine(np.hstack(held), low, high) or survey, [], 0

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.spectrum import transform
+from msfreq_ros.core.spectrum import local_maxima, transform
 from msfreq_ros.core.window import Window
 
 # The smoothing kernel's standard deviation: a share of the frequency, about the width of a
@@ -126,7 +126,7 @@ def _chance(cells: _Cells, peak: int, outwards: int, least_ratio: float) -> floa
 
 def _significant_peaks(cells: _Cells, noise: float, expected: int) -> list[int]:
     level = cells.level
-    tops = np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
+    tops = local_maxima(level)
     tops = tops[(level[tops] - noise) * cells.averaged[tops] > LEAST_POWER * noise]
     if len(tops) == 0 or level.max() < FLAT * level.min():
         return []
@@ -136,7 +136,7 @@ def _significant_peaks(cells: _Cells, noise: float, expected: int) -> list[int]:
 
     chances = {top: chance(top) for top in tops.tolist()}
     first = min(chances, key=chances.__getitem__)
-    if chances[first] > FIRST_CHANCE or chance(first, FLAT) > FIRST_CHANCE:
+    if chance(first, FLAT) > FIRST_CHANCE:
         return []
     peaks = [first]
     for peak in sorted(chances.keys() - {first}, key=chances.__getitem__):

@@ -8,7 +8,7 @@ import numpy as np
 from msfreq_ros.core.arrays import Bools, Floats, Ints
 from msfreq_ros.core.fit import Fit
 from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
-from msfreq_ros.core.spectrum import FEWEST_SIDE, SIDE
+from msfreq_ros.core.spectrum import FEWEST_SIDE, SIDE, local_maxima
 from msfreq_ros.core.window import TERMS, Window
 
 # Chance that a window of noise alone shows a tone.
@@ -119,7 +119,7 @@ def residual_peaks(fit: Fit) -> Peaks:
     """Return the residual's highest peaks."""
     spectrum = fit.spectrum
     power = spectrum.power
-    index = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
+    index = local_maxima(power)
     bins = spectrum.bins[index]
     weighted = power[index] * relevance(fit.window, bins)
     weighted[bins < 1] /= 2  # so near to 0 Hz, a peak's mirror image doubles it

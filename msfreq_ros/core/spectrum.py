@@ -34,6 +34,10 @@ def transform(window: Window, values: Floats) -> tuple[Floats, float]:
     return rfft(values, size * fineness)[: size // 2 + 1], 2 * window.nyquist / size
 
 
+def local_maxima(values: Floats) -> Ints:
+    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+
+
 class Spectrum:
     """The floor is averaged over free bins: those whose noise the model has not absorbed."""
 

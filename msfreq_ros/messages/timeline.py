@@ -33,6 +33,10 @@ class Timeline:
         self._restart()
 
     @property
+    def repairs_stamps(self) -> bool:
+        return self._pattern is not None
+
+    @property
     def description(self) -> str:
         """Say in a sentence how the samples are timed."""
         text = {
