@@ -50,7 +50,7 @@ setup(
         "console_scripts": [
             f"msfreq = {NAME}.cli.main:main",
             f"msfreq_node = {NAME}.ros.node:main",
-            f"msfreq_simulator = {NAME}.ros.simulator:main",
+            f"msfreq_simulator = {NAME}.ros.demo.simulator:main",
         ]
     },
     zip_safe=False,

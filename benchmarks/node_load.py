@@ -13,7 +13,7 @@ import numpy as np
 from tables import print_table
 
 from msfreq_ros import estimate_from_message
-from msfreq_ros.ros import local
+from msfreq_ros.ros.demo import local
 from msfreq_ros.ros.process import ros_context
 
 PEERS = str(Path(__file__).with_name("load_peers.py"))

@@ -20,7 +20,7 @@ from std_msgs.msg import Float64MultiArray
 
 from msfreq_ros import estimate_from_message
 from msfreq_ros.core.errors import UsageError
-from msfreq_ros.ros import local
+from msfreq_ros.ros.demo import local
 from msfreq_ros.ros.process import StopRequest, run_program
 
 HERE = Path(__file__).resolve().parent

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from msfreq_ros.ros.simulator import SETTINGS
+from msfreq_ros.ros.demo.simulator import SETTINGS
 
 
 def generate_launch_description() -> LaunchDescription:

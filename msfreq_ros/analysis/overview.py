@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats, History
-from msfreq_ros.core.intake import LARGEST
+from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 MOST_COLUMNS = 1200

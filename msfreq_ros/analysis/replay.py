@@ -11,8 +11,8 @@ import numpy as np
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.conditioning.intake import LARGEST, Counters
 from msfreq_ros.core.estimate import Estimate, Status
-from msfreq_ros.core.intake import LARGEST, Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.intake import LARGEST
-from msfreq_ros.core.sample_rate import typical_period
+from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.conditioning.sample_rate import typical_period
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
 from msfreq_ros.recordings.recording import RecordingError, too_short
 

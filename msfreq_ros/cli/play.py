@@ -59,7 +59,7 @@ def _play(
     from rclpy.exceptions import NameValidationException
     from rclpy.node import Node
 
-    from msfreq_ros.ros.player import Player
+    from msfreq_ros.ros.demo.player import Player
 
     try:
         player = Player(Node("msfreq_play", start_parameter_services=False), topic, stop)

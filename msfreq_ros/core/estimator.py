@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.conditioning.intake import Counters, Intake
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
-from msfreq_ros.core.intake import Counters, Intake
 from msfreq_ros.core.paper_method import PaperMethod
 from msfreq_ros.core.refined import RefinedMethod
 from msfreq_ros.core.settings import Settings

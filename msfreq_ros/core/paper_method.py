@@ -5,20 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.candidates import Candidate
-from msfreq_ros.core.conditioning import Conditioner, decimation_factor
-from msfreq_ros.core.decimation import longest_bridge
+from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.conditioning.decimation import longest_bridge
+from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.estimate import Status, Tone
-from msfreq_ros.core.finite_time import FiniteTimeEstimator
-from msfreq_ros.core.fit import refine, steady_tones
-from msfreq_ros.core.ghosts import stopped_tones
-from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.finite_time.stream import FiniteTimeEstimator
+from msfreq_ros.core.finite_time.tuning import tune
+from msfreq_ros.core.search import significance
+from msfreq_ros.core.search.candidates import Candidate
+from msfreq_ros.core.search.fit import refine, steady_tones
+from msfreq_ros.core.search.ghosts import stopped_tones
+from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.tracking import Tracker
-from msfreq_ros.core.tuning import tune
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.tracking.roster import Tracker
 
 # To lock, each frequency lies this near to the least-squares one: in bins, and as a share of it.
 AGREEMENT_BINS = 0.25

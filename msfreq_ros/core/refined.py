@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.candidates import Context, Verdict, find_candidates, judge
-from msfreq_ros.core.conditioning import Conditioner, decimation_factor
+from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.estimate import Status, Tone
-from msfreq_ros.core.follower import Follower
-from msfreq_ros.core.intake import Counters
+from msfreq_ros.core.search.candidates import Context, Verdict, find_candidates, judge
+from msfreq_ros.core.search.follower import Follower
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.tracking import Tracker
+from msfreq_ros.core.tracking.roster import Tracker
 
 # The window counts as full at this share: filters and rounding take the rest.
 FULL = 0.95

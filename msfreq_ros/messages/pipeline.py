@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimator import Estimator
-from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
+from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
-from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings

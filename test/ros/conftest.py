@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from msfreq_ros.ros import local
+from msfreq_ros.ros.demo import local
 from msfreq_ros.ros.process import ros_context
 
 if os.environ.get("MSFREQ_REQUIRE_ROS") and find_spec("rclpy") is None:

@@ -16,7 +16,7 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64MultiArray, String
 
 from msfreq_ros import estimate_from_message
-from msfreq_ros.ros import local
+from msfreq_ros.ros.demo import local
 
 HZ, RATE_HZ = (5.0, 12.0), 200
 SETTINGS = {"min_hz": 2, "max_hz": 40, "window_s": 1.5, "tones": 2}

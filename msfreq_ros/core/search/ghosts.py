@@ -3,8 +3,8 @@
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats, Ints
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.sinusoids import AMPLITUDES
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.sinusoids import AMPLITUDES
 
 # A tone is looked for in the newest half, quarter and twelfth of the window.
 RECENT_SHARES = np.array((2, 4, 12))

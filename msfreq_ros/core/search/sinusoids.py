@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats, Ints
-from msfreq_ros.core.window import LEGENDRE, POWERS, TERMS, Window
+from msfreq_ros.core.search.window import LEGENDRE, POWERS, TERMS, Window
 
 # Rows of a model: the trend, then each tone's amplitude and phase.
 TREND = 0

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 
 from msfreq_ros.core.arrays import Floats, Ints
-from msfreq_ros.core.sinusoids import Sinusoids
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.search.sinusoids import Sinusoids
+from msfreq_ros.core.search.window import Window
 
 # A peak between the points of a three times padded transform loses under 10 % of its power.
 PADDING = 3

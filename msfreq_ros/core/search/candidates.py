@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats
-from msfreq_ros.core.artefacts import folded_harmonics, sidebands
+from msfreq_ros.core.broadband.humps import Hump, find_humps
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.ghosts import have_ceased, stopped_tones
-from msfreq_ros.core.humps import Hump, find_humps
-from msfreq_ros.core.significance import contrast
-from msfreq_ros.core.sinusoids import AMPLITUDES
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.search.artefacts import folded_harmonics, sidebands
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.ghosts import have_ceased, stopped_tones
+from msfreq_ros.core.search.significance import contrast
+from msfreq_ros.core.search.sinusoids import AMPLITUDES
+from msfreq_ros.core.search.window import Window
 
 # A hump with less than this share of the energy of the lines on it is only their skirt.
 SKIRT = 0.08

@@ -2,16 +2,16 @@
 
 import math
 
-from msfreq_ros.core.changes import ChangeDetector
-from msfreq_ros.core.conditioning import Conditioner
-from msfreq_ros.core.fit import Fit, refine
-from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
-from msfreq_ros.core.search import Search
+from msfreq_ros.core.conditioning.conditioner import Conditioner
+from msfreq_ros.core.conditioning.spikes import residual_spikes
+from msfreq_ros.core.search.changes import ChangeDetector
+from msfreq_ros.core.search.fit import Fit, refine
+from msfreq_ros.core.search.likelihood import COEFFICIENT_COST, cost
+from msfreq_ros.core.search.search import Search
+from msfreq_ros.core.search.significance import holds
+from msfreq_ros.core.search.sinusoids import AMPLITUDES
+from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.significance import holds
-from msfreq_ros.core.sinusoids import AMPLITUDES
-from msfreq_ros.core.spikes import residual_spikes
-from msfreq_ros.core.window import Window
 
 FEWEST_FITTED = 12
 # The residual's spectrum is examined this often, in windows, and whenever its power changes.

@@ -14,7 +14,7 @@ from support.signals import (
     track,
 )
 
-from msfreq_ros.core import drem
+from msfreq_ros.core.finite_time import drem
 
 T = times(40)
 Y, HZ = np.sin(2 * T) + np.cos(3 * T), np.array([2, 3]) / TAU

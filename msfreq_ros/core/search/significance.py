@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats, Ints
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
-from msfreq_ros.core.spectrum import FEWEST_SIDE, SIDE, local_maxima
-from msfreq_ros.core.window import TERMS, Window
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
+from msfreq_ros.core.search.spectrum import FEWEST_SIDE, SIDE, local_maxima
+from msfreq_ros.core.search.window import TERMS, Window
 
 # Chance that a window of noise alone shows a tone.
 FALSE_ALARM = 2e-4

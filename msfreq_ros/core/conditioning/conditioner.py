@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats, History
-from msfreq_ros.core.decimation import Decimator
+from msfreq_ros.core.conditioning.decimation import Decimator
+from msfreq_ros.core.conditioning.intake import Counters
+from msfreq_ros.core.conditioning.spikes import SpikeFilter
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.intake import Counters
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.spikes import SpikeFilter
 
 # Three samples a cycle leave the filter room to fall. With 400 to a window, the filter's own
 # length costs under 5 % of the window.

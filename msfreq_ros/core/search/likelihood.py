@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msfreq_ros.core.fit import Fit
+from msfreq_ros.core.search.fit import Fit
 
 # A coefficient must lower -2 log likelihood by this much to pay for itself.
 COEFFICIENT_COST = 7.0

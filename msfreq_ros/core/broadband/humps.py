@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.spectrum import local_maxima, transform
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.search.spectrum import local_maxima, transform
+from msfreq_ros.core.search.window import Window
 
 # The smoothing kernel's standard deviation: a share of the frequency, about the width of a
 # sea's peak, plus a floor in bins.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import Ints
-from msfreq_ros.core.artefacts import SIDEBAND_ENERGY
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.significance import TERM_SUSPECTED
-from msfreq_ros.core.sinusoids import Sinusoids
+from msfreq_ros.core.search import significance
+from msfreq_ros.core.search.artefacts import SIDEBAND_ENERGY
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.significance import TERM_SUSPECTED
+from msfreq_ros.core.search.sinusoids import Sinusoids
 
 # One round takes every change within this factor of the best, if they are this many bins apart.
 SAME_ROUND = 3.0

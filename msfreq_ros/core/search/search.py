@@ -5,17 +5,17 @@ Tones close together hide in each other's floor, so none looks significant until
 
 import numpy as np
 
-from msfreq_ros.core import significance
 from msfreq_ros.core.arrays import EMPTY, Bools, Floats
-from msfreq_ros.core.artefacts import SIDEBAND_ENERGY
-from msfreq_ros.core.fit import CLOSE_BINS, MOST_STEPS, Fit, refine, steady_tones
-from msfreq_ros.core.growth import APART_BINS, grown, with_peaks
-from msfreq_ros.core.likelihood import COEFFICIENT_COST, cost
+from msfreq_ros.core.search import significance
+from msfreq_ros.core.search.artefacts import SIDEBAND_ENERGY
+from msfreq_ros.core.search.fit import CLOSE_BINS, MOST_STEPS, Fit, refine, steady_tones
+from msfreq_ros.core.search.growth import APART_BINS, grown, with_peaks
+from msfreq_ros.core.search.likelihood import COEFFICIENT_COST, cost
+from msfreq_ros.core.search.significance import STAYS
+from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, Sinusoids
+from msfreq_ros.core.search.starts import finite_time_bins
+from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
-from msfreq_ros.core.significance import STAYS
-from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, Sinusoids
-from msfreq_ros.core.starts import finite_time_bins
-from msfreq_ros.core.window import Window
 
 # Room for strong tones that were not asked for, inside the band or out.
 SPARE_TONES = 4

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from msfreq_ros.core.candidates import Candidate
 from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.search.candidates import Candidate
 from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
 
 # A reported tone keeps its place until another is this many times as strong.

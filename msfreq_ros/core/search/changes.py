@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.window import Window
 
 # After a change the prediction error exceeds both this multiple of the noise variance and this
 # share of the signal's. Smaller changes are left to the model's own drift terms.

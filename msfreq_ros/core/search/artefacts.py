@@ -3,8 +3,8 @@
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools
-from msfreq_ros.core.fit import Fit
-from msfreq_ros.core.sinusoids import PHASES
+from msfreq_ros.core.search.fit import Fit
+from msfreq_ros.core.search.sinusoids import PHASES
 
 # What the envelope of a changing tone leaves over: this near and this weak, a line is a sideband.
 SIDEBAND_BINS = 5.0

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from msfreq_ros.core.arrays import Floats, Ints
-from msfreq_ros.core.sample_rate import typical_period
+from msfreq_ros.core.conditioning.sample_rate import typical_period
 from msfreq_ros.core.settings import Settings
 
 TERMS = 6

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.sample_rate import RateMeter
+from msfreq_ros.core.conditioning.sample_rate import RateMeter
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 # Drivers send the largest float for "no reading"; no measurement or time comes near this.

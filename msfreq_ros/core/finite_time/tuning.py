@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msfreq_ros.core import drem
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning import decimation_factor
+from msfreq_ros.core.conditioning.conditioner import decimation_factor
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.finite_time import drem
+from msfreq_ros.core.search.starts import DELAY_CYCLES
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.starts import DELAY_CYCLES
 
 # The delays and the filter take at most this share of the window each; adaptation gets the rest.
 DELAY_SHARE = 1 / 3

@@ -10,9 +10,9 @@ from scipy.linalg.lapack import dposv
 
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.sinusoids import AMPLITUDES, PHASES, Sinusoids, values_and_slopes
-from msfreq_ros.core.spectrum import Spectrum
-from msfreq_ros.core.window import Window
+from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, Sinusoids, values_and_slopes
+from msfreq_ros.core.search.spectrum import Spectrum
+from msfreq_ros.core.search.window import Window
 
 # Bounds the work of one fit. An unfinished fit goes on from where it was at the next tick.
 MOST_STEPS = 12

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core import drem
 from msfreq_ros.core.arrays import EMPTY, TAU, Floats, History
+from msfreq_ros.core.finite_time import drem
+from msfreq_ros.core.finite_time.tuning import Tuning
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.tuning import Tuning
 
 # The derived gain's integral of gamma Delta^2 over the window. The gradient estimate needs a
 # large one to converge. The finite-time one is exact for any, and a small one averages more noise.

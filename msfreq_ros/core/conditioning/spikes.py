@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats, Ints
-from msfreq_ros.core.fit import Fit
+from msfreq_ros.core.search.fit import Fit
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
 NEIGHBOURS = FEWEST_SAMPLES

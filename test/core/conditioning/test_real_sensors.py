@@ -15,8 +15,8 @@ from support.signals import (
 )
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.decimation import Decimator
-from msfreq_ros.core.spikes import SpikeFilter
+from msfreq_ros.core.conditioning.decimation import Decimator
+from msfreq_ros.core.conditioning.spikes import SpikeFilter
 
 
 def jittered(t, y, chance):

@@ -1,0 +1,1 @@
+"""What is no line: a sea, or a cluster of motors."""

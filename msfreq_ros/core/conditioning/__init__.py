@@ -1,0 +1,1 @@
+"""Samples in, clean runs out: rejects, the sample rate, spikes and decimation."""

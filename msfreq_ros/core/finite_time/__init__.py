@@ -1,0 +1,1 @@
+"""The paper: its equations, on a stream, and their tuning."""

@@ -1,0 +1,1 @@
+"""What is in this stretch of samples that nobody follows yet?"""

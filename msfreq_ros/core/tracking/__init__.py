@@ -1,0 +1,1 @@
+"""Where is each known tone now?"""
