@@ -13,12 +13,11 @@ from msfreq_ros.core.estimate import Status, Tone
 from msfreq_ros.core.finite_time.stream import FiniteTimeEstimator
 from msfreq_ros.core.finite_time.tuning import tune
 from msfreq_ros.core.search import significance
-from msfreq_ros.core.search.candidates import Candidate
 from msfreq_ros.core.search.fit import refine, steady_tones
-from msfreq_ros.core.search.ghosts import stopped_tones
+from msfreq_ros.core.search.stops import stopped_tones
 from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.tracking.roster import Tracker
+from msfreq_ros.core.tracking.roster import Candidate, Roster
 
 # To lock, each frequency lies this near to the least-squares one: in bins, and as a share of it.
 AGREEMENT_BINS = 0.25
@@ -38,7 +37,7 @@ class PaperMethod:
         self._dt = self._conditioner.period
         window = settings.window - 2 * self._conditioner.reach
         self._estimator = FiniteTimeEstimator(settings, tuning, self._dt, window)
-        self._tracker = Tracker(settings, ids)
+        self._roster = Roster(settings, ids)
         self._last_t, self._last_y = EMPTY, EMPTY
         self._next_point = 0
 
@@ -54,8 +53,8 @@ class PaperMethod:
         hz = hz[(hz >= settings.min_hz * (1 - 1e-9)) & (hz <= settings.max_hz * (1 + 1e-9))]
         offset, tones, confirmed = self._measure(hz, now)
         candidates = [Candidate(tone, tone.amplitude) for tone in tones]
-        chosen, _ = self._tracker.choose(candidates, now)
-        tones = self._conditioner.undo_droop([candidate.tone for candidate in chosen])
+        chosen, _ = self._roster.choose(candidates, now)
+        tones = self._conditioner.undo_droop(chosen)
         if excited and confirmed:
             status = Status.LOCKED if confirmed == settings.tones else Status.PARTIAL
         else:
@@ -91,7 +90,7 @@ class PaperMethod:
         model = steady_tones(window, hz * window.span)
         offset, measured = refine(window, model, steps=0).newest()
         best = refine(window, model, CHECKING_STEPS)
-        real = (np.array(significance.support(best)) >= 1) & ~stopped_tones(best)
+        real = (significance.support(best) >= 1) & ~stopped_tones(best)
         tones, confirmed = [], 0
         for f, tone, optimum, is_real in zip(hz, measured, best.newest()[1], real, strict=True):
             sigma = math.hypot(f - optimum.frequency_hz, optimum.sigma_hz)

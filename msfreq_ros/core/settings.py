@@ -29,7 +29,7 @@ class Settings(Options):
     window_s: float | None = option(
         None,
         float,
-        "An estimate rests on this many seconds; infinity is the paper's form, for its methods",
+        "The longest memory in seconds, which sets the resolution; infinity is the paper's form, for its methods",
         unset="from the band",
         infinite=True,
     )
@@ -73,6 +73,9 @@ class Settings(Options):
     def given_delays(self) -> float:
         """The part of the regression's reach, 2nh + nd, that was set by hand."""
         return self.tones * (2 * (self.h or 0) + (self.d or 0))
+
+    def in_band(self, hz: float) -> bool:
+        return self.min_hz <= hz <= self.max_hz
 
     def check_sample_rate(self, rate_hz: float) -> None:
         """Raise SettingsError unless these settings can work on samples at this rate."""

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import solve_discrete_are
+from scipy.signal import iirpeak, lfilter
 
 from msfreq_ros import Estimator
 
@@ -34,6 +36,55 @@ def sea(t, peak_hz, seed=0):
     phasors = np.random.default_rng(seed).standard_normal((len(hz), 2)) @ [1, 1j]
     y = np.fft.irfft(np.r_[0, np.sqrt(density) * phasors])
     return y / y.std()
+
+
+def angle(hz, rate_hz=1000):
+    return TAU * (np.cumsum(hz, axis=-1) - hz / 2) / rate_hz
+
+
+def shaft(t, hz, sigma=0.05):
+    turned = angle(hz, 1 / t[1])
+    return np.sin(turned) + 0.5 * np.sin(2 * turned + 1) + noise(t, sigma)
+
+
+def wander(t, rms, memory_s, seed=0):
+    """White noise through two low-pass filters."""
+    pole, lead = np.exp(-t[1] / memory_s), round(10 * memory_s / t[1])
+    drive = rms * np.sqrt((1 - pole**2) ** 3 / (1 + pole**2))
+    white = np.random.default_rng([seed, 1]).standard_normal(lead + len(t))
+    return lfilter([drive], np.poly([pole, pole]), white)[lead:]
+
+
+def wander_bound(rms, memory_s, sigma, rate_hz=1000):
+    """The least error in Hz of any causal estimator, for a tone of amplitude 1 that wanders so."""
+    pole = np.exp(-1 / (rate_hz * memory_s))
+    step = np.array([[1, TAU / rate_hz, 0], [0, pole, 1], [0, 0, pole]])
+    drive = np.diag([0, 0, rms**2 * (1 - pole**2) ** 3 / (1 + pole**2)])
+    return np.sqrt(solve_discrete_are(step.T, np.eye(3, 1), drive, 2 * sigma**2)[1, 1])
+
+
+def resonance(t, hz, quality, seed=0):
+    """Noise of unit variance through a resonance."""
+    y = lfilter(*iirpeak(hz, quality, fs=1 / t[1]), noise(t, 1, [seed, 2]))
+    return y / y.std()
+
+
+def recording(name):
+    return np.loadtxt(DATA / name, delimiter=",", skiprows=1).T
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def misses(estimates, t, hz):
+    """Error, sigma and id of the tone nearest to the truth, over the locked estimates."""
+    rows = []
+    for estimate in (estimate for estimate in estimates if estimate.locked):
+        errors = estimate.frequency_hz - np.interp(estimate.time, t, hz)
+        nearest = np.abs(errors).argmin()
+        rows.append((errors[nearest], estimate.sigma_hz[nearest], estimate.ids[nearest]))
+    return np.transpose(rows)
 
 
 def track(t, y, block=50, **settings):

@@ -55,6 +55,10 @@ class Conditioner:
         """Return the window that ends `now`, as rows: time, value, unfiltered value."""
         return self._history.after(max(now - self._span, after))
 
+    def mean(self, now: float) -> float:
+        values = self.samples(now)[1]
+        return float(values.mean()) if len(values) else 0.0
+
     def discard(self, times: Floats) -> None:
         """Take the samples at these times out of the window."""
         self._history.remove(times)

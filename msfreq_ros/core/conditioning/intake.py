@@ -70,9 +70,9 @@ class Intake:
         self._counters.samples_received += len(t)
         steps = t - np.concatenate(((self.newest,), t[:-1]))
         if (
-            steps.min() > SAME_TIME
-            and steps.max() < GAP * (self._period or 0)
-            and y @ y < LARGEST**2
+            np.minimum.reduce(steps) > SAME_TIME
+            and np.maximum.reduce(steps) < GAP * (self._period or 0)
+            and y.dot(y) < LARGEST**2
         ):
             return self._extend(t, y, steps)  # the usual block, with nothing to sort out
         return self._sort_out(t, y)

@@ -1,4 +1,4 @@
-"""Find spikes: the plain ones in the stream, and those hidden in the signal from the residual."""
+"""Find the spikes that stand out in the stream."""
 
 import math
 from functools import lru_cache
@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats, Ints
-from msfreq_ros.core.search.fit import Fit
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
 NEIGHBOURS = FEWEST_SAMPLES
@@ -14,10 +13,6 @@ NEIGHBOURS = FEWEST_SAMPLES
 TRIMMED = 3
 # A spike lies this many of the others' ranges outside them: about 7 sigma of Gaussian noise.
 MARGIN = 3.5
-# A residual is a spike beyond this many times the median one (6 sigma), and this share of the
-# signal's RMS, which keeps the misfit of a clean signal from counting.
-RESIDUAL_MEDIANS = 9.0
-RESIDUAL_SHARE = 0.3
 
 
 class SpikeFilter:
@@ -56,13 +51,3 @@ class SpikeFilter:
 @lru_cache(maxsize=8)
 def _neighbourhoods(size: int) -> Ints:
     return np.arange(size - NEIGHBOURS + 1)[:, None] + np.arange(NEIGHBOURS)
-
-
-def residual_spikes(fit: Fit) -> Floats:
-    """Return the times of lone samples that the fit misses by far. Runs of them are signal."""
-    misses = np.abs(fit.residual)
-    if misses.max() < max(RESIDUAL_SHARE, 4 * math.sqrt(fit.residual_variance)):
-        return EMPTY
-    wild = misses > max(RESIDUAL_SHARE, RESIDUAL_MEDIANS * float(np.median(misses)))
-    around = np.convolve(np.minimum(misses, misses[wild].min(initial=math.inf)), np.ones(7), "same")
-    return fit.window.t[wild & (around < 3 * misses[wild].min(initial=math.inf))]

@@ -8,9 +8,15 @@ from itertools import accumulate
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.arrays import TAU, Bools, Floats
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, Sinusoids, values_and_slopes
+from msfreq_ros.core.search.sinusoids import (
+    AMPLITUDES,
+    APART_BINS,
+    PHASES,
+    Sinusoids,
+    values_and_slopes,
+)
 from msfreq_ros.core.search.spectrum import Spectrum
 from msfreq_ros.core.search.window import Window
 
@@ -18,15 +24,10 @@ from msfreq_ros.core.search.window import Window
 MOST_STEPS = 12
 # Keeps the normal equations solvable when two tones coincide.
 RIDGE = 1e-13
-CLOSE_BINS = 1.5
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
 NEGLIGIBLE = 0.02
-# The noise floor is taken to stand while the residual's variance stays within this share.
-SAME_RESIDUAL = 0.15
-# A phase term left out of the model widens sigma from 2 sigma on, or from 1 in a tone that is
-# already known to move.
+# A phase term left out of the model widens sigma from 2 sigma on.
 HINT = 4.0
-HINT_WHEN_CHIRPING = 1.0
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,6 @@ class Fit:
     residual: Floats
     gram: Floats
     evaluations: int = 1  # of the model, to get here
-    carried_noise: Floats | None = None
-
-    @property
-    def surveyed(self) -> bool:
-        """Whether the noise floor comes from this fit's own residual."""
-        return self.carried_noise is None
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -71,8 +66,6 @@ class Fit:
     @cached_property
     def noise(self) -> Floats:
         """The noise variance that each row of the model is up against."""
-        if self.carried_noise is not None:
-            return self.carried_noise
         return self.spectrum.floor(self.model.row_bins)
 
     @cached_property
@@ -85,14 +78,15 @@ class Fit:
     def residual_variance(self) -> float:
         return float(self.residual @ self.residual) / self.window.size
 
-    def with_noise_of(self, earlier: "Fit") -> "Fit | None":
-        """Reuse the noise floor of a fit of the same tones, unless the residual has changed."""
-        rescale = (earlier.window.scale / self.window.scale) ** 2
-        before, now = rescale * earlier.residual_variance, self.residual_variance
-        if abs(now - before) > SAME_RESIDUAL * now:
-            return None
-        parts = self.window, self.model, self.waveforms, self.carriers, self.residual, self.gram
-        return Fit(*parts, carried_noise=rescale * earlier.noise)
+    @cached_property
+    def in_band(self) -> Bools:
+        """Which tones lie in the band, give or take a bin."""
+        low, high = self.window.band
+        return (self.model.bins > low - 1) & (self.model.bins < high + 1)
+
+    @cached_property
+    def paths(self) -> Floats:
+        return self.model.paths(self.window.basis, self.window.scale)
 
     def newest(self) -> tuple[float, list[Tone]]:
         """Return the offset and the tones at the newest sample."""
@@ -105,20 +99,18 @@ class Fit:
         for row in range(2, len(orders), 2):
             terms, weights = slice(ends[row - 1], ends[row]), slopes[: orders[row] + 1]
             variance = abs(weights @ self.covariance[terms, terms] @ weights) * self.noise[row]
-            sigma = math.sqrt(variance + self._lag_variance(row, orders[row], slopes)) * to_hz
+            sigma = math.sqrt(variance + self._lag_variance(row, slopes)) * to_hz
             # A fit may end on a negative frequency or amplitude, which is the same tone.
             hz, amplitude = rates[row] * to_hz, now[row - 1] * window.scale
             phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
             tones.append(Tone(abs(hz), sigma, abs(amplitude), (phase + math.pi) % TAU - math.pi))
         return window.mean + window.scale * now[0], tones
 
-    def _lag_variance(self, row: int, order: int, slopes: Floats) -> float:
+    def _lag_variance(self, row: int, slopes: Floats) -> float:
         """The error from the next phase term, where the residual hints at it without proof."""
         explained, variances = self.further_terms
-        term = min(order + 1, len(slopes) - 1)
-        excess = (
-            explained[row, term] - (HINT_WHEN_CHIRPING if order > 1 else HINT) * self.noise[row]
-        )
+        term = min(self.model.orders[row] + 1, len(slopes) - 1)
+        excess = explained[row, term] - HINT * self.noise[row]
         return excess * variances[row, term] * slopes[term] ** 2 if excess > 0 else 0.0
 
 
@@ -150,7 +142,7 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
             residual = fit.residual - step @ jacobian
             return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
         # Close tones make a curved valley, which solving their linear part exactly straightens.
-        crowded = np.diff(np.sort(stepped.bins)).min(initial=np.inf) < CLOSE_BINS
+        crowded = np.diff(np.sort(stepped.bins)).min(initial=np.inf) < APART_BINS / 2
         trial = evaluate(_rebalanced(window, stepped) if damping or crowded else stepped)
         gained = squares - float(trial.residual @ trial.residual)
         fresh = gained > 0

@@ -5,79 +5,72 @@ Tones close together hide in each other's floor, so none looks significant until
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Bools, Floats
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.search import significance
-from msfreq_ros.core.search.artefacts import SIDEBAND_ENERGY
-from msfreq_ros.core.search.fit import CLOSE_BINS, MOST_STEPS, Fit, refine, steady_tones
-from msfreq_ros.core.search.growth import APART_BINS, grown, with_peaks
-from msfreq_ros.core.search.likelihood import COEFFICIENT_COST, cost
-from msfreq_ros.core.search.significance import STAYS
-from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, Sinusoids
+from msfreq_ros.core.search.fit import MOST_STEPS, Fit, refine, steady_tones
+from msfreq_ros.core.search.shapes import Shape
+from msfreq_ros.core.search.significance import COEFFICIENT_COST, STAYS, cost
+from msfreq_ros.core.search.sinusoids import (
+    AMPLITUDES,
+    APART_BINS,
+    PHASES,
+    STEADY_ORDERS,
+    Sinusoids,
+)
 from msfreq_ros.core.search.starts import finite_time_bins
 from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.settings import MOST_COUNTED_TONES
 
 # Room for strong tones that were not asked for, inside the band or out.
 SPARE_TONES = 4
-# These bound the work of one tick.
-BUDGET = 900  # evaluations of the model, each weighed by its tones
-MOST_ROUNDS = 14
+# This bounds the work of one search: evaluations of the model, each weighed by its tones.
+BUDGET = 900
 GROWING_STEPS = 4
-MOST_SPLITS = 3
-# While following, a term survives pruning on this share of what it needs from scratch.
-TERM_STAYS = (1 + STAYS) / 2
-# A modulated tone can stand in for neighbours this many bins away.
-SPLIT_BINS = 3.5
-# Within one window a beat and a swell can fit equally well. The pair wins if the user expects
-# another tone, or if the envelope reverses or the phase swings. A plain swell stays one tone.
-FAVOUR_ASKED_FOR, FAVOUR_BEAT, FAVOUR_SWELL = 1.6, 0.5, -3.0
+# One round of growth takes every change within this factor of the best. Weaker peaks may be the
+# leakage of stronger ones: a rectangular window's first side lobe is 21 times below its peak.
+SAME_ROUND = 5.0
 
 
 class Search:
-    """The search on one window. `known` are the last tick's frequencies, which get hysteresis."""
+    """The search on one window for `tones` tones, 0 for any number. `known` bins get hysteresis."""
 
-    def __init__(self, window: Window, tones: int, known: Floats = EMPTY) -> None:
-        self._window, self._tones, self._known = window, tones, known
+    def __init__(
+        self, window: Window, tones: int, known: Floats = EMPTY, budget: int = BUDGET
+    ) -> None:
+        self._window, self._tones, self._known, self._budget = window, tones, known, budget
         self._capacity = min(max(tones, MOST_COUNTED_TONES) + SPARE_TONES, window.size // 6)
-        self._budget = BUDGET
 
-    def is_settled(self, fit: Fit, thorough: bool) -> bool:
+    def is_settled(self, fit: Fit) -> bool:
         """Whether the fit still holds, and its residual shows no further tone."""
-        if not significance.holds(fit):
-            return False
-        index = self._peaks(fit).points
-        if thorough or not len(index):
-            return not len(index)
-        spectrum = fit.spectrum
-        floor = spectrum.floor(spectrum.bins[index], significance.GUARD_BINS)
-        return bool((spectrum.power[index] < significance.tone_threshold(fit) * floor).all())
+        return significance.holds(fit) and not len(self._peaks(fit).points)
 
-    def improve(self, fit: Fit) -> Fit:
-        """Return the significant model that grows from this fit."""
-        return self._split(self._prune(self._grow(fit)))
+    def improve(self, fit: Fit | None = None) -> Fit:
+        """Return the significant model that grows from this fit, or from nothing."""
+        fit = self._prune(self._grow(fit or self._refine(Sinusoids.none())))
+        # A beat shows in the amplitude, so a plain chirp is spared the trial.
+        swelling = (fit.model.orders[AMPLITUDES] > 0) & fit.in_band
+        for centre in fit.model.bins[np.argsort(-fit.energies * swelling)[: swelling.sum()]]:
+            if self._budget > 0 and 0 < fit.model.count < self._capacity:
+                fit = self._split(fit, centre)
+        return fit
 
     def acquire(self) -> Fit:
-        """Return the best model found with no help from the last tick."""
-        window = self._window
-        nothing = self._refine(Sinusoids.none())
-        bold = self._grow(nothing)
-        best = self._split(self._prune(bold))
-        if _is_tangled(bold):
-            self._budget = max(self._budget, BUDGET // 3)
-            steady = self._grow(nothing, steady=True)
-            best = min(best, self._prune(steady), key=cost)
+        """Return the best model that grows from nothing, or from the finite-time estimate."""
+        best = self.improve()
         for n in (self._tones,) if self._tones else (1, 2, 3):
-            bins = finite_time_bins(window, min(n, self._capacity))
+            bins = finite_time_bins(self._window, min(n, self._capacity))
             if len(bins):
-                start = self._refine(steady_tones(window, bins), GROWING_STEPS)
+                start = refine(self._window, steady_tones(self._window, bins), GROWING_STEPS)
                 if cost(start) < cost(best):
+                    self._budget = max(self._budget, BUDGET // 3)
                     best = min(best, self.improve(start), key=cost)
         return best
 
     def _refine(self, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         """Once the budget is spent nothing grows any more, and pruning gets one step a round."""
-        fit = refine(self._window, model, steps if self._budget > 0 else 1)
-        self._budget -= fit.evaluations * (model.count + 2)
+        weight = model.count + 2
+        fit = refine(self._window, model, min(steps, max(self._budget // weight, 1)))
+        self._budget -= (fit.evaluations + 1) * weight
         return fit
 
     def _peaks(self, fit: Fit) -> significance.Peaks:
@@ -92,11 +85,9 @@ class Search:
     def _importance(self, fit: Fit) -> Floats:
         return fit.energies * significance.relevance(self._window, fit.model.bins)
 
-    def _grow(self, fit: Fit, steady: bool = False) -> Fit:
-        for _ in range(MOST_ROUNDS):
-            if self._budget <= 0 or fit.model.active.sum() > self._window.size // 2:
-                break
-            model = grown(fit, self._peaks(fit), self._capacity, steady)
+    def _grow(self, fit: Fit) -> Fit:
+        while self._budget > 0 and len(fit.gram) <= self._window.size // 2:
+            model = _grown(fit, self._peaks(fit), self._capacity)
             if model is None:
                 break
             fit = self._refine(model, GROWING_STEPS)
@@ -106,79 +97,81 @@ class Search:
         return fit
 
     def _prune(self, fit: Fit) -> Fit:
-        fit = self._refine(fit.model)
+        if self._budget > 0:
+            fit = self._refine(fit.model)
         while True:
             model = fit.model
             known = (np.abs(model.bins[:, None] - self._known) < 0.5).any(axis=1)
-            evidence = np.array(significance.support(fit)) / np.where(known, STAYS, 1)
-            keep = ~_weakest_of_neighbours(fit, evidence < 1)
+            evidence = significance.support(fit) / np.where(known, STAYS, 1)
+            keep = ~self._first_to_go(fit, evidence < 1)
             if keep.all():
-                needless = significance.needless_terms(fit, TERM_STAYS if known.any() else 1)
+                needless = significance.needless_terms(fit, 1)
                 if not needless.any():
                     return fit
-                first = _weakest_of_neighbours(fit, needless[AMPLITUDES] | needless[PHASES])
+                first = self._first_to_go(fit, needless[AMPLITUDES] | needless[PHASES])
                 needless[1:] &= np.repeat(first, 2)
                 model = model.with_orders(model.orders - needless)
             fit = self._refine(model.only(keep), GROWING_STEPS)
 
-    def _split(self, fit: Fit) -> Fit:
-        """Try modulated tones as steady neighbours: a beat looks like a swell."""
-        # A beat that is followed soon shows in the amplitude, so a plain chirp is spared the trial.
-        terms = fit.model.orders[AMPLITUDES] if len(self._known) else fit.model.modulation
-        modulated = (terms > 0) & _in_band(fit)
-        strongest = np.argsort(-fit.energies * modulated)[: min(modulated.sum(), MOST_SPLITS)]
-        for centre in fit.model.bins[strongest]:
-            if self._budget > 0 and 0 < fit.model.count < self._capacity:
-                fit = self._split_one(fit, centre)
-        return fit
+    def _first_to_go(self, fit: Fit, failing: Bools) -> Bools:
+        """Neighbours fail together, as each could stand in for the other. One goes at a time."""
+        if self._budget <= 0:
+            return failing
+        weaker = fit.energies < fit.energies[:, None]
+        return failing & ~np.any(fit.model.neighbours & failing & weaker, axis=1)
 
-    def _split_one(self, fit: Fit, centre: float) -> Fit:
+    def _split(self, fit: Fit, centre: float) -> Fit:
+        """Try a modulated tone as steady neighbours: in one window a beat looks like a swell."""
         tone = int(np.abs(fit.model.bins - centre).argmin())
+        near, expected = fit.model.neighbours[tone], fit.in_band.sum() < self._tones
+        if not expected and near.sum() == 1 and Shape.of(fit.paths[tone]).is_one_tone():
+            return fit
         orders = fit.model.orders.copy()
-        orders[1 + 2 * tone : 3 + 2 * tone] = STEADY_ORDERS
-        distances = np.abs(fit.model.bins - centre)
-        keep = (distances > SPLIT_BINS) | (fit.energies >= SIDEBAND_ENERGY * fit.energies[tone])
-        trial = self._refine(fit.model.with_orders(orders).only(keep), 1)
-        if np.count_nonzero(distances[keep] < CLOSE_BINS) > 1:
-            # The modulation may only make up for a neighbour that sits wrong.
-            trial = self._refine(trial.model)
-            if cost(trial) < cost(fit):
-                return self._prune(trial)
-        favour = self._favour(fit, tone)
-        limit = cost(fit) + favour * COEFFICIENT_COST
+        orders[1:].reshape(-1, 2)[near] = STEADY_ORDERS
+        trial = self._refine(fit.model.with_orders(orders), 1 if near.sum() == 1 else MOST_STEPS)
+        limit = cost(fit) + (2 if expected else 0.5) * COEFFICIENT_COST
         # Each neighbour costs three coefficients, so more than these cannot pay.
-        neighbours = min((fit.model.modulation[tone] + 4) // 3, self._capacity - fit.model.count)
-        # Any slow swell is also three lines: a carrier and its sidebands.
-        for _ in range(1 if favour == FAVOUR_SWELL else neighbours):
-            near = np.abs(trial.spectrum.bins - centre) < SPLIT_BINS
-            peak = np.array([(trial.spectrum.power * near).argmax()])
-            trial = self._refine(with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
-            if cost(trial) < limit:
-                trial = self._prune(trial)
-                return trial if trial.model.count > keep.sum() else min(fit, trial, key=cost)
-        return fit
-
-    def _favour(self, fit: Fit, tone: int) -> float:
-        """How many coefficients a pair may cost beyond the one modulated tone that it replaces."""
-        if _in_band(fit).sum() < self._tones:
-            return FAVOUR_ASKED_FOR
-        envelope = fit.model.coefficients[1 + 2 * tone] @ self._window.basis
-        reverses = envelope.min() * envelope.max() < -0.1 * np.abs(envelope).max() ** 2
-        return FAVOUR_BEAT if reverses or fit.model.orders[2 + 2 * tone] > 1 else FAVOUR_SWELL
+        for _ in range((fit.model.modulation[near].sum() + 4) // 3):
+            if cost(trial) < limit or self._budget <= 0:
+                break
+            around = np.abs(trial.spectrum.bins - centre) < APART_BINS + 1
+            peak = np.array([(trial.spectrum.power * around).argmax()])
+            trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+        if cost(trial) >= limit:
+            return fit
+        trial = self._prune(trial)
+        return trial if trial.model.count > fit.model.count else min(fit, trial, key=cost)
 
 
-def _is_tangled(fit: Fit) -> bool:
-    """Whether a modulated tone has a neighbour: together they can mimic two plain tones."""
-    near = np.abs(fit.model.bins[:, None] - fit.model.bins) < APART_BINS
-    return bool(np.any((fit.model.modulation > 0) & (near.sum(axis=1) > 1) & _in_band(fit)))
+def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
+    """Add up to `most` of the terms and tones that explain most, one to a neighbourhood."""
+    model, spectrum = fit.model, fit.spectrum
+    term_energy, raised = significance.wanted_terms(fit)
+    quiet = spectrum.sides(model.row_bins, significance.GUARD_BINS).min(axis=0)
+    term_energy *= significance.relevance(fit.window, model.row_bins)
+    term_energy *= term_energy > significance.TERM_SUSPECTED * quiet
+    # While a modulated tone wants more terms, peaks beside it are its own sidebands.
+    unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
+    peak_bins = spectrum.bins[peaks.points]
+    beside = (np.abs(peak_bins[:, None] - model.bins[unfinished]) < APART_BINS).any(axis=1)
+    energy = np.concatenate((term_energy, peaks.energy * ~beside))
+    if not energy.any():
+        return None
+    bins, chosen = np.concatenate((model.row_bins, peak_bins)).tolist(), list[int]()
+    for change in np.argsort(-energy)[: min(most, np.sum(energy * SAME_ROUND > energy.max()))]:
+        if all(abs(bins[change] - bins[other]) > APART_BINS for other in chosen):
+            chosen.append(change)
+    rows = [change for change in chosen if change < len(raised)]
+    new = [change - len(raised) for change in chosen if change >= len(raised)]
+    orders = model.orders.copy()
+    orders[rows] = raised[rows]
+    return _with_peaks(fit, model.with_orders(orders), peaks.points[new])
 
 
-def _weakest_of_neighbours(fit: Fit, failing: Bools) -> Bools:
-    """Neighbours fail together, as each could stand in for the other. One goes at a time."""
-    near = np.abs(fit.model.bins[:, None] - fit.model.bins) < APART_BINS
-    return failing & ~np.any(near & failing & (fit.energies < fit.energies[:, None]), axis=1)
-
-
-def _in_band(fit: Fit) -> Bools:
-    low, high = fit.window.band
-    return (fit.model.bins > low - 1) & (fit.model.bins < high + 1)
+def _with_peaks(fit: Fit, model: Sinusoids, index: Ints) -> Sinusoids:
+    """Add steady tones to `model` at these points of the fit's residual spectrum."""
+    spectrum = fit.spectrum
+    bins = np.maximum(spectrum.bins[index], spectrum.step)
+    # The transform's phase is a cosine's at the window's start; ours is a sine's at its centre.
+    phasors = 2j * spectrum.values[index] * np.exp(1j * np.pi * bins) / fit.window.size
+    return model.with_tones(bins, phasors)

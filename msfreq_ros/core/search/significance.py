@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Bools, Floats, Ints
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.search.fit import Fit
-from msfreq_ros.core.search.sinusoids import AMPLITUDES, PHASES, STEADY_ORDERS, TREND
-from msfreq_ros.core.search.spectrum import FEWEST_SIDE, SIDE, local_maxima
+from msfreq_ros.core.search.sinusoids import AMPLITUDES, STEADY_ORDERS, TREND
+from msfreq_ros.core.search.spectrum import FEWEST_SIDE, SIDE, local_maxima, transform
 from msfreq_ros.core.search.window import TERMS, Window
 
 # Chance that a window of noise alone shows a tone.
 FALSE_ALARM = 2e-4
 # A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
 TERM_ENTERS = 25.0
+# Between two models, a coefficient must lower -2 log likelihood by this much to pay for itself.
+COEFFICIENT_COST = 7.0
 # The local floor can be this factor too low.
 LOW_BY_CHANCE = 2.5
 # A missing term lifts the floor that it is measured against, so it is tried from this on.
@@ -23,11 +25,10 @@ TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE))
 STAYS = 0.55
 # Tones so close that their amplitudes are not known to 3 sigma are one tone.
 RESOLVED = 9.0
-# A cubic phase follows the start of a run-up; more would make the newest frequency wild.
-HIGHEST_PHASE_ORDER = 5
 # In a comb of more harmonics than the model holds, the unfitted ones lift the floor. A tone also
-# stands on this power over the few bins right beside it.
-ISOLATED = 100.0
+# stands on this power over the few bins right beside it. So much is
+# beyond the chance peaks of a sea, too.
+CLEAR_LINE = 150.0
 # A peak's own main lobe is kept out of its floor.
 GUARD_BINS = 1.0
 
@@ -54,25 +55,33 @@ def relevance(window: Window, bins: Floats) -> Floats:
     return (SIDE / np.maximum(outside, SIDE)) ** 2
 
 
+def cost(fit: Fit) -> float:
+    """Return -2 log likelihood for noise of any colour, plus the price of the coefficients."""
+    spectrum, window = fit.spectrum, fit.window
+    width = round(2 * SIDE / spectrum.step)  # the noise is taken to be white over this
+    starts = np.arange(0, max(len(spectrum.power) - width // 2, 1), width)
+    sizes = np.diff(starts, append=len(spectrum.power))
+    levels = np.add.reduceat(spectrum.power, starts) / sizes + 1e-6 * window.least_energy
+    return float(2 * spectrum.step * sizes @ np.log(levels) + COEFFICIENT_COST * len(fit.gram))
+
+
 def contrast(fit: Fit) -> Floats:
     """Return each tone's power over the floor around it."""
     return fit.energies / (2 * fit.noise[AMPLITUDES])
 
 
-def support(fit: Fit) -> list[float]:
+def support(fit: Fit) -> Floats:
     """Return each tone's evidence, as a multiple of what a new tone needs."""
-    window, model, threshold = fit.window, fit.model, tone_threshold(fit)
+    window, model = fit.window, fit.model
+    if not model.count:
+        return EMPTY
+    evidence = contrast(fit) / tone_threshold(fit)
+    if evidence.min() < 1:
+        beside = fit.spectrum.sides(model.bins, side=FEWEST_SIDE).max(axis=0)
+        evidence = np.maximum(evidence, fit.energies / (2 * CLEAR_LINE * beside))
     amplitudes = (model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]).sum(axis=1)
-    columns = fit.energies, fit.noise[AMPLITUDES], amplitudes, model.bins
-    found = []
-    for energy, noise, amplitude, bins in zip(*(c.tolist() for c in columns), strict=True):
-        evidence = energy / (2 * noise * threshold)
-        if evidence < 1:
-            beside = fit.spectrum.sides(np.array([bins]), side=FEWEST_SIDE).max()
-            evidence = max(evidence, energy / (2 * ISOLATED * beside))
-        evidence = min(evidence, amplitude / (RESOLVED * noise), energy / window.least_energy)
-        found.append(evidence if bins < window.nyquist else 0.0)
-    return found
+    evidence = np.minimum(evidence, amplitudes / (RESOLVED * fit.noise[AMPLITUDES]))
+    return np.minimum(evidence, fit.energies / window.least_energy) * (model.bins < window.nyquist)
 
 
 def needless_terms(fit: Fit, share: float) -> Bools:
@@ -81,9 +90,8 @@ def needless_terms(fit: Fit, share: float) -> Bools:
     optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
     rows = np.arange(len(orders))
     energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
-    noise = fit.noise
-    if fit.surveyed:  # a floor from so few bins is low by chance far more often than 5 sigma
-        noise = np.clip(fit.spectrum.white_level, noise, LOW_BY_CHANCE * noise)
+    # A floor from so few bins is low by chance far more often than 5 sigma.
+    noise = np.clip(fit.spectrum.white_level, fit.noise, LOW_BY_CHANCE * fit.noise)
     return optional & (energy < share * np.maximum(TERM_ENTERS * noise, _least_term(fit)))
 
 
@@ -95,7 +103,6 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
     window, orders = fit.window, fit.model.orders
     explained = np.zeros((len(orders), TERMS + 2))
     explained[:, :TERMS] = fit.further_terms[0]
-    explained[PHASES, HIGHEST_PHASE_ORDER + 1 :] = 0
     # A polynomial of higher order could pass for the slowest tone in the band.
     explained[TREND, max(int(window.band[0]), 1) + 1 :] = 0
     rows = np.arange(len(orders))
@@ -106,13 +113,20 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
 
 def holds(fit: Fit) -> bool:
     """Whether every tone and term is still significant, and no further term is."""
-    if any(evidence < STAYS for evidence in support(fit)):
+    if (support(fit) < STAYS).any():
         return False
     if len(fit.gram) > 1 + 3 * fit.model.count and needless_terms(fit, STAYS).any():
         return False
     # Most ticks can skip the closer look.
     limits = TERM_SUSPECTED * fit.noise
     return not ((limits < fit.further_terms[0].T).any() and (wanted_terms(fit)[0] > limits).any())
+
+
+def is_white(window: Window) -> bool:
+    """Whether nothing at all stands out of the window's spectrum. It costs a third of a search."""
+    power = np.abs(transform(window, window.y)[0]) ** 2
+    middle = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
+    return bool(power.max() < middle * math.log(2 * window.nyquist / FALSE_ALARM))
 
 
 def residual_peaks(fit: Fit) -> Peaks:

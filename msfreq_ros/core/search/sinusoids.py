@@ -17,6 +17,8 @@ TREND = 0
 AMPLITUDES = slice(1, None, 2)
 PHASES = slice(2, None, 2)
 STEADY_ORDERS = (0, 1)
+# Tones nearer than this are neighbours: neither can be measured without the other.
+APART_BINS = 2.5
 
 _NODES = np.cos(np.pi * POWERS / (TERMS - 1))
 _FROM_NODES = np.linalg.inv(LEGENDRE @ _NODES ** POWERS[:, None])
@@ -53,6 +55,11 @@ class Sinusoids:
         return self.orders[AMPLITUDES] + self.orders[PHASES] - sum(STEADY_ORDERS)
 
     @cached_property
+    def neighbours(self) -> Bools:
+        """Which tones are neighbours, as [tone, tone]. Each is its own."""
+        return np.abs(self.bins[:, None] - self.bins) < APART_BINS
+
+    @cached_property
     def active(self) -> Bools:
         return self.orders[:, None] >= POWERS
 
@@ -65,6 +72,12 @@ class Sinusoids:
         np.multiply(series[AMPLITUDES], np.cos(series[PHASES]), out=carriers[PHASES])
         series[PHASES] = series[AMPLITUDES] * carriers[AMPLITUDES]
         return series[::2], carriers
+
+    def paths(self, basis: Floats, scale: float) -> Floats:
+        """Return log amplitude + i phase as [tone, sample]. A tone is the real part of its exp."""
+        series = self.coefficients @ basis
+        paths = np.log(scale * series[AMPLITUDES] + 0j) + 1j * (series[PHASES] - np.pi / 2)
+        return np.where(self.coefficients[PHASES, 1:2] < 0, paths.conj(), paths)
 
     def with_tones(self, bins: Floats, phasors: Floats) -> "Sinusoids":
         """Add steady tones; a phasor is amplitude * exp(i phase) at the window's centre."""

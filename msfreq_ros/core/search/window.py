@@ -82,10 +82,16 @@ class Window:
         self.nyquist = self.span / self.period / 2
 
     @property
+    def dense(self) -> bool:
+        """Whether the samples are close enough together to tell the band's tones."""
+        return self.size > 0.25 * self.nyquist and self.band[1] < 1.05 * self.nyquist
+
+    @property
     def usable(self) -> bool:
-        """Whether the signal varies, and its samples are dense enough to tell the band's tones."""
-        dense = self.size > 0.25 * self.nyquist and self.band[1] < 1.05 * self.nyquist
-        return dense and not self.constant
+        return self.dense and not self.constant
+
+    def basis_at(self, t: Floats) -> Floats:
+        return _basis((t - self.centre) * (2 / self.span)).values
 
     def follows(self, earlier: "Window") -> bool:
         """Whether a model of the earlier window can be carried forward to this one."""

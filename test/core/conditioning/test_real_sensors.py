@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from support.signals import (
-    DATA,
     MOTOR_HZ,
     TAU,
     VIBRATION,
@@ -9,6 +8,7 @@ from support.signals import (
     final,
     needs_recordings,
     noise,
+    recording,
     times,
     tones,
     track,
@@ -63,7 +63,9 @@ def test_spikes_hidden_under_a_strong_tone_cost_no_accuracy():
 
 def test_a_rate_that_falls_below_the_band_gives_no_alias():
     t = np.r_[times(1), 1 + times(10, 250)]
-    assert not any(e.locked for e in track(t, tones(t, [180], [1])) if e.time > 1.6)
+    for estimate in track(t, tones(t, [180], [1])):
+        assert estimate.frequency_hz == pytest.approx([180] * len(estimate.ids), abs=1)
+        assert estimate.time < 2 or not estimate.locked
 
 
 def test_counters_tell_a_step_back_from_a_jump():
@@ -104,14 +106,14 @@ def test_plain_noise_loses_almost_no_samples():
 
 @needs_recordings
 def test_mains_follows_the_cycle_count():
-    t, y = np.loadtxt(DATA / "mains.csv", delimiter=",", skiprows=1).T
-    counted = np.loadtxt(DATA / "mains_cycle_count.csv", delimiter=",", skiprows=1)[:, 1]
+    t, y = recording("mains.csv")
+    counted = recording("mains_cycle_count.csv")[1]
     estimates = track(t, y, 400, min_hz=40, max_hz=170, window_s=1, tones=1)[1:]
     np.testing.assert_allclose([e.frequency_hz[0] for e in estimates], counted, atol=0.005)
 
 
 @needs_recordings
 def test_weather_on_a_tide_gauge_is_no_change_of_signal():
-    t, y = np.loadtxt(DATA / "tide_honolulu.csv", delimiter=",", skiprows=1).T
+    t, y = recording("tide_honolulu.csv")
     for estimate in track(t, y, 240, min_hz=8e-6, max_hz=2.8e-5, window_s=60 * 86400, tones=4)[5:]:
         assert_locked_on(estimate, [1.07585e-5, 1.16058e-5, 2.23643e-5, 2.31481e-5], 0.01)

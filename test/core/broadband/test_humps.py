@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from scipy.ndimage import uniform_filter1d
+from support.signals import (
+    TAU,
+    angle,
+    assert_locked_on,
+    misses,
+    needs_recordings,
+    noise,
+    recording,
+    resonance,
+    sea,
+    times,
+    track,
+    wander,
+)
+
+SEA = {"min_hz": 0.04, "max_hz": 0.5, "window_s": 300}
+
+
+def test_a_ripple_in_the_noise_is_no_hump():
+    t = times(3)
+    clipped = np.clip(np.sin(TAU * 61.3 * t), -0.6, 0.6) + noise(t, 0.02)
+    assert max(estimate.sigma_hz.max() for estimate in track(t, clipped)[10:]) < 1
+
+
+def test_a_sea_is_one_tone_at_its_peak():
+    t = times(1800, 4)
+    estimates = track(t, sea(t, 0.1) + noise(t, 0.05), 80, **SEA)[15:]
+    for estimate in estimates:
+        assert_locked_on(estimate, [0.1], 0.15)
+        assert 0.003 < estimate.sigma_hz[0] < 0.02
+    assert len({estimate.ids[0] for estimate in estimates}) == 1
+
+
+def test_swell_and_wind_waves_are_one_tone_each():
+    t = times(1800, 4)
+    y = sea(t, 0.07) + sea(t, 0.19, seed=1) + noise(t, 0.05)
+    estimates = track(t, y, 80, **SEA, tones=2)[15:]
+    right = [e.locked and np.allclose(e.frequency_hz, [0.07, 0.19], rtol=0.15) for e in estimates]
+    assert np.mean(right) > 0.85
+
+
+def assert_honest(estimates, t, rotors):
+    """Each reported tone is near some rotor, by its own sigma."""
+    assert np.mean([estimate.locked for estimate in estimates]) > 0.9
+    rows = [
+        (np.abs(rotors[:, t.searchsorted(e.time)] - hz).min(), sigma)
+        for e in estimates
+        for hz, sigma in zip(e.frequency_hz, e.sigma_hz, strict=True)
+    ]
+    errors, sigmas = np.transpose(rows)
+    assert np.median(errors) < 2.5
+    assert np.median(sigmas) < 9
+    assert np.mean(errors > 5 * sigmas + 1) < 0.03
+
+
+def test_crowded_motors_are_fewer_tones_with_a_sigma_that_covers_them():
+    t = times(20)
+    rotors = np.array([hz + wander(t, 3, 0.5, hz) for hz in (140, 148, 155, 162)])
+    assert_honest(track(t, np.sin(angle(rotors)).sum(axis=0) + noise(t, 0.1))[40:], t, rotors)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.3, 0.7])
+def test_a_line_on_a_resonance_is_reported_as_the_line(level):
+    t = times(3, 8000)
+    y = np.sin(TAU * 767 * t) + level * resonance(t, 740, 4) + noise(t, 0.05)
+    estimates = track(t, y, 160, tones=1, min_hz=500, max_hz=2000, window_s=0.1)[15:]
+    errors, sigmas, _ = misses(estimates, t, 767 + 0 * t)
+    assert np.sum((np.abs(errors) < 3) & (sigmas < 3)) > 0.9 * len(estimates)
+
+
+@needs_recordings
+def test_a_drones_rotors():
+    t, y, *rotors = recording("drone_gyro.csv")
+    estimates = track(t, y, min_hz=80, max_hz=260, window_s=0.15)[40:760]
+    assert_honest(estimates, t, uniform_filter1d(rotors, 31))
+
+
+@needs_recordings
+def test_a_ships_roll():
+    t, roll, *_ = recording("ship_motion.csv")
+    estimates = track(t, roll, 5, tones=1, min_hz=0.015, max_hz=0.45, window_s=200)[40:]
+    assert np.sum(np.abs(misses(estimates, t, 0.0762 + 0 * t)[0]) < 0.015) > 0.85 * len(estimates)
