@@ -57,9 +57,10 @@ def situations() -> Iterator[list[object]]:
     steady = motor(np.ones(len(t)))
     yield ["Steady, three tones", *ticks(steady, 3)]
     yield ["Steady, counting them", *ticks(steady, 0)]
+    yield ["Three wandering tones", *ticks(motor(1 + 0.02 * np.sin(TAU * 0.4 * t)), 0)]
     yield ["A step every window", *ticks(motor(1 + 0.2 * ((t + 0.02) // 0.5 % 2)), 3)]
     yield ["Acquiring from scratch", *ticks(steady, 3, from_scratch=True)]
-    yield ["A broadband hump", *ticks(hump + 0.003 * rng.standard_normal(len(t)), 0)]
+    yield ["A broad peak", *ticks(hump + 0.003 * rng.standard_normal(len(t)), 0)]
     yield ["White noise", *ticks(noise, 0)]
 
 
