@@ -16,7 +16,7 @@ from msfreq_ros.core.estimate import Estimate, Status
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timeline import Timeline
+from msfreq_ros.messages.timing.timeline import Timeline
 from msfreq_ros.recordings.recording import Recording, too_short
 
 # Half the node's pace: no controller is waiting, and the tones are followed just as well.
@@ -42,11 +42,14 @@ class Analysis:
         return float(np.mean(self.ticks[:, 1] == STATUSES.index(Status.LOCKED)))
 
 
-def timed_blocks(recording: Recording, source: NodeSettings) -> Iterator[tuple[Floats, Floats]]:
+def timed_blocks(
+    recording: Recording, source: NodeSettings, max_hz: float | None = None
+) -> Iterator[tuple[Floats, Floats]]:
     """Yield the recording's samples with the times that the node would give them."""
-    timeline = Timeline(source)
+    timeline = Timeline(source, max_hz)
     for batch, _ in recording.read():
-        yield timeline.place(batch)
+        yield from timeline.place(batch)
+    yield timeline.flush()
 
 
 def analyse(
@@ -57,7 +60,9 @@ def analyse(
     show_progress: Callable[[float], None],
 ) -> Analysis:
     """Run the estimator with the `given` settings, deriving a missing band or window."""
-    derived = derive_settings(timed_blocks(recording, source), given, recording.note)
+    derived = derive_settings(
+        timed_blocks(recording, source, given.get("max_hz")), given, recording.note
+    )
     settings = Settings.parse(given | derived)
     pipeline = Pipeline(settings, source)
     overview = Overview(settings) if with_overview else None
@@ -65,14 +70,15 @@ def analyse(
 
     def blocks() -> Iterator[tuple[Floats, Floats]]:
         for batch, share in recording.read():
-            yield pipeline.place(batch)
+            yield from pipeline.place(batch)
             show_progress(share)
+        yield pipeline.flush()
 
     ticks, tones = array("d"), array("d")
     start, last, duration = math.nan, math.nan, 0.0
     for t, y in _ticks(blocks(), interval):
         pipeline.estimator.push(t, y)
-        _record(pipeline.estimator.estimate(), ticks, tones)
+        _record(pipeline.estimate(), ticks, tones)
         if overview:
             overview.add(t, y)
         start = float(t[0]) if math.isnan(start) else start
@@ -83,9 +89,11 @@ def analyse(
     counters = pipeline.counters
     if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
         raise too_short(usable)
-    if recording.node_settings or pipeline.timeline.repairs_stamps:
+    if recording.node_settings or pipeline.timeline.is_remarkable:
         recording.note(pipeline.timeline.description)
-    for problem in filter(None, (pipeline.rate_error, pipeline.rate_warning)):
+    for problem in filter(
+        None, (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
+    ):
         recording.note(problem)
     tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 6))
     return Analysis(settings, list(derived), counters, start, duration, *tables, overview)

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from msfreq_ros.analysis.replay import analyse
 from msfreq_ros.analysis.summary import lasting_tones
 from msfreq_ros.cli import report
-from msfreq_ros.cli.arguments import add_selection, add_settings, given_settings, selection
+from msfreq_ros.cli.arguments import TIMING, add_selection, add_settings, given_settings, selection
 from msfreq_ros.cli.main import complain, printable
 from msfreq_ros.cli.outputs import check_outputs, writing
 from msfreq_ros.core.errors import UsageError
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--params", type=Path, metavar="YAML", help="the node's YAML; flags override it"
     )
-    add_settings(parser, [*Settings.options(), "rate_hz", "time_source", "sample_rate_hz"])
+    add_settings(parser, [*Settings.options(), "rate_hz", *TIMING])
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -75,7 +75,7 @@ def _analyze(
 ) -> None:
     given, node_values = split_settings(values)
     source = NodeSettings.parse(node_values)
-    chosen = selection(arguments, node_values.get("field"), source.sample_rate_hz)
+    chosen = selection(arguments, node_values.get("field"), source)
     bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with (
         open_recording(path, chosen) as recording,

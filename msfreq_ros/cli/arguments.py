@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
 from msfreq_ros.recordings.table_time import TIME_UNITS
+
+TIMING = "time_source", "stamp_field", "repair_stamps", "sample_rate_hz"
 
 
 def positive(text: str) -> float:
@@ -50,8 +52,8 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {n: flags[n] for n in ALL_OPTIONS if flags.get(n) is not None and n != "field"}
 
 
-def selection(arguments: argparse.Namespace, hint: str | None, rate_hz: float | None) -> Selection:
-    a = arguments
+def selection(arguments: argparse.Namespace, hint: str | None, source: NodeSettings) -> Selection:
+    a, timing = arguments, (source.sample_rate_hz, source.stamp_field)
     return Selection(
-        a.topic, a.field, hint, a.time_column, a.time_unit, a.decimal, a.date_order, rate_hz
+        a.topic, a.field, hint, a.time_column, a.time_unit, a.decimal, a.date_order, *timing
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msfreq_ros.analysis.replay import timed_blocks
 from msfreq_ros.cli.arguments import (
+    TIMING,
     add_selection,
     add_settings,
     given_settings,
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--to", metavar="TOPIC", help="where to publish: signal, or a table's or WAV's --topic"
     )
     add_selection(parser)
-    add_settings(parser, ["time_source", "sample_rate_hz"])
+    add_settings(parser, TIMING)
     parser.add_argument("--ros-args", nargs=argparse.REMAINDER, default=[], help="passed on to ROS")
 
 
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     source, path = NodeSettings.parse(given_settings(arguments)), arguments.file
     topic = arguments.to or (None if is_bag(path) else arguments.topic) or "signal"
     try:
-        with open_recording(path, selection(arguments, None, source.sample_rate_hz)) as recording:
+        with open_recording(path, selection(arguments, None, source)) as recording:
             stop = StopRequest()
             with ros_context(["--ros-args", *arguments.ros_args]):
                 _play(recording, source, topic, arguments, stop)

@@ -29,7 +29,8 @@ class Settings(Options):
     window_s: float | None = option(
         None,
         float,
-        "The longest memory in seconds, which sets the resolution; infinity is the paper's form, for its methods",
+        "The longest memory in seconds, which sets the resolution; "
+        "infinity is the paper's form, for its methods",
         unset="from the band",
         infinite=True,
     )

@@ -2,70 +2,131 @@
 
 import math
 import struct
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, TAU, Floats, Ints
-from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.messages.field_path import resolve
-from msfreq_ros.messages.schema import Schema
-from msfreq_ros.messages.wire import Wire
+from msfreq_ros.core.errors import SettingsError, suggest
+from msfreq_ros.messages.field_path import MOST_LISTED, Target, resolve
+from msfreq_ros.messages.schema import PRIMITIVES, Schema
+from msfreq_ros.messages.wire import Reader, Wire
 
 # The first two bytes of a CDR message name its byte order.
 BYTE_ORDERS = {b"\x00\x01": "<", b"\x00\x00": ">"}
+# Where a message has no header, these may hold its time. PX4 has the first, in microseconds.
+STAMP_FIELDS = "timestamp", "stamp"
+
+
+class StampField(NamedTuple):
+    """What stands in for a header. `unit` is a plain number's likeliest, in seconds."""
+
+    path: str
+    unit: float | None
 
 
 class Batch(NamedTuple):
     """Consecutive messages. `values` holds `counts[i]` samples for message i."""
 
-    stamps: Floats  # from the header; NaN where there is none
+    stamps: Floats  # NaN where there is none
     arrivals: Floats
     counts: Ints
     values: Floats
     lost: Ints | int = 0  # messages known to be missing before each
+    stamp_field: StampField | None = None
+
+    def pieces(self, size: int) -> Iterator["Batch"]:
+        if len(self.stamps) <= size:
+            yield from [self] if len(self.stamps) else []
+            return
+        lost, ends = self.lost + 0 * self.counts, np.concatenate(((0,), self.counts.cumsum()))
+        for start in range(0, len(self.stamps), size):
+            at = slice(start, start + size)
+            values = self.values[ends[start] : ends[min(start + size, len(self.stamps))]]
+            columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
+            yield Batch(*columns, self.stamp_field)
 
 
 class Decoder:
-    """Reads one field. An unreadable message gives NaN, which the estimator rejects and counts."""
+    """Reads one field. An unreadable message gives NaN, which the estimator rejects and counts.
 
-    def __init__(self, schema: Schema, field: str, ros1: bool = False) -> None:
+    Where the field names an element, messages without it are skipped.
+    """
+
+    def __init__(
+        self, schema: Schema, field: str, ros1: bool = False, stamp_field: str | None = None
+    ) -> None:
         target = resolve(schema, field)
-        try:
-            seconds = resolve(schema, "header.stamp.sec")
-        except SettingsError:
-            seconds = None
-        self.field, self.has_header = target.path, seconds is not None
+        stamp, self._stamp_field = _find_stamp(schema, stamp_field)
+        self.field, self.has_stamp, self.key = target.path, stamp is not None, target.key
+        self.has_header = self.has_stamp and not self._stamp_field
         self._ros1, self._is_angle = ros1, target.angle is not None
         last = target.steps[-1] if target.steps and not target.angle else None
-        self._is_block = bool(last and last.member.length is not None and last.element is None)
+        is_array = bool(last and last.member.length is not None and last.element is None)
+        self._is_block = is_array and not target.key
         self._angle = EMPTY
+        self._other_names: set[bytes] | None = set()
         self._readers = {}
         for preamble, order in BYTE_ORDERS.items():
             wire = Wire(order, cdr=not ros1)
-            stamp = wire.stamp_reader(seconds) if seconds else lambda _: math.nan
-            self._readers[preamble] = stamp, wire.reader(target)
+            read_stamp: Reader = lambda _: math.nan  # noqa: E731
+            if stamp:
+                is_number = self._stamp_field and self._stamp_field.unit
+                read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
+            read_value = self._by_name(wire, target) if target.key else wire.reader(target)
+            self._readers[preamble] = read_stamp, read_value
+
+    @property
+    def missing_name(self) -> str | None:
+        """Why nothing has been read, if messages came and none had the element's name."""
+        if not self._other_names:
+            return None
+        names = sorted(name.decode(errors="replace") for name in self._other_names)
+        return f"No message has the name {self.key!r}. {suggest(str(self.key), names)}"
 
     def decode(self, messages: Sequence[bytes], arrivals: Floats, lost: Ints | int = 0) -> Batch:
-        stamps, values = [], []
+        stamps: list[Any] = []
+        values: list[Any] = []
         for data in messages:
-            stamp, value = math.nan, EMPTY if self._is_block else math.nan
+            stamp: Any = math.nan
+            value = EMPTY if self._is_block else math.nan
             try:
                 read_stamp, read_value = self._readers[b"\x00\x01" if self._ros1 else data[:2]]
                 stamp = read_stamp(data)
                 value = read_value(data)
-            except (struct.error, KeyError):
+            except (struct.error, LookupError):
                 pass
             stamps.append(stamp)
             values.append(value)
+        times = np.array(stamps, dtype=float)
+        if self.key:
+            ours = np.array([value is not None for value in values], dtype=bool)
+            values = [value for value in values if value is not None]
+            times, arrivals, lost = times[ours], arrivals[ours], 0
         if self._is_block:
             counts, samples = np.array([np.size(v) for v in values]), np.hstack([EMPTY, *values])
         else:
             counts, samples = np.ones(len(values)), np.array(values, dtype=float)
         if self._is_angle:
             self._unwrap(samples)
-        return Batch(np.array(stamps), arrivals, counts.astype(int), samples, lost)
+        return Batch(times, arrivals, counts.astype(int), samples, lost, self._stamp_field)
+
+    def _by_name(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
+        read_names, read_array = wire.names_reader(target.names), wire.reader(target)
+        key = str(target.key).encode()
+
+        def read(data: bytes) -> float | None:
+            names = read_names(data)
+            if key in names:
+                self._other_names = None
+                return float(np.asarray(read_array(data))[names.index(key)])
+            if self._other_names is not None and len(self._other_names) < MOST_LISTED:
+                self._other_names.update(names[:MOST_LISTED])
+            return None
+
+        return read
 
     def _unwrap(self, angles: Floats) -> None:
         """A heading that swings about south must not jump by a turn."""
@@ -73,3 +134,23 @@ class Decoder:
         joined = np.unwrap(np.concatenate((self._angle, angles[known])), period=TAU)
         angles[known] = joined[len(self._angle) :]
         self._angle = joined[-1:]
+
+
+def _find_stamp(schema: Schema, named: str | None) -> tuple[Target | None, StampField | None]:
+    """Return the stamp's number or its `sec`, and what it is unless it is the header's."""
+    for path in (named,) if named else ("header.stamp", *STAMP_FIELDS):
+        with suppress(SettingsError):
+            field = None if path == "header.stamp" else StampField(path, None)
+            return resolve(schema, f"{path}.sec"), field
+        with suppress(SettingsError):
+            target = resolve(schema, path)
+            member, element = target.steps[-1][1:] if target.steps else (None, None)
+            if member and not target.angle and (member.length is None or element is not None):
+                whole = PRIMITIVES[str(member.type)] not in "fd"
+                return target, StampField(path, 1e-6 if whole else 1.0)
+    if named:
+        raise SettingsError(
+            f"stamp_field {named!r} is neither a number nor a time in {schema.name}. "
+            + suggest(named, [path.removesuffix(".sec") for path in schema.numeric_fields()])
+        )
+    return None, None

@@ -12,6 +12,9 @@ ANGLES = ("roll", "pitch", "yaw")
 LONGEST_PATH = 500
 MOST_LISTED = 40
 _PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
+_NAMED = re.compile(r"(.+)\[(?!\s*[-+]?\d*\s*\])([^\[\]]+)\]")
+# The lists of strings that name an array's elements, as in sensor_msgs/JointState.
+NAME_LISTS = ("name", "names", "joint_names")
 
 
 class Step(NamedTuple):
@@ -28,17 +31,24 @@ class Target(NamedTuple):
     path: str
     steps: tuple[Step, ...]
     angle: str | None
+    key: str | None = None  # the name of the array's element, which `names` lead to
+    names: tuple[Step, ...] = ()
 
 
 def parse_path(path: str) -> list[tuple[str, int | None]]:
     """Return each part's name and index."""
-    parts = [_PART.fullmatch(part) for part in path[: LONGEST_PATH + 1].strip().split(".")]
+    parts = [_PART.fullmatch(part) for part in _split_key(path[: LONGEST_PATH + 1])[0].split(".")]
     if len(path) > LONGEST_PATH or not all(parts):
         raise SettingsError(
             f"field {path[:80]!r} is not a field path. "
-            "Write names and indices, such as linear_acceleration.z or data[2]."
+            "Write names and indices, such as linear_acceleration.z, data[2] or position[elbow]."
         )
     return [(part[1], int(part[2]) if part[2] else None) for part in parts if part]
+
+
+def _split_key(path: str) -> tuple[str, str | None]:
+    named = _NAMED.fullmatch(path.strip())
+    return (named[1], named[2].strip("'\"")) if named else (path.strip(), None)
 
 
 def only_value(schema: Schema) -> str | None:
@@ -70,7 +80,19 @@ def resolve(schema: Schema, path: str) -> Target:
         kind = member.type
     if not isinstance(kind, str) or kind not in PRIMITIVES:
         raise _refuse(schema, path, "is not numeric")
-    return Target(path, tuple(steps), None)
+    key = _split_key(path)[1]
+    return _by_name(schema, path, steps, key) if key else Target(path, tuple(steps), None)
+
+
+def _by_name(schema: Schema, path: str, steps: list[Step], key: str) -> Target:
+    siblings = steps[-2].member.type if len(steps) > 1 else schema.members
+    assert not isinstance(siblings, str)
+    if steps[-1].member.length is not None and steps[-1].element is None:
+        for at, member in enumerate(siblings):
+            if member.name in NAME_LISTS and member.type == "string" and member.length == SEQUENCE:
+                names = (*steps[:-1], Step(siblings[:at], member, None))
+                return Target(path, tuple(steps), None, key, names)
+    raise _refuse(schema, path, "has no list of names to look in; give an index")
 
 
 def _refuse(schema: Schema, path: str, reason: str) -> SettingsError:

@@ -1,5 +1,6 @@
 """Messages in, estimates out: all that the node and `msfreq analyze` have in common."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,17 @@ import numpy as np
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.estimator import Estimator
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timeline import Timeline
+from msfreq_ros.messages.timing.timeline import Timeline
 
 TICKS_PER_WINDOW = 10
 RATE_TOLERANCE = 0.05
+# Where values repeat, the band is cut to this share of their true rate.
+BELOW_NYQUIST = 0.48
 
 
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
@@ -24,23 +28,30 @@ def check_sample_rate(settings: Settings, rate_hz: float) -> None:
     )
 
 
+class _Estimator(Estimator):
+    def restart(self, settings: Settings) -> None:
+        """Forget all samples and take new settings. Unlike `reset`, this is not counted."""
+        self._settings = settings
+        self._forget()
+
+
 class Pipeline:
     def __init__(self, settings: Settings, source: NodeSettings) -> None:
         if source.sample_rate_hz:
             check_sample_rate(settings, source.sample_rate_hz)
-        self._settings, self._expected_hz = settings, source.sample_rate_hz
-        self.timeline = Timeline(source)
-        self.estimator = Estimator(**settings.given())
-        self._version = self._retimings = 0
+        self._given = self._settings = settings
+        self._expected_hz = source.sample_rate_hz
+        self.timeline = Timeline(source, settings.max_hz)
+        self.estimator = _Estimator(**settings.given())
+        self._version = 0
 
     @property
     def counters(self) -> Counters:
-        counters, rejected = self.estimator.counters, self.timeline.rejected
+        counters, rejected = self.estimator.counters, self.timeline.rejected + self.timeline.strays
         return replace(
             counters,
-            samples_received=counters.samples_received + rejected,
+            samples_received=counters.samples_received + rejected + self.timeline.repeated,
             samples_rejected=counters.samples_rejected + rejected,
-            resets=counters.resets - self._retimings,
         )
 
     @property
@@ -56,6 +67,13 @@ class Pipeline:
     @property
     def rate_warning(self) -> str | None:
         measured, expected = self.estimator.counters.sample_rate_hz, self._expected_hz
+        if self.timeline.true_rate_hz:
+            cut = self._settings.max_hz < self._given.max_hz
+            return (
+                f"The values repeat: a new one comes at only {self.timeline.true_rate_hz:.3g} Hz. "
+                f"Using each once{f', and the band up to {self._settings.max_hz:.3g} Hz' * cut}. "
+                "Publish each sample once, or let the sensor sample faster."
+            )
         if measured and expected and abs(measured / expected - 1) > RATE_TOLERANCE:
             return (
                 f"The measured sample rate, {measured:.4g} Hz, differs from sample_rate_hz = "
@@ -63,10 +81,40 @@ class Pipeline:
             )
         return None
 
-    def place(self, batch: Batch) -> tuple[Floats, Floats]:
-        """Return the batch's samples with their times, ready to push."""
-        t, y = self.timeline.place(batch)
-        if self.timeline.version != self._version:
-            self._version, self._retimings = self.timeline.version, self._retimings + 1
-            self.estimator.reset()
-        return t, y
+    @property
+    def stray_warning(self) -> str | None:
+        if not self.timeline.strays:
+            return None
+        return f"Dropped {self.timeline.strays} samples whose stamps leapt away and came back."
+
+    def place(self, batch: Batch) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the batch's samples with their times. Push each block before taking the next."""
+        for block in self.timeline.place(batch):
+            self._follow_timeline()
+            yield block
+
+    def flush(self) -> tuple[Floats, Floats]:
+        """Return the samples that are still held back at the end of a recording."""
+        block = self.timeline.flush()
+        self._follow_timeline()
+        return block
+
+    def estimate(self) -> Estimate:
+        estimate, lead = self.estimator.estimate(), self.timeline.clock.lead
+        return replace(estimate, time=estimate.time + lead) if lead else estimate
+
+    def reset(self) -> None:
+        """Forget the samples, and every decision about their timing."""
+        self.timeline.reset()
+        self._settings = self._given
+        self.estimator.restart(self._given)
+        self.estimator.reset()
+
+    def _follow_timeline(self) -> None:
+        if self.timeline.version == self._version:
+            return
+        self._version, self._settings = self.timeline.version, self._given
+        top_hz = BELOW_NYQUIST * (self.timeline.true_rate_hz or np.inf)
+        if self._given.min_hz < top_hz < self._given.max_hz:
+            self._settings = replace(self._given, max_hz=top_hz, window_s=self._given.window)
+        self.estimator.restart(self._settings)

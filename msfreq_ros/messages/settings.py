@@ -36,6 +36,19 @@ class NodeSettings(Options):
         "or auto for header where stamps are set, else arrival",
         choices=("auto", "header", "arrival", "count"),
     )
+    stamp_field: str | None = option(
+        None,
+        str,
+        "Path to the sample's time where there is no header, such as timestamp",
+        unset="found",
+    )
+    repair_stamps: str = option(
+        "auto",
+        str,
+        "never believes uneven stamps, always takes the sensor to sample evenly, "
+        "and auto asks the signal",
+        choices=("auto", "never", "always"),
+    )
     sample_rate_hz: float | None = option(
         None,
         float,

@@ -56,6 +56,21 @@ class Wire:
 
         return read_stamp
 
+    def names_reader(self, steps: Sequence[Step]) -> Callable[[bytes], list[bytes]]:
+        """Return a function from a message to the sequence of strings that the steps lead to."""
+        skips = self._seek(steps)
+
+        def read_names(data: bytes) -> list[bytes]:
+            position, count = self._count(data, _run(skips, data, PREAMBLE * self._cdr))
+            names = []
+            for _ in range(count):
+                start, size = self._count(data, position)
+                position = start + size
+                names.append(data[start:position].rstrip(b"\0"))
+            return names
+
+        return read_names
+
     def _numbers(self, steps: Sequence[Step], codes: str) -> Callable[[bytes], tuple[float, ...]]:
         skips = _merged([*self._seek(steps), self._fixed(struct.calcsize(codes[0]), 0)])
         unpack, start = struct.Struct(self._order + codes).unpack_from, PREAMBLE * self._cdr

@@ -47,12 +47,14 @@ class Topic(NamedTuple):
 @contextmanager
 def open_bag(path: Path, selection: Selection) -> Iterator[Recording]:
     def read() -> Iterator[tuple[Batch, float]]:
-        decoder, done, size = Decoder(schema, field, files.ros1), 0, 1
+        decoder, done, size = Decoder(schema, field, files.ros1, selection.stamp_field), 0, 1
         messages = files.messages(topic.name, topic.type)
         while block := list(islice(messages, size)):
             times, data = zip(*block, strict=True)
             done, size = done + len(block), min(BLOCK, BLOCK_BYTES // (len(data[0]) + 1) + 1)
             yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
+        if decoder.missing_name:
+            raise RecordingError(decoder.missing_name)
         if not done:
             raise RecordingError(
                 f"The bag declares {topic.messages} messages on {topic.name}, but none can be "

@@ -32,6 +32,7 @@ class Selection:
     decimal: str | None = None
     date_order: str | None = None
     sample_rate_hz: float | None = None
+    stamp_field: str | None = None
 
 
 @dataclass

@@ -20,7 +20,14 @@ STALE_S = 0.25, 2.0
 CLOCK_STALLED_S = 2.0
 # The spike filter drops the odd sample of plain noise, which is worth no warning.
 TOLERATED_SHARE = 0.005
-SUBJECTS = ("input", "timing", "signal", "clock", "rate", "publishers", "rejected", "lost", "reset")
+SUBJECTS = (
+    *("input", "timing", "signal", "clock", "rate", "publishers"),
+    *("count", "strays", "rejected", "lost", "reset"),
+)
+UNNUMBERED = (
+    "This middleware gives no sequence numbers, so time_source count cannot see lost messages, and "
+    "each loss raises the frequencies. Use stamps, or set reliable to true."
+)
 
 
 class Monitor:
@@ -32,7 +39,7 @@ class Monitor:
         self.input = SignalInput(node, source, sim_time)
         self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
         self.samples, self._clock = Progress(), Progress()
-        self._rejections, self._losses = Incidents(), Incidents()
+        self._rejections, self._losses, self._strays = Incidents(), Incidents(), Incidents()
         self._received = self._resets = 0
         self._stale = False
 
@@ -40,9 +47,14 @@ class Monitor:
     def counters(self) -> Counters:
         counters, lost = self._pipeline.counters, self.input.samples_lost
         # Gaps in arrival times may be delays; gaps in header stamps are losses.
-        if self._pipeline.timeline.source == "header":
+        if self._pipeline.timeline.clock.source == "header":
             lost = max(lost, counters.samples_lost)
         return replace(counters, samples_lost=lost)
+
+    @property
+    def message_rate_hz(self) -> float | None:
+        """The measured rate that a band must suit; none where repeats cut the band anyway."""
+        return None if self._pipeline.timeline.true_rate_hz else self.counters.sample_rate_hz
 
     def connect(self) -> None:
         try:
@@ -57,29 +69,30 @@ class Monitor:
         if self.input.type_name is None:
             self.connect()
         pipeline = self._pipeline
-        batch = self.input.take(needs_arrivals=pipeline.timeline.source == "arrival")
+        used_arrivals = pipeline.timeline.clock.uses_arrivals
+        batch = self.input.take(needs_arrivals=used_arrivals or self.input.lacks_header)
         if batch is None:
             return
-        source = pipeline.timeline.source
-        t, y = pipeline.place(batch)
-        if self.input.clock and source != pipeline.timeline.source == "arrival":
-            return  # these arrival times are still the wall clock's
-        if self._stale and source == "count":
+        if self._stale and pipeline.timeline.clock.source == "count":
             self.reset()  # a count cannot tell how long the silence was
         accepted = self._accepted()
-        with suppress(SettingsError):  # `review` reports it
-            pipeline.estimator.push(t, y)
+        for t, y in pipeline.place(batch):
+            wall_times = not (used_arrivals or self.input.lacks_header)
+            if self.input.clock and wall_times and pipeline.timeline.clock.uses_arrivals:
+                return  # these arrival times are still the wall clock's
+            with suppress(SettingsError):  # `review` reports it
+                pipeline.estimator.push(t, y)
         if self._accepted() > accepted:
             self.samples.see(self._accepted())
             self._stale = False
 
     def estimate(self) -> Estimate:
-        estimate = self._pipeline.estimator.estimate()
+        estimate = self._pipeline.estimate()
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
         return assemble(estimate.time, Status.STALE) if self._stale else estimate
 
     def reset(self) -> None:
-        self._pipeline.estimator.reset()
+        self._pipeline.reset()
         self._resets += 1
 
     def review(self) -> None:
@@ -96,7 +109,10 @@ class Monitor:
         note("signal", self._pipeline.rate_error, ERROR)
         note("rate", self._pipeline.rate_warning)
         mixed = f"{self.input.publishers} publishers share {topic}, so their signals are mixed."
-        note("publishers", mixed if self.input.publishers > 1 else None)
+        note("publishers", mixed if self.input.publishers > 1 and not self.input.by_name else None)
+        note("count", UNNUMBERED if self._counts_blindly() else None)
+        strays = self._strays.recent(self._pipeline.timeline.strays)
+        note("strays", self._pipeline.stray_warning if strays else None)
         rejected = (
             f"{counters.samples_rejected} samples rejected: NaN or infinite, missing from a short "
             "array, spikes, or not later than the one before."
@@ -111,6 +127,9 @@ class Monitor:
         self.input.close()
         for subject in SUBJECTS:
             self._health.note(subject, None)
+
+    def _counts_blindly(self) -> bool:
+        return self._pipeline.timeline.clock.source == "count" and self.input.numbered is False
 
     def _accepted(self) -> int:
         counters = self._pipeline.estimator.counters

@@ -26,9 +26,11 @@ def check_input(settings: NodeSettings, found_type: str | None) -> None:
 
 
 def _decoder(type_name: str, settings: NodeSettings) -> Decoder:
-    decoder = Decoder(describe(type_name), settings.field)
-    if settings.time_source == "header" and not decoder.has_header:
-        raise SettingsError(f"{type_name} has no header. Set time_source to arrival or count.")
+    decoder = Decoder(describe(type_name), settings.field, stamp_field=settings.stamp_field)
+    if settings.time_source == "header" and not decoder.has_stamp:
+        raise SettingsError(
+            f"{type_name} has no header. Set stamp_field, or time_source to arrival or count."
+        )
     return decoder
 
 
@@ -42,6 +44,7 @@ class SignalInput:
         self._source: tuple[Inbox, Decoder] | None = None
         self._waiting: list[Letter] = []
         self._sequence_number = 0
+        self.numbered: bool | None = None  # whether messages come with sequence numbers
 
     @property
     def description(self) -> str | None:
@@ -50,6 +53,16 @@ class SignalInput:
         inbox, decoder = self._source
         slowly = "" if inbox.direct else ", through ordinary callbacks"
         return f"Reading {decoder.field} of {self.type_name} on {self.topic}{slowly}."
+
+    @property
+    def by_name(self) -> bool:
+        return bool(self._source and self._source[1].key)
+
+    @property
+    def lacks_header(self) -> bool:
+        """Whether arrival times are needed, at least to tell which clock to use."""
+        counted = self._settings.time_source == "count"
+        return bool(self._source and not self._source[1].has_header and not counted)
 
     def connect(self) -> None:
         """Subscribe once the type is known, and again if a new publisher has another."""
@@ -78,6 +91,8 @@ class SignalInput:
         policies = {info.qos_profile.reliability for info in publishers}
         if self._settings.reliable and policies == {ReliabilityPolicy.BEST_EFFORT}:
             return "Its publisher is best effort; set reliable to false."
+        if self._source and (missing := self._source[1].missing_name):
+            return missing
         return "Its publisher sends nothing, or nothing with a finite value and a rising time."
 
     def take(self, needs_arrivals: bool) -> Batch | None:
@@ -116,8 +131,8 @@ class SignalInput:
         self._source, self._waiting = None, []
 
     def _lost_before(self, letters: list[Letter]) -> Ints | int:
-        """Count gaps in the publisher's sequence numbers. Humble has none."""
+        """Count gaps in the publisher's sequence numbers. Humble and Cyclone DDS give none."""
         numbers = [info.get("publication_sequence_number") or 0 for _, info in letters]
         steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
-        self._sequence_number = numbers[-1]
+        self._sequence_number, self.numbered = numbers[-1], numbers[-1] > 0
         return np.maximum(steps - 1, 0) if self.publishers == 1 and steps.min() >= 0 else 0

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from support.signals import MOTOR_HZ, VIBRATION, assert_locked_on, times, tones
+from support.drivers import STREAMS, Stream, band
+from support.signals import MOTOR_HZ, TAU, VIBRATION, assert_locked_on, noise, times, tones
 
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.decoder import Batch, StampField
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.timing.timeline import Timeline
 
 T = times(4)
 NUMBERS = np.arange(len(T))
@@ -21,8 +23,96 @@ def run(stamps, arrivals=T + 50, y=None, per_message=1, lost=None, **settings):
         at = slice(start, start + 37)
         counts = np.full(len(stamps[at]), per_message)
         batch = Batch(stamps[at], arrivals[at], counts, y[at].ravel(), lost[at])
-        pipeline.estimator.push(*pipeline.place(batch))
+        for block in pipeline.place(batch):
+            pipeline.estimator.push(*block)
     return pipeline
+
+
+def replay(stream, pipeline=None, size=20, stamp_field=None, arrivals=None, **settings):
+    """Return the pipeline, and its estimate after each batch."""
+    pipeline = pipeline or Pipeline(Settings.parse(stream.band), NodeSettings.parse(settings))
+    columns, estimates = (
+        (stream.stamps + 9, stream.sampled if arrivals is None else arrivals, stream.values),
+        [],
+    )
+    for start in range(0, len(stream.stamps), size):
+        stamps, arrived, y = (column[start : start + size] for column in columns)
+        for block in pipeline.place(
+            Batch(stamps, arrived, np.ones(len(y), int), y, 0, stamp_field)
+        ):
+            pipeline.estimator.push(*block)
+        estimates.append(pipeline.estimate())
+    return pipeline, estimates
+
+
+def share_right(estimates, hz, rtol=0.015):
+    return np.mean([e.locked and np.allclose(e.frequency_hz, hz, rtol) for e in estimates])
+
+
+@pytest.mark.parametrize("size", [7, 50, 1000])
+@pytest.mark.parametrize("name", STREAMS)
+def test_each_driver_is_timed_right_and_the_cause_is_named(name, size):
+    stream = STREAMS[name]
+    pipeline, estimates = replay(stream, size=size)
+    words = pipeline.timeline.description, pipeline.rate_warning, pipeline.stray_warning
+    assert stream.said in str(words)
+    assert pipeline.counters.resets == 0
+    later = estimates[len(estimates) // 2 :]
+    locked = [estimate for estimate in later if estimate.locked]
+    assert len(locked) >= (0.6 if name == "true bursts" else 1) * len(later)
+    assert share_right(locked, stream.hz) > 0.95
+
+
+def test_strays_are_counted_and_nothing_else_is_lost():
+    counters = replay(STREAMS["strays"])[0].counters
+    assert (counters.samples_received, counters.samples_rejected) == (2400, 4)
+
+
+def test_a_decision_is_revisited_and_undone_by_a_reset():
+    pipeline, _ = replay(STREAMS["rounded"])
+    assert pipeline.timeline.repairs_stamps
+    true = STREAMS["true steps"]
+    for lap in range(1, 18):
+        estimates = replay(true._replace(stamps=true.stamps + 20 * lap), pipeline, 200)[1]
+    assert share_right(estimates, true.hz) == 1
+    pipeline, _ = replay(STREAMS["copies"])
+    pipeline.reset()
+    assert pipeline.rate_warning is None
+    assert share_right(replay(STREAMS["strays"], pipeline)[1][10:], 23) == 1
+
+
+@pytest.mark.parametrize(("choice", "name"), [("never", "rounded"), ("always", "true steps")])
+def test_repair_stamps_overrides_the_signal(choice, name):
+    timeline = replay(STREAMS[name], repair_stamps=choice)[0].timeline
+    assert timeline.repairs_stamps == (choice == "always")
+    assert "as repair_stamps asks" in timeline.description
+
+
+@pytest.mark.parametrize("levels", [1, 3, 8])
+def test_a_coarse_sensor_is_left_alone(levels):
+    t = times(20, 200)
+    y = np.round(levels * np.sin(TAU * 0.7 * t) + noise(t, 0.1))
+    timeline = Timeline(NodeSettings())
+    for at in np.split(np.arange(len(t)), 200):
+        list(timeline.place(Batch(t[at], t[at], np.ones(20, int), y[at])))
+    assert timeline.repeated == 0
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-6, 1e-3])
+def test_a_stamp_field_mends_the_spacing_and_keeps_the_arrival_clock(unit):
+    t = times(8, 200)[np.random.default_rng(0).random(1600) > 0.03]
+    stream, arrivals = Stream(t / unit, t, 23, band(5, 60, 1), ""), 500 + np.ceil(t * 50) / 50
+    estimates = replay(stream, stamp_field=StampField("timestamp", 1e-6), arrivals=arrivals)[1]
+    assert share_right(estimates[10:], 23, 0.002) == 1
+    assert estimates[-1].time == pytest.approx(arrivals[-1], abs=0.03)
+
+
+def test_a_counter_named_timestamp_is_no_clock():
+    t = times(8, 200)
+    stream = Stream(np.arange(1600.0), t, 23, band(5, 60, 1), "")
+    pipeline, estimates = replay(stream, stamp_field=StampField("timestamp", 1e-6))
+    assert share_right(estimates[10:], 23) == 1
+    assert "do not keep pace" in pipeline.timeline.description
 
 
 @pytest.mark.parametrize(
@@ -32,6 +122,7 @@ def run(stamps, arrivals=T + 50, y=None, per_message=1, lost=None, **settings):
         (T * np.nan, T, "no header"),
         (T * 0, T, "all zero"),
         (T * 0 + 5, T, "stand still"),
+        (5 + np.floor(T * 3) * 1e-9, T, "stand still"),
         (NUMBERS // 10 * 0.01, T, "repeated"),
         (BURSTS, T, "in bursts"),
         (T * np.nan, BURSTS, "arrival, which are in bursts"),
@@ -48,7 +139,7 @@ def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, said):
 def test_stamps_that_run_again_are_used_again():
     pipeline = run(5 + np.maximum(T, 2), arrivals=1.1 * T)
     assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ)
-    assert pipeline.timeline.source == "header"
+    assert pipeline.timeline.clock.source == "header"
 
 
 def test_pauses_are_not_taken_for_bursts():

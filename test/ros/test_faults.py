@@ -75,7 +75,7 @@ def test_a_small_step_back_drops_a_sample_and_a_loop_resets_once(rig):
     ("stamp", "said"),
     [
         (lambda t: 0.0, "all zero"),
-        (lambda t: 7.0, "stand still"),
+        (lambda t: 7 + int(t) * 1e-9, "stand still"),
         (lambda t: 100 + round(t * RATE_HZ) // 8 * 0.04, "repeated"),
         (
             lambda t: 100 + round(t * RATE_HZ) // 8 * 0.04 + round(t * RATE_HZ) % 8 * 1e-5,

@@ -1,49 +1,19 @@
 """Recover a sensor's even sampling from stamps that are repeated, bunched or rounded."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.messages.timing.patterns import FEWEST_BURSTS
+from msfreq_ros.messages.timing.samples import Samples
 
-# Stamps are bunched when this share of the intervals is short, and at least this many are long.
-SHORT_SHARE = 0.45
-FEWEST_BURSTS = 3
-# Stamps are rounded when nearly all intervals take two values, this far apart.
-ROUNDED_RATIO = 1.01, 1.55
-# The sensor's clock is averaged over this many bursts.
-MEMORY = 300
+# The sensor's clock is averaged over up to this many bursts. That is halved while the errors of
+# the last few lean to one side, as under a simulator whose speed wanders.
+MEMORY, FEW = 300, 8
 # A burst this far from its forecast, in bursts and in RMS errors, follows a gap or a jump.
 GAP_BURSTS = 0.6
 GAP_SIGMAS = 5.0
 MOST_HELD = 1_000_000
-
-
-class Pattern(NamedTuple):
-    """How stamps fail. Messages closer than `within` seconds belong to one burst."""
-
-    name: str
-    within: float
-
-
-def find_pattern(intervals: Floats, short: float) -> Pattern | None:
-    """Return the fault in these intervals between messages; `short` is a share of their mean."""
-    intervals = intervals[intervals >= 0]
-    if len(intervals) < 2 * FEWEST_BURSTS:
-        return None
-    ordered = np.sort(intervals)
-    # Pauses must not make every other interval look short.
-    within = short * np.minimum(ordered, ordered[-FEWEST_BURSTS]).mean()
-    bunched = ordered[ordered < within]
-    if len(bunched) > SHORT_SHARE * len(ordered) and ordered[-FEWEST_BURSTS] > within / short:
-        return Pattern("in bursts" if bunched[len(bunched) // 2] else "repeated", within)
-    low, high = ordered[[len(ordered) // 20, -1 - len(ordered) // 20]]
-    if len(ordered) >= 15 and ROUNDED_RATIO[0] * low < high < ROUNDED_RATIO[1] * low:
-        off = np.minimum(np.abs(ordered - low), np.abs(ordered - high))
-        if np.mean(off < 0.01 * (high - low)) > 0.95:
-            return Pattern("rounded", 0.0)
-    return None
 
 
 class Spreader:
@@ -51,21 +21,20 @@ class Spreader:
 
     def __init__(self, period: float | None) -> None:
         self._period = period
-        self._held: tuple[Floats, ...] = EMPTY, EMPTY, EMPTY
+        self._held = Samples()
         self._seen = self._misses = 0
         self._end = self._stamp = self._number = self._size = self._variance = 0.0
+        self._error = self._lean = self._scatter = 0.0
 
-    def spread(
-        self, stamps: Floats, numbers: Floats, values: Floats, within: float
-    ) -> tuple[Floats, Floats]:
-        """Return times and values, given each sample's message stamp and its running number."""
-        new = stamps, numbers, values
-        stamps, numbers, values = map(np.concatenate, zip(self._held, new, strict=True))
+    def spread(self, new: Samples, within: float, final: bool) -> Samples:
+        """Return samples with even times, given their messages' stamps. `final` holds none back."""
+        samples = self._held.then(new)
+        stamps, numbers, _ = samples
         ends = (np.flatnonzero(np.abs(np.diff(stamps)) > within) + 1).tolist()
-        if not within and len(stamps):
+        if (final or not within) and len(stamps):
             ends.append(len(stamps))  # otherwise the last burst may still go on
         done = ends[-1] if ends else 0
-        self._held = tuple(column[done:][-MOST_HELD:] for column in (stamps, numbers, values))
+        self._held = samples.at(slice(max(done, samples.size - MOST_HELD), None))
         starts = [0, *ends[:-1]] if ends else []
         last_numbers = numbers[np.array(ends, dtype=int) - 1]
         clock = list(map(self._advance, stamps[starts].tolist(), last_numbers.tolist()))
@@ -75,8 +44,15 @@ class Spreader:
             0,
         ).T
         times = end + (numbers[:done] - last) * period
-        known = np.isfinite(times)
-        return times[known], values[:done][known]
+        return samples.at(slice(done))._replace(t=times).at(np.isfinite(times))
+
+    def _memory(self, error: float) -> int:
+        self._lean += (error - self._lean) / FEW
+        self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(self._seen, 4 * FEW)
+        self._error, self._seen = error, min(self._seen + 1, MEMORY)
+        if self._lean**2 > self._scatter and self._seen >= FEW:
+            self._seen, self._lean = self._seen // 2, 0.0
+        return self._seen
 
     def _advance(self, stamp: float, number: float) -> tuple[float, float]:
         """Return the time of a burst's last sample, and the period of those before it."""
@@ -90,7 +66,7 @@ class Spreader:
             error = stamp - self._end - size * self._period
             limit = max(GAP_BURSTS * self._size * self._period, GAP_SIGMAS * self._variance**0.5)
             if abs(error) < limit:
-                k = self._seen = min(self._seen + 1, MEMORY)
+                k = self._memory(error)
                 advance = size * self._period + error * 2 * (2 * k - 1) / (k * (k + 1))
                 self._size += (size - self._size) / k
                 self._variance += (error * error - self._variance) / k

@@ -1,0 +1,126 @@
+"""Choose between the messages' own stamps and their arrival."""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.settings import NodeSettings
+
+# Stamps that advance by under this share of this time are no clock. Whole seconds still are one.
+CREEPING, FROZEN_S = 1e-4, 1.5
+# Zero is a real stamp once, at the start of a recording.
+MOST_ZEROS = 2
+# A plain number's unit is the one that keeps pace with arrival. Delivery may lag by this much.
+UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
+DELAY_S = 0.25
+# A field that nobody named is taken for a clock only if its pace is within this factor.
+SAME_PACE = 1.25
+
+
+class ClockChoice:
+    """`source` is header, arrival or count; a stamp field counts as header."""
+
+    def __init__(self, settings: NodeSettings) -> None:
+        self._settings = settings
+        self.source = "header" if settings.time_source == "auto" else settings.time_source
+        self._stamps, self._fault = "header stamps", ""
+        self._unit: float | None = None
+        self._first: tuple[float, float] | None = None  # stamp and arrival
+        self._zeros, self._frozen, self._seen = 0, False, False
+        self._anchor = self._anchored = math.nan  # the stamp at its last advance, and when
+        self._offset: float | None = None
+        # How far the arrival clock is ahead of the times given, where they stand in for it.
+        self.lead = 0.0
+
+    @property
+    def state(self) -> object:
+        """Times given under one state say nothing under another."""
+        return self.source, self._unit if self.source == "header" else None
+
+    @property
+    def uses_arrivals(self) -> bool:
+        return self.source == "arrival" or self._offset is not None
+
+    @property
+    def name(self) -> str:
+        unit = f" (in {UNITS[self._unit]})" if self._unit else ""
+        names = {"arrival": "their arrival", "count": "count, at sample_rate_hz"}
+        return names.get(self.source, f"their {self._stamps}{unit}")
+
+    @property
+    def reason(self) -> str:
+        return f", since the {self._fault}" if self._fault else ""
+
+    def read(self, batch: Batch) -> Floats:
+        """Return each message's time, in seconds."""
+        stamps, field = batch.stamps, batch.stamp_field
+        unnamed = bool(field and not self._settings.stamp_field)
+        keeps_pace = True
+        if field:
+            self._stamps = f"{field.path} values"
+            if field.unit is not None:
+                keeps_pace = self._find_unit(stamps, batch.arrivals, field.unit) or not unnamed
+                stamps = stamps * (self._unit or field.unit)
+        if self._settings.time_source == "auto":
+            self._fault = self._find_fault(stamps, batch.arrivals)
+            if not (self._fault or keeps_pace):
+                self._fault = f"{self._stamps} do not keep pace with it"
+            self.source = "arrival" if self._fault else "header"
+        if self.source != "header":
+            self._offset, self.lead = None, 0.0
+            return batch.arrivals
+        return self._on_arrival_clock(stamps, batch.arrivals) if unnamed else stamps
+
+    def _on_arrival_clock(self, stamps: Floats, arrivals: Floats) -> Floats:
+        """A field found by itself mends the spacing, but must not move the reported times."""
+        delays = arrivals - stamps
+        delays = delays[np.isfinite(delays)]
+        if len(delays):
+            lead = float(np.median(delays))
+            self._offset = lead if self._offset is None else self._offset
+            self.lead = lead - self._offset
+        return stamps + (self._offset or 0.0)
+
+    def _find_unit(self, stamps: Floats, arrivals: Floats, usual: float) -> bool:
+        """Return whether the stamps keep pace with arrival in some unit, as far as is known."""
+        known = np.flatnonzero(np.isfinite(stamps + arrivals))
+        self._unit = self._unit or usual
+        if not len(known):
+            return True
+        first, last = ((float(stamps[at]), float(arrivals[at])) for at in known[[0, -1]])
+        self._first = self._first or first
+        advance, elapsed = last[0] - self._first[0], last[1] - self._first[1]
+        if elapsed < 0 or advance < 0:
+            self._first = last
+        if elapsed < DELAY_S / 25 or advance <= 0:
+            return "pace" not in self._fault
+        # Medians, since a pause or a jump must not decide.
+        lag = max(len(known) // 2, 1)
+        steps = [column[known[lag:]] - column[known[:-lag]] for column in (stamps, arrivals)]
+        paces = [elapsed / advance]
+        if len(known) > 2 and np.median(steps[1]) > DELAY_S and np.median(steps[0]) > 0:
+            paces.append(float(np.median(steps[1]) / np.median(steps[0])))
+        off, unit = min((abs(math.log(pace / unit)), unit) for unit in UNITS for pace in paces)
+        if unit != self._unit:
+            self._unit, self._offset = unit, None
+        # The shorter the look, the more a delay in delivery may have bent it.
+        return off < math.log(SAME_PACE) + DELAY_S / elapsed
+
+    def _find_fault(self, stamps: Floats, arrivals: Floats) -> str:
+        now = float(arrivals[-1])
+        if not abs(stamps[-1] - self._anchor) <= CREEPING * FROZEN_S:
+            since = float(arrivals[(np.abs(stamps - stamps[-1]) <= CREEPING * FROZEN_S).argmax()])
+            # One new stamp after a standstill is not yet a running clock.
+            self._frozen &= since - self._anchored > FROZEN_S
+            self._anchor, self._anchored = float(stamps[-1]), since
+        self._frozen |= now - self._anchored > FROZEN_S and math.isfinite(self._anchor)
+        stamped = np.flatnonzero(stamps != 0)
+        self._zeros = len(stamps) - 1 - stamped[-1] if len(stamped) else self._zeros + len(stamps)
+        self._seen |= not np.isnan(stamps).all()
+        if not self._seen:
+            return "messages have no header"
+        if self._zeros > MOST_ZEROS:
+            return f"{self._stamps} are all zero"
+        return f"{self._stamps} stand still" if self._frozen else ""

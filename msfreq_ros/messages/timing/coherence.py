@@ -1,0 +1,67 @@
+"""Ask the signal on which of two time lines it was sampled: there, few tones explain it."""
+
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft
+
+from msfreq_ros.core.arrays import TAU, Floats
+
+MOST_TONES = 4
+# One time line is clearly better if it leaves this factor less unexplained, and this much in
+# -2 log likelihood.
+CLEARLY = 1.2
+EVIDENCE = 40.0
+# Grid points per cycle, and per bin. Between bursts, false peaks are within 1 % of the true one.
+FINENESS = 16
+LARGEST_GRID = 2**20
+
+
+def is_more_coherent(even: Floats, stamped: Floats, y: Floats, highest_hz: float) -> bool | None:
+    """Whether y is clearly more coherent at the `even` times, or None if neither is clear.
+
+    Bursts can show frequencies above the mean rate's Nyquist; they count up to `highest_hz`.
+    """
+    known = np.abs(y - np.nanmedian(y)) < 10 * np.nanmean(np.abs(y - np.nanmedian(y)))
+    even, stamped, y = even[known], stamped[known], y[known]
+    if len(y) < 8 * MOST_TONES or min(np.ptp(even), np.ptp(stamped)) <= 0:
+        return None
+    nyquist = 0.5 * (len(y) - 1) / np.ptp(even)
+    y = (y - y.mean()) / np.ptp(y)
+    gains = np.log(_misfits(stamped, y, max(nyquist, highest_hz)) / _misfits(even, y, nyquist))
+    gain = gains[np.abs(gains).argmax()]
+    return bool(gain > 0) if abs(gain) > max(math.log(CLEARLY), EVIDENCE / len(y)) else None
+
+
+def _misfits(t: Floats, y: Floats, highest_hz: float) -> Floats:
+    """Return what is left of y after a trend and its strongest tone, two tones, and so on."""
+    x = (t - t.min()) / np.ptp(t)
+    highest = highest_hz * np.ptp(t)  # in cycles per record, as all frequencies here
+    points = min(math.ceil(FINENESS * highest), LARGEST_GRID // FINENESS)
+    size = next_fast_len(FINENESS * points, real=True)
+    places, cycles = np.rint(x * points).astype(int), np.empty(0)
+    rest, misfits = _fit(x, y, cycles)[0], []
+    for _ in range(MOST_TONES):
+        spectrum = np.abs(rfft(np.bincount(places, rest), size)[: round(highest * size / points)])
+        cycles = np.append(cycles, spectrum.argmax() * points / size)
+        for _ in range(2):
+            cycles = cycles + _fit(x, y, cycles)[1]
+        rest = _fit(x, y, cycles)[0]
+        misfits.append(rest @ rest + 1e-7 * len(y))  # rounding decides nothing
+    return np.array(misfits)
+
+
+def _fit(x: Floats, y: Floats, cycles: Floats) -> tuple[Floats, Floats]:
+    """Return the residual of a trend and these tones, and a Gauss-Newton step for their cycles."""
+    angles = TAU * np.outer(x - 0.5, cycles)
+    sines, cosines = np.sin(angles), np.cos(angles)
+    columns = np.hstack((sines, cosines, np.vander(x - 0.5, 3)))
+    sizes = _solve(columns, y)
+    rest, n = y - columns @ sizes, len(cycles)
+    slopes = TAU * (x - 0.5)[:, None] * (cosines * sizes[:n] - sines * sizes[n : 2 * n])
+    return rest, np.clip(_solve(np.hstack((slopes, columns)), rest)[:n], -0.2, 0.2)
+
+
+def _solve(columns: Floats, y: Floats) -> Floats:
+    gram = columns.T @ columns
+    return np.linalg.solve(gram + 1e-10 * len(y) * np.eye(len(gram)), columns.T @ y)

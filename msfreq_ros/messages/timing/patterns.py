@@ -1,0 +1,70 @@
+"""Name the way in which stamps are uneven. Whether they are true as well is the signal's to say."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.settings import FEWEST_SAMPLES
+
+RECENT = 256
+# Stamps are bunched when this share of the intervals is short, and at least this many are long.
+SHORT_SHARE = 0.45
+FEWEST_BURSTS = 3
+# Stamps are rounded when nearly all intervals take two values, this far apart.
+ROUNDED_RATIO = 1.01, 1.55
+# Intervals that typically differ by less than this share are even.
+EVEN = 0.02
+
+
+class Pattern(NamedTuple):
+    """Messages closer than `within` seconds belong to one burst, of about `size` messages."""
+
+    name: str
+    within: float = 0.0
+    size: float = 1.0
+
+    @property
+    def is_impossible(self) -> bool:
+        """Different samples cannot have the same time."""
+        return self.name == "repeated"
+
+    @property
+    def is_likely_true(self) -> bool:
+        """The guess where the signal is silent. No sensor takes a handful of samples and rests."""
+        return self.name == "jittery" or (self.name == "in bursts" and self.size >= FEWEST_SAMPLES)
+
+
+def find_pattern(stamps: Floats, short: float) -> Pattern | None:
+    """Return how the latest stamps are uneven. An interval below `short` of the mean is short."""
+    steps = stamps[1:] - stamps[:-1]
+    steps = steps[steps >= 0]
+    if len(steps) < 2 * FEWEST_BURSTS:
+        return None
+    if bursts := _bursts(steps[-RECENT:], short) or _bursts(steps, short):
+        return bursts
+    ordered = np.sort(steps[-RECENT:])
+    if len(ordered) < FEWEST_SAMPLES - 2:
+        return None
+    low, high = ordered[[len(ordered) // 20, -1 - len(ordered) // 20]]
+    if ROUNDED_RATIO[0] * low < high < ROUNDED_RATIO[1] * low:
+        off = np.minimum(np.abs(ordered - low), np.abs(ordered - high))
+        if np.mean(off < 0.01 * (high - low)) > 0.95:
+            return Pattern("rounded")
+    low, high = ordered[[len(ordered) // 4, -1 - len(ordered) // 4]]
+    return Pattern("jittery") if high - low > EVEN * high else None
+
+
+def _bursts(steps: Floats, short: float) -> Pattern | None:
+    ordered = np.sort(steps)
+    # Pauses must not make every other interval look short.
+    within = short * np.minimum(ordered, ordered[-FEWEST_BURSTS]).mean()
+    bunched = ordered[: ordered.searchsorted(within)]
+    if len(bunched) <= SHORT_SHARE * len(ordered) or ordered[-FEWEST_BURSTS] <= within / short:
+        return None
+    ends = np.flatnonzero(steps >= within)
+    size = float(ends[-1] - ends[0]) / (len(ends) - 1)
+    if len(steps) - ends[-1] > 3 * size + FEWEST_SAMPLES:
+        return None  # the bursts are over
+    name = "in bursts" if bunched[len(bunched) // 2] else "repeated"
+    return Pattern(name, within, max(size, 2.0))

@@ -1,0 +1,75 @@
+"""A driver that publishes faster than its sensor samples sends each value several times.
+
+The staircase has images of every tone, so only each value's first copy is passed on.
+"""
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.messages.timing.samples import Samples
+
+FEWEST_RUNS, MOST_RUNS, MOST_SAMPLES = 12, 64, 4096
+# On fewer copies than this, on average, repeats may well be chance.
+FEWEST_COPIES = 1.4
+
+
+class RepeatFilter:
+    """`copies` is how often each value comes, and `rate_hz` how often a new one does; or None."""
+
+    def __init__(self) -> None:
+        self.copies: float | None = None
+        self.rate_hz: float | None = None
+        self.dropped = 0
+        self._past, self._held = Samples(), 0
+        self._run = self._count = 0
+
+    def process(self, new: Samples, final: bool) -> Samples:
+        if not new.size and not self._held:
+            return new
+        past = self._past.then(new)
+        waiting, self._held = past.at(slice(past.size - new.size - self._held, None)), 0
+        starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MOST_RUNS - 1 :] + 1
+        oldest = starts[0] - 1 if len(starts) > MOST_RUNS else 0
+        self._past = past.at(slice(max(oldest, past.size - MOST_SAMPLES), None))
+        runs = starts[1:] - starts[:-1]
+        regular = len(runs) > 0 and _are_regular(runs)
+        if len(runs) < FEWEST_RUNS:
+            if regular and not final and waiting.size == past.size < MOST_SAMPLES:
+                self._held = waiting.size  # too early to tell
+                return Samples()
+        elif regular and _are_varied(past.values[starts]):
+            copies, span = float(runs.mean()), past.t[starts[-1]] - past.t[starts[0]]
+            if span > 0 and abs(copies / (self.copies or np.inf) - 1) > 1 / 3:
+                self.copies, self.rate_hz = copies, len(runs) / float(span)
+        elif runs.mean() < (1 + (self.copies or 0)) / 2:
+            self.copies = self.rate_hz = None
+        if not self.copies:
+            return waiting
+        before = past.values[-waiting.size - 1] if past.size > waiting.size else np.nan
+        return self._first_copies(waiting, before, self.copies)
+
+    def _first_copies(self, samples: Samples, before: float, copies: float) -> Samples:
+        places = np.arange(samples.size)
+        fresh = samples.values != np.concatenate(((before,), samples.values[:-1]))
+        within = places - np.maximum.accumulate(np.where(fresh, places, -self._run - 1))
+        # A run far too long is the sensor reading the same again.
+        kept = fresh | ((within % np.ceil(copies - 0.25) == 0) & (within > 1.5 * copies))
+        numbers = self._count + np.arange(np.count_nonzero(kept), dtype=float)
+        self._run, self._count = int(within[-1]), self._count + len(numbers)
+        self.dropped += samples.size - len(numbers)
+        return Samples(samples.t[kept], numbers, samples.values[kept])
+
+
+def _are_regular(runs: Floats) -> bool:
+    """Whether the runs have one length, give or take rounding, far more often than by chance."""
+    mean = runs.sum() / len(runs)
+    if mean < FEWEST_COPIES:
+        return False
+    counts = np.bincount(runs)
+    return bool((counts[1:] + counts[:-1]).max() >= len(runs) * (1 - (1 - 1 / mean) ** 2 / 3))
+
+
+def _are_varied(values: Floats) -> bool:
+    """A coarse sensor steps by one count, and a square wave by one height."""
+    steps = np.abs(np.diff(values))
+    return bool(np.mean(steps > 1.5 * steps.min()) > 0.5)

@@ -1,0 +1,45 @@
+"""Drop stamps that leap away from their neighbours and come back. A true jump stays."""
+
+import numpy as np
+
+from msfreq_ros.core.arrays import EMPTY
+from msfreq_ros.messages.timing.samples import Samples
+
+# After a leap, samples wait for this many more to show whether the stamps come back.
+PATIENCE = 8
+# A leap is this many times the longest step that occurs regularly.
+LEAP = 8.0
+STEPS_KEPT = 256
+
+
+class StrayFilter:
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._held, self._steps, self._last = Samples(), EMPTY, np.nan
+
+    def process(self, new: Samples, final: bool) -> Samples:
+        """Return the samples whose stamps are known to be in line. `final` waits for no more."""
+        samples, self._held = self._held.then(new), Samples()
+        if not samples.size:
+            return samples
+        t = np.concatenate(((self._last,), samples.t))
+        steps = t[1:] - t[:-1]
+        recent = np.concatenate((self._steps, steps[steps > 0]))[-STEPS_KEPT:]
+        leap = LEAP * np.sort(recent)[len(recent) * 9 // 10] if len(recent) else np.inf
+        kept, checked = np.ones(samples.size, dtype=bool), -1
+        for at in np.flatnonzero(np.abs(steps) > leap).tolist():
+            if at <= checked:
+                continue
+            later = t[at + 2 : at + 2 + PATIENCE]
+            back = (later >= t[at]) & (later - t[at] < abs(steps[at]) / 2)
+            if back.any():
+                checked = at + 1 + int(back.argmax())
+                kept[at:checked] = False
+                self.dropped += checked - at
+            elif len(later) < PATIENCE and not final:
+                self._held, kept[at:] = samples.at(slice(at, None)), False
+                break
+        if not kept.all():
+            samples = samples.at(kept)
+        self._steps, self._last = recent, samples.t[-1] if samples.size else self._last
+        return samples

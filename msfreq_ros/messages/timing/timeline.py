@@ -1,0 +1,129 @@
+"""Pass messages through the timing stages: the clock, strays, repeated values and repair."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats
+from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.timing.clocks import ClockChoice
+from msfreq_ros.messages.timing.repair import Repair
+from msfreq_ros.messages.timing.repeats import RepeatFilter
+from msfreq_ros.messages.timing.samples import Samples
+from msfreq_ros.messages.timing.strays import StrayFilter
+
+# A recording's batches are cut to this many messages, so that decisions fall about as they do live.
+PIECE = 512
+
+
+class Timeline:
+    """`version` rises whenever the way of timing changes, which makes earlier times void."""
+
+    def __init__(self, settings: NodeSettings, max_hz: float | None = None) -> None:
+        self._settings, self._max_hz = settings, max_hz
+        self.rejected = self.repeated = self.strays = self.version = 0
+        self._number = -1.0
+        self.reset()
+
+    @property
+    def repairs_stamps(self) -> bool:
+        return self._repair.repairing
+
+    @property
+    def description(self) -> str:
+        """Say in a sentence how the samples are timed."""
+        return f"Timing samples by {self.clock.name}{self._repair.description}{self.clock.reason}."
+
+    @property
+    def is_remarkable(self) -> bool:
+        return bool(self._repair.description)
+
+    @property
+    def true_rate_hz(self) -> float | None:
+        """How often a new value comes, where each is sent several times."""
+        return self._repeats.rate_hz
+
+    def reset(self) -> None:
+        """Forget every decision."""
+        self.clock = ClockChoice(self._settings)
+        self._last_stamp = self._last_value = math.nan
+        self._restart()
+
+    def place(self, batch: Batch) -> Iterator[tuple[Floats, Floats]]:
+        """Yield times and values. Samples may be held back until later ones settle their time."""
+        for piece in batch.pieces(PIECE):
+            state, clock = self.clock.state, self.clock.read(piece)
+            if state != self.clock.state:
+                self.version += 1
+                self._restart()
+            yield self._staged(self._samples(piece, clock), bool(piece.counts.max() > 1), False)
+
+    def flush(self) -> tuple[Floats, Floats]:
+        """Return what is still held back at the end of a recording."""
+        return self._staged(Samples(), False, True)
+
+    def _restart(self) -> None:
+        self._strays, self._repeats = StrayFilter(), RepeatFilter()
+        self._repair = Repair(self._settings, self.clock.source, self._max_hz)
+        self._blocks = False
+
+    def _samples(self, batch: Batch, clock: Floats) -> Samples:
+        source, usable = self.clock.source, batch.counts > 0
+        if source != "count":
+            usable &= np.isfinite(clock)
+        fresh = self._fresh(batch) if source == "header" else np.ones_like(usable)
+        numbers = self._number_samples(batch, fresh)
+        usable &= fresh
+        self.rejected += int(np.maximum(batch.counts, 1)[~usable].sum())
+        if source == "count":
+            times = numbers / (self._settings.sample_rate_hz or math.nan)
+        else:
+            times = np.repeat(clock, batch.counts)
+        return Samples(times, numbers, batch.values).at(np.repeat(usable, batch.counts))
+
+    def _staged(self, samples: Samples, blocks: bool, final: bool) -> tuple[Floats, Floats]:
+        self._blocks |= blocks
+        counted = self.clock.source == "count"
+        if not (counted or self._blocks or self._settings.repair_stamps == "never"):
+            before = self._strays.dropped
+            samples = self._strays.process(samples, final)
+            self.strays += self._strays.dropped - before
+        if counted or not self._blocks:
+            before, copies = self._repeats.dropped, self._repeats.copies
+            samples = self._repeats.process(samples, final)
+            self.repeated += self._repeats.dropped - before
+            if copies != self._repeats.copies:
+                self.version += 1
+                self._repair = Repair(self._settings, self.clock.source, self._max_hz)
+        if not counted and (samples.size or final):
+            before = self._repair.version
+            samples = self._repair.process(samples, self._blocks, final)
+            self.version += self._repair.version - before
+        return (samples.t, samples.values) if samples.size else (EMPTY, EMPTY)
+
+    def _fresh(self, batch: Batch) -> Bools:
+        """False for a message sent twice, and for a stray one without its stamp."""
+        stamps = batch.stamps
+        before = np.concatenate(((self._last_stamp,), stamps[:-1]))
+        fresh = (stamps != 0) | ~(before > 0)
+        if math.isfinite(stamps[-1]):
+            self._last_stamp = stamps[-1]
+        if len(batch.values) == len(stamps) and not self.repairs_stamps:
+            values_before = np.concatenate(((self._last_value,), batch.values[:-1]))
+            twice = (stamps == before) & (batch.values == values_before)
+            # Under a coarse clock, equal stamps and equal values can be two samples.
+            if not ((stamps == before) & ~twice).any():
+                fresh &= ~twice
+            self._last_value = batch.values[-1]
+        return fresh
+
+    def _number_samples(self, batch: Batch, fresh: Bools) -> Floats:
+        """Number the samples as the sensor took them, leaving room for lost messages."""
+        steps = np.repeat(fresh.astype(float), batch.counts)
+        firsts = (np.cumsum(batch.counts) - batch.counts)[batch.counts > 0]
+        steps[firsts] += (batch.lost * batch.counts)[batch.counts > 0]
+        numbers = self._number + np.cumsum(steps)
+        self._number += steps.sum()
+        return numbers
