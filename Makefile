@@ -64,5 +64,5 @@ $(VENV)/ready: setup.py
 	@echo 'Setting up $(VENV); the first time takes a few minutes.'
 	@$(PYTHON) -m venv $(VENV_FLAGS_$(ROS)) $(VENV) \
 		|| { echo 'Cannot make a virtual environment. On Ubuntu: sudo apt install python3-venv'; exit 1; }
-	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[dev$(EXTRA_$(ROS))]' $(PIN_$(ROS))
+	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[test,dev$(EXTRA_$(ROS))]' $(PIN_$(ROS))
 	@touch $@

@@ -24,6 +24,8 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
+  <exec_depend>rosbag2</exec_depend>
 
   <!-- For the command line; the node imports neither. Reading bags also needs rosbags from pip. -->
   <exec_depend>python3-matplotlib</exec_depend>

@@ -1,12 +1,14 @@
 """Start the estimator on a topic: topic:=/imu params_file:=heave.yaml"""
 
+import json
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+
+from msfreq_ros.ros.node import LAUNCH_FLAG
 
 
 def find_params(name: str) -> str:
@@ -24,7 +26,7 @@ def estimator(context: LaunchContext) -> list[Node]:
     # An argument left empty leaves the parameter to the YAML.
     overrides: dict[str, object] = {}
     if given["field"]:
-        overrides["field"] = ParameterValue(given["field"], value_type=str)
+        overrides["field"] = given["field"]
     if given["use_sim_time"]:
         overrides["use_sim_time"] = given["use_sim_time"].lower() in ("true", "1")
     node = Node(
@@ -32,7 +34,8 @@ def estimator(context: LaunchContext) -> list[Node]:
         executable="msfreq_node",
         name=given["name"],
         namespace=given["namespace"] or None,
-        parameters=[find_params(given["params_file"]), *([overrides] if overrides else [])],
+        parameters=[find_params(given["params_file"])],
+        arguments=[LAUNCH_FLAG, json.dumps(overrides)],
         remappings=[("signal", given["topic"])],
         output="screen",
     )

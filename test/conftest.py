@@ -1,5 +1,10 @@
+import sys
+from pathlib import Path
+
 from msfreq_ros.threads import limit_blas_threads
 
+# For `support`. Humble's pytest has no pythonpath setting.
+sys.path.insert(0, str(Path(__file__).parent))
 limit_blas_threads()
 
 from hypothesis import HealthCheck, settings  # noqa: E402

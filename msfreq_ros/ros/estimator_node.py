@@ -1,5 +1,6 @@
 """The estimator node: parameters in, timers, topics out."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
-from msfreq_ros.ros.parameters import declare_parameters, given_names, parse_parameters
+from msfreq_ros.ros.parameters import check_alone, declare_parameters, given_names, parse_parameters
 from msfreq_ros.ros.signal_input import TOPIC, check_input
 from msfreq_ros.ros.tones import estimate_to_message
 
@@ -27,13 +28,21 @@ DEFAULT_RATE_HZ = 1.0, 20.0
 # The subscription is emptied at least this often, however slowly the estimator ticks.
 RECEIVE_HZ = 20.0
 REMINDER_S = 10
+# A new subscription is given this long to hear something.
+CONNECTING_S = 2.0
 
 
 class EstimatorNode(Node):
     """With bad settings it stays up, says why, and waits for better ones."""
 
-    def __init__(self) -> None:
-        super().__init__("msfreq", automatically_declare_parameters_from_overrides=True)
+    def __init__(self, overrides: Mapping[str, Any]) -> None:
+        """`overrides` win over every parameter file and section."""
+        parameters = [Parameter(name, value=value) for name, value in overrides.items()]
+        super().__init__(
+            "msfreq",
+            parameter_overrides=parameters,
+            automatically_declare_parameters_from_overrides=True,
+        )
         self._health = Health(self)
         self._frequencies = self.create_publisher(Float64MultiArray, "~/frequencies", 10)
         self._tones = self.create_publisher(Float64MultiArray, "~/tones", 10)
@@ -50,10 +59,16 @@ class EstimatorNode(Node):
         self._monitor: Monitor | None = None
         self._configuration: object = None
         self._estimate = assemble(0.0, Status.WARMING_UP)
-        self._silent_s = 0
+        self._silent_s, self._connecting_s = 0, 0.0
         self._sim_time = bool(self.get_parameter("use_sim_time").value)
         self._values, unknown = declare_parameters(self)
+        self._running = self._values
         self._misspelt = self._report_unknown(unknown)
+        if unapplied := self.get_parameters_by_prefix("qos_overrides"):
+            self.get_logger().warning(
+                f"qos_overrides are not applied ({', '.join(unapplied)}). The parameter reliable "
+                "sets the subscription's reliability; the rest is fixed."
+            )
         self._start()
         self.add_on_set_parameters_callback(self._change)
 
@@ -87,6 +102,8 @@ class EstimatorNode(Node):
             self._silent_s = 0
             self._health.note("waiting", None)
             return
+        if not monitor.samples.started and monitor.samples.idle_s < self._connecting_s:
+            return
         if self._silent_s % REMINDER_S == 0 and not self._health.has_error:
             self._health.note("waiting", None)
             text = f"Waiting for data on {monitor.input.topic}. {monitor.input.why_silent()}"
@@ -116,20 +133,29 @@ class EstimatorNode(Node):
         try:
             if not self._misspelt:
                 self._apply(*self._check(self._values))
+                self._running = self._values
                 self._health.note("settings", None)
         except SettingsError as error:
-            self._health.note("settings", str(error), ERROR)
+            if self._monitor:
+                waiting = [k for k, value in self._values.items() if value != self._running[k]]
+                text = f"The old settings run on, and {', '.join(waiting)} must wait: {error}"
+                self._health.note("settings", text)
+            else:
+                self._health.note("settings", str(error), ERROR)
 
     def _change(self, parameters: list[Parameter]) -> SetParametersResult:
-        """Take all of a change or none, and apply it here: Humble has no later callback."""
+        """Take all of a change or none, and apply it here: Humble has no later callback.
+
+        `ros2 param load` sets one value at a time, so a lone value may conflict for a while.
+        """
         changes = {p.name: p.value for p in parameters if p.name in ALL_OPTIONS}
         values = {**self._values, **changes}
         try:
             for name, value in changes.items():
                 if value is None:
                     raise SettingsError(f"{name} cannot be deleted; give it a value.")
-                ALL_OPTIONS[name].parse(value)
-            if self._monitor:  # without one, the settings may be mended one at a time
+                check_alone(name, value)
+            if self._monitor and len(changes) > 1:
                 self._check(values)
         except SettingsError as error:
             self.get_logger().warning(f"Refused a change of settings: {error}")
@@ -147,9 +173,9 @@ class EstimatorNode(Node):
         settings, source = parse_parameters(values)
         monitor = self._monitor
         check_input(source, monitor.input.type_name if monitor else None)
-        measured = monitor.counters.sample_rate_hz if monitor else None
+        measured = monitor.message_rate_hz if monitor else None
         retimed = (
-            values["time_source"] != self._values["time_source"] or source.time_source == "count"
+            values["time_source"] != self._running["time_source"] or source.time_source == "count"
         )
         for rate_hz in (source.sample_rate_hz, None if retimed else measured):
             if rate_hz:
@@ -163,6 +189,9 @@ class EstimatorNode(Node):
         configuration = settings, replace(source, rate_hz=None), self._sim_time
         if configuration != self._configuration:  # a new rate alone costs no lock
             if self._monitor:
+                self._connecting_s = self._monitor.samples.patience_s(
+                    self._connecting_s or CONNECTING_S
+                )
                 self._monitor.close()
             self._configuration = configuration
             self._monitor = Monitor(self, self._health, *configuration)

@@ -1,9 +1,22 @@
 """The `msfreq_node` executable."""
 
+import json
 import sys
+from typing import Any
 
 from msfreq_ros.ros.process import StopRequest, run_program
 from msfreq_ros.threads import limit_blas_threads
+
+# Among parameter files, the section that first appears last wins, whichever file it is in. So the
+# launch file hands its arguments over apart from them.
+LAUNCH_FLAG = "--launch-arguments"
+
+
+def _launch_arguments() -> dict[str, Any]:
+    words = sys.argv
+    return (
+        dict(json.loads(words[words.index(LAUNCH_FLAG) + 1])) if LAUNCH_FLAG in words[:-1] else {}
+    )
 
 
 def _spin(stop: StopRequest) -> None:
@@ -11,7 +24,7 @@ def _spin(stop: StopRequest) -> None:
 
     from msfreq_ros.ros.estimator_node import EstimatorNode
 
-    node, executor = EstimatorNode(), SingleThreadedExecutor()
+    node, executor = EstimatorNode(_launch_arguments()), SingleThreadedExecutor()
     executor.add_node(node)
     while not stop:
         executor.spin_once()  # the node's wall-clock timers end every wait

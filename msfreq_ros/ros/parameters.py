@@ -6,9 +6,12 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
+from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Option
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.field_path import parse_path
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, is_ros_parameter, split_settings
+from msfreq_ros.ros.message_types import load_type
 
 # ROS parameters cannot be None. These stand for "not set", also in `ros2 param dump`.
 _BLANK = {float: 0.0, tuple: 0.0, str: ""}
@@ -37,6 +40,21 @@ def given_names(values: Mapping[str, Any]) -> list[str]:
 def parse_parameters(values: Mapping[str, Any]) -> tuple[Settings, NodeSettings]:
     estimator, node = split_settings(values)
     return Settings.parse(estimator), NodeSettings.parse(node)
+
+
+def check_alone(name: str, value: Any) -> None:
+    """Raise SettingsError for a value that no other settings could make right."""
+    parsed = ALL_OPTIONS[name].parse(value)
+    if name == "tones":
+        Settings.parse({"min_hz": 1, "max_hz": 2, name: value})
+    elif name == "rate_hz":
+        NodeSettings.parse({name: value})
+    elif name in ("field", "stamp_field") and parsed is not None:
+        parse_path(parsed)
+    elif name == "input_type" and parsed:
+        load_type(parsed)
+    elif ALL_OPTIONS[name].required and parsed is None:
+        raise SettingsError(f"{name} is {value!r}; set it to a number above 0.")
 
 
 def _default(option: Option) -> Any:

@@ -30,7 +30,10 @@ class Progress:
             self._value, self._changed, self.started = value, time.monotonic(), True
 
     def stalled(self, least_s: float) -> bool:
-        return self.idle_s > max(least_s, MISSED_INTERVALS * median_low(self._intervals))
+        return self.idle_s > self.patience_s(least_s)
+
+    def patience_s(self, least_s: float) -> float:
+        return max(least_s, MISSED_INTERVALS * median_low(self._intervals))
 
 
 class Incidents:

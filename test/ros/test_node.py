@@ -1,5 +1,6 @@
 """Inputs, outputs and operation."""
 
+import json
 import os
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
 from msfreq_ros import estimate_from_message
 from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.ros.node import LAUNCH_FLAG
 
 
 def test_float64_by_arrival(rig):
@@ -101,9 +103,11 @@ def test_settings_change_atomically_or_not_at_all(rig):
     node.locks_on()
     for change, reason in (
         ({"tones": 1, "min_hz": 50}, "must be below max_hz"),
-        ({"max_hz": 150}, "Nyquist"),
-        ({"field": "linear_acceleration.w"}, "linear_acceleration.z"),
+        ({"tones": 1, "max_hz": 150}, "Nyquist"),
+        ({"tones": 1, "field": "linear_acceleration.w"}, "linear_acceleration.z"),
         ({"window_s": "long"}, "a number"),
+        ({"tones": 99}, "too many"),
+        ({"field": "a..b"}, "not a field path"),
     ):
         result = node.set(**change)
         assert not result.successful
@@ -114,6 +118,33 @@ def test_settings_change_atomically_or_not_at_all(rig):
     assert node.log.count("Reading") == 1  # the old settings went on throughout
     assert node.set(min_hz=8, tones=1).successful
     node.locks_on(HZ[1:])
+
+
+def test_a_file_loaded_one_value_at_a_time_ends_up_whole(rig):
+    node = rig.start(IMU | {"min_hz": 2, "max_hz": 8, "tones": 1})
+    rig.sensor()
+    node.locks_on(HZ[:1])
+    assert node.set(min_hz=9).successful
+    rig.until(lambda: node.report and "min_hz must wait" in node.report.message)
+    node.locks_on(HZ[:1])
+    assert node.set(max_hz=40).successful
+    node.locks_on(HZ[1:])
+    rig.until(lambda: node.report.level == node.report.OK)
+    assert node.log.count("must wait") == 1
+    assert "Waiting for data" not in node.log[node.log.index("must wait") :]
+
+
+def test_launch_arguments_win_over_every_section_and_qos_overrides_are_not_ignored(rig, tmp_path):
+    named = {"field": "angular_velocity.x", "qos_overrides./signal.subscription.depth": 5}
+    (tmp_path / "p.yaml").write_text(
+        f"/**:\n  ros__parameters: {SETTINGS}\n"
+        f"{rig.namespace}/msfreq:\n  ros__parameters: {named}\n"
+    )
+    handed = "--", LAUNCH_FLAG, json.dumps({"field": IMU["field"]})
+    node = rig.start({}, "--params-file", tmp_path / "p.yaml", *handed)
+    rig.sensor()
+    node.locks_on()
+    assert "qos_overrides are not applied" in node.log
 
 
 def test_every_parameter_has_a_descriptor(rig):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import runpy
 import subprocess
 import sys
 
@@ -94,6 +95,21 @@ def launch(rig):
 
 def test_demo_launch(rig, launch):
     rig.watch("/msfreq", *launch("demo.launch.py")).locks_on((5, 12))
+
+
+@pytest.mark.parametrize(
+    ("topic", "played"), [("imu", "/aft/imu"), ("/imu", "/imu"), ("~/in", "/aft/msfreq/in")]
+)
+def test_replay_plays_the_signal_alone(launch, topic, played):
+    from launch import LaunchContext
+
+    context, given = (
+        LaunchContext(),
+        {"bag": "b", "rate": "1", "name": "msfreq", "namespace": "aft"},
+    )
+    context.launch_configurations.update(given, topic=topic)
+    (player,) = runpy.run_path(str(ROOT / "launch" / "replay.launch.py"))["player"](context)
+    assert [word[0].perform(context) for word in player.cmd][-2:] == ["--topics", played]
 
 
 def test_estimator_launch(rig, launch):

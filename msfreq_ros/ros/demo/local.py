@@ -1,4 +1,4 @@
-"""Run the real node as a child process, on this machine's loopback only."""
+"""Run the real node as a child process, off the network where the middleware allows."""
 
 import json
 import os
@@ -14,7 +14,13 @@ DOMAINS = range(40, 102)
 
 
 def isolate() -> None:
-    """Keep this process and its children off the network, in a domain of their own."""
+    """Keep this process and its children in a domain of their own, and DDS on loopback."""
+    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):
+        print(
+            "Zenoh ignores ROS_AUTOMATIC_DISCOVERY_RANGE, so these topics reach as far as your "
+            "Zenoh router does. Unset RMW_IMPLEMENTATION to keep them on loopback.",
+            file=sys.stderr,
+        )
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(DOMAINS[os.getpid() % len(DOMAINS)])
     if os.environ.get("ROS_DISTRO") == "humble":
