@@ -1,4 +1,4 @@
-"""Array types and the one buffer that the streaming stages share."""
+"""Array types and the buffers that the streaming stages share."""
 
 from typing import Any
 
@@ -32,3 +32,22 @@ class History:
     def after(self, time: float) -> Floats:
         """Return the entries later than `time`, one row per column."""
         return self._data[:, self._data[0].searchsorted(time, "right") :]
+
+
+class Backlog:
+    """Like a History of times and values, for what is long, often added to and seldom read."""
+
+    _MOST_PIECES = 64
+
+    def __init__(self, span: float) -> None:
+        self._span, self._pieces = span, list[Floats]()
+
+    def append(self, t: Floats, y: Floats) -> None:
+        self._pieces.append(np.array((t, y)))
+        if len(self._pieces) > self._MOST_PIECES or t[-1] > self._pieces[0][0, -1] + self._span:
+            self.joined()
+
+    def joined(self) -> Floats:
+        data = np.concatenate(self._pieces, axis=1)
+        self._pieces = [data[:, data[0].searchsorted(data[0, -1] - self._span, "right") :]]
+        return self._pieces[0]

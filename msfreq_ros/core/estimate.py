@@ -1,14 +1,14 @@
 """What the estimator returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.arrays import TAU, Floats, Ints
+from msfreq_ros.core.arrays import EMPTY, TAU, Floats, Ints
 
 
 class Status(str, Enum):
@@ -32,6 +32,9 @@ class Tone(NamedTuple):
     amplitude: float
     phase: float
     id: int = -1
+    drift_hz_per_s: float = 0.0
+    damping: float = 0.0
+    order: float = 0.0  # 0 for a tone that is no shaft's order
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,11 @@ class Estimate:
     phase: Floats
     ids: Ints
     offset: float
+    drift_hz_per_s: Floats = field(default_factory=lambda: EMPTY)
+    damping: Floats = field(default_factory=lambda: EMPTY)
+    orders: Floats = field(default_factory=lambda: EMPTY)
+    shaft_hz: float | None = None
+    shaft_sigma_hz: float | None = None
 
     @property
     def locked(self) -> bool:
@@ -70,7 +78,13 @@ def assemble(
     time: float, status: Status, tones: Sequence[Tone] = (), offset: float = 0.0
 ) -> Estimate:
     """Build an Estimate from tones in any order."""
-    table = np.array(sorted(tones), dtype=float).reshape(-1, len(Tone._fields)).T.copy()
+    tones = sorted(tones)
+    table = np.array(tones, dtype=float).reshape(-1, len(Tone._fields)).T.copy()
     ids = table[4].astype(int)
     table.flags.writeable = ids.flags.writeable = False
-    return Estimate(time, status, table[0], table[1], table[2], table[3], ids, offset)
+    hz, sigma, amplitude, phase, _, drift, damping, orders = table
+    shaft: Sequence[float | None] = None, None
+    if tones and tones[0].order > 0:
+        shaft = [float(value / tones[0].order) for value in tones[0][:2]]
+    columns = hz, sigma, amplitude, phase, ids, offset, drift, damping, orders
+    return Estimate(time, status, *columns, shaft[0], shaft[1])

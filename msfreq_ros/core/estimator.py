@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.broadband.forecast import forecast
 from msfreq_ros.core.conditioning.intake import Counters, Intake
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
+from msfreq_ros.core.orders.method import OrdersMethod
 from msfreq_ros.core.paper_method import PaperMethod
 from msfreq_ros.core.refined import RefinedMethod
 from msfreq_ros.core.settings import Settings
@@ -67,6 +69,25 @@ class Estimator:
                 self._estimate = assemble(time, Status.WARMING_UP)
         return self._estimate
 
+    def forecast(self, t: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the signal at the later times `t` and its standard deviation, in the shape of `t`.
+
+        Unlike `Estimate.predict`, it covers all of the signal: a sea, noise, tones not reported.
+        """
+        ahead = np.asarray(t, dtype=float) - self.estimate().time
+        method, now = self._method, self._intake.elapsed
+        samples = method.conditioner.undecimated(now) if method and self._intake.running else None
+        if method is None or samples is None or samples.shape[1] < 2:
+            seen = self._intake.waiting
+            guess = (seen.mean(), seen.std(ddof=1)) if len(seen) > 1 else (seen.sum(), math.inf)
+            return np.full(ahead.shape, guess[0]), np.full(ahead.shape, guess[1])
+        period, top_hz = 1 / self._counters.sample_rate_hz, self._settings.top_hz
+        with np.errstate(all="ignore"):
+            values, sigmas = forecast(
+                samples, method.lines(now), now, ahead.ravel(), period, top_hz
+            )
+        return values.reshape(ahead.shape), sigmas.reshape(ahead.shape)
+
     def reset(self) -> None:
         """Forget all samples. The settings stay, and the counters and ids count on."""
         self._counters.resets += 1
@@ -74,7 +95,7 @@ class Estimator:
 
     def _forget(self) -> None:
         self._intake = Intake(self._settings, self._counters)
-        self._method: RefinedMethod | PaperMethod | None = None
+        self._method: RefinedMethod | OrdersMethod | PaperMethod | None = None
         self._estimate = None
         self._has_run = False
 
@@ -87,7 +108,8 @@ class Estimator:
                 self._method.push(run.t, run.y)
 
     def _start(self, period: float) -> None:
-        method = RefinedMethod if self._settings.method == "refined" else PaperMethod
+        refined = OrdersMethod if self._settings.orders else RefinedMethod
+        method = refined if self._settings.method == "refined" else PaperMethod
         try:
             self._method = method(self._settings, period, self._counters, self._ids)
         except SettingsError:

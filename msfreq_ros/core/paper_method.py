@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.broadband.forecast import Line
 from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.conditioning.decimation import longest_bridge
 from msfreq_ros.core.conditioning.intake import Counters
@@ -33,16 +34,16 @@ class PaperMethod:
     ) -> None:
         self._settings = settings
         tuning = tune(settings, period)
-        self._conditioner = Conditioner(settings, period, tuning.factor, counters)
-        self._dt = self._conditioner.period
-        window = settings.window - 2 * self._conditioner.reach
+        self.conditioner = Conditioner(settings, period, tuning.factor, counters)
+        self._dt = self.conditioner.period
+        window = settings.window - 2 * self.conditioner.reach
         self._estimator = FiniteTimeEstimator(settings, tuning, self._dt, window)
         self._roster = Roster(settings, ids)
         self._last_t, self._last_y = EMPTY, EMPTY
         self._next_point = 0
 
     def push(self, t: Floats, y: Floats) -> None:
-        t, y = self._conditioner.process(t, y)
+        t, y = self.conditioner.process(t, y)
         if len(t):
             self._estimator.push(self._on_grid(t, y))
 
@@ -54,12 +55,16 @@ class PaperMethod:
         offset, tones, confirmed = self._measure(hz, now)
         candidates = [Candidate(tone, tone.amplitude) for tone in tones]
         chosen, _ = self._roster.choose(candidates, now)
-        tones = self._conditioner.undo_droop(chosen)
+        tones = self.conditioner.undo_droop(chosen)
         if excited and confirmed:
             status = Status.LOCKED if confirmed == settings.tones else Status.PARTIAL
         else:
             status = Status.NO_SIGNAL if now >= settings.horizon else Status.WARMING_UP
         return status, tones, offset
+
+    def lines(self, now: float) -> list[Line]:
+        """In noise the paper's frequencies are too rough to forecast by; autoregression does it."""
+        return []
 
     def _on_grid(self, t: Floats, y: Floats) -> Floats:
         """The delays need a uniform grid. Short gaps are filled in, and long ones are NaN."""
@@ -77,7 +82,7 @@ class PaperMethod:
 
     def _measure(self, hz: Floats, now: float) -> tuple[float, list[Tone], int]:
         """Return the offset, the tones by least squares, and how many the samples confirm."""
-        samples = self._conditioner.samples(now)
+        samples = self.conditioner.samples(now)
         stride = min(decimation_factor(self._settings, self._dt), samples.shape[1] // 100 + 1)
         samples = samples[:, ::-stride][:, ::-1]
         window = (

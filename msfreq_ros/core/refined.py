@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 
 from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.broadband.forecast import Line
 from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.estimate import Status, Tone
@@ -16,6 +17,7 @@ from msfreq_ros.core.search.aliases import folded_harmonics
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.tracking.confirmation import Confirmation
 from msfreq_ros.core.tracking.findings import NOTHING, Findings, gather
+from msfreq_ros.core.tracking.following import SPAN
 from msfreq_ros.core.tracking.lookout import Lookout
 from msfreq_ros.core.tracking.roster import Candidate, Roster
 from msfreq_ros.core.tracking.tracker import Tracker
@@ -29,16 +31,16 @@ class RefinedMethod:
     ) -> None:
         self._settings, self._period = settings, period
         factor = decimation_factor(settings, period)
-        self._conditioner = Conditioner(settings, period, factor, counters)
-        self._tracker = Tracker(self._conditioner.period, settings.window)
-        self._lookout = Lookout(settings, self._conditioner, self._tracker)
+        self.conditioner = Conditioner(settings, period, factor, counters)
+        self._tracker = Tracker(self.conditioner.period, settings.window)
+        self._lookout = Lookout(settings, self.conditioner, self._tracker)
         self._confirmation = Confirmation(settings)
         self._roster = Roster(settings, ids)
         self._found = NOTHING
 
     def push(self, t: Floats, y: Floats) -> None:
         """Drop spikes, decimate, and slide the window."""
-        self._conditioner.process(t, y)
+        self.conditioner.process(t, y)
 
     def estimate(self, now: float) -> tuple[Status, list[Tone], float]:
         """Return the status, the tones and the offset at `now`, the newest sample's time."""
@@ -49,9 +51,15 @@ class RefinedMethod:
             self._found = self._found.expired()
         return self._report(now, *self._found.merged(*self._tracker.newest(now)))
 
+    def lines(self, now: float) -> list[Line]:
+        """Return the lines of the latest estimate, in the band or not, for a forecast."""
+        fitted = [c for c in self._found.candidates if c.trusted and not c.broad]
+        lines = [Line(candidate.tone, self._settings.window / SPAN) for candidate in fitted]
+        return lines + self._tracker.lines(now, [candidate.track for candidate in fitted])
+
     def _follow(self, now: float) -> None:
         """Bring the tracks up to now. Where one ends, the search takes over at once."""
-        for loss in self._tracker.follow(self._conditioner.samples(now), self._found.untracked_hz):
+        for loss in self._tracker.follow(self.conditioner.samples(now), self._found.untracked_hz):
             changed = loss.abrupt and not self._confirmation.is_on_hump(loss.hz)
             self._lookout.restart(loss.time if changed else -math.inf)
         if self._lookout.is_due(now) and (ended := self._tracker.review(now)):
@@ -63,7 +71,7 @@ class RefinedMethod:
         lookout, tracker, broadband = self._lookout, self._tracker, self._confirmation.has_humps
         lines = lookout.look(now, broadband)
         if lines is None:
-            return NOTHING._replace(offset=self._conditioner.mean(now))
+            return NOTHING._replace(offset=self.conditioner.mean(now))
         full = lookout.is_full(now)
         verdict = self._confirmation.judge(lines, tracker.newest(now)[1], full)
         tracks = tracker.start(lines, verdict.trackable, verdict.believed)
@@ -91,4 +99,4 @@ class RefinedMethod:
         if not chosen or not (asked or all_trusted or full):
             return Status.NO_SIGNAL if full else Status.WARMING_UP, [], offset
         status = Status.LOCKED if len(chosen) >= asked else Status.PARTIAL
-        return status, self._conditioner.undo_droop(chosen), offset
+        return status, self.conditioner.undo_droop(chosen), offset

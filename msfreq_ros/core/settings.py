@@ -3,6 +3,7 @@
 import math
 from dataclasses import MISSING, dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Options, option
@@ -34,6 +35,13 @@ class Settings(Options):
         unset="from the band",
         infinite=True,
     )
+    orders: tuple[float, ...] | None = option(
+        None,
+        tuple,
+        "Multiples of one shaft's rate, such as [1.0, 2.0, 7.4]; "
+        "the band is then the shaft's range",
+        unset="none",
+    )
     method: str = option(
         "refined",
         str,
@@ -54,6 +62,7 @@ class Settings(Options):
     )
 
     def __post_init__(self) -> None:
+        self._check_orders()
         self._check_band()
         self._check_tones()
         self._check_delays()
@@ -75,6 +84,11 @@ class Settings(Options):
         """The part of the regression's reach, 2nh + nd, that was set by hand."""
         return self.tones * (2 * (self.h or 0) + (self.d or 0))
 
+    @cached_property
+    def top_hz(self) -> float:
+        """The highest frequency of any tone."""
+        return self.max_hz * max((1, *(self.orders or ())))
+
     def in_band(self, hz: float) -> bool:
         return self.min_hz <= hz <= self.max_hz
 
@@ -93,10 +107,27 @@ class Settings(Options):
 
     @property
     def _default_window(self) -> float:
+        # Orders must be told from each other as the lowest tone is from 0 Hz.
+        spacing = min(1, *(b - a for a, b in pairwise((0, *sorted(self.orders or (1,))))))
         wanted = max(
-            DEFAULT_CYCLES / self.min_hz, DEFAULT_BINS_IN_BAND / (self.max_hz - self.min_hz)
+            DEFAULT_CYCLES / (spacing * self.min_hz),
+            DEFAULT_BINS_IN_BAND / (self.max_hz - self.min_hz),
         )
-        return min(wanted, MOST_CYCLES / self.max_hz)
+        return min(wanted, MOST_CYCLES / self.top_hz)
+
+    def _check_orders(self) -> None:
+        orders = self.orders or ()
+        if twice := [order for order in orders if orders.count(order) > 1]:
+            raise SettingsError(f"orders has {twice[0]:g} twice; give each order once.")
+        if len(orders) > MOST_TONES:
+            raise SettingsError(f"{len(orders)} orders are too many; give {MOST_TONES} or fewer.")
+        if orders and self.method != "refined":
+            raise SettingsError(f"Method {self.method} knows no orders. Use method: refined.")
+        if orders and self.tones not in (0, len(orders)):
+            raise SettingsError(
+                f"tones = {self.tones} contradicts the {len(orders)} orders, which have a tone "
+                "each. Set tones to 0, or leave it out."
+            )
 
     def _check_band(self) -> None:
         if self.min_hz >= self.max_hz:
@@ -109,10 +140,10 @@ class Settings(Options):
                 "An infinite window_s is for the paper's methods. "
                 "Set a finite window_s, or method: finite_time."
             )
-        if math.isfinite(self.window) and self.window > MOST_CYCLES / self.max_hz:
+        if math.isfinite(self.window) and self.window > MOST_CYCLES / self.top_hz:
             raise SettingsError(
                 f"window_s = {self.window:g} holds over {MOST_CYCLES} cycles of max_hz. "
-                f"Lower window_s to {MOST_CYCLES / self.max_hz:.4g}, or lower max_hz."
+                f"Lower window_s to {MOST_CYCLES / self.top_hz:.4g}, or lower max_hz."
             )
 
     def _check_tones(self) -> None:

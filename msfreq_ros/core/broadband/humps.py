@@ -43,6 +43,7 @@ class Hump(NamedTuple):
     high: float
     energy: float
     base: float
+    damping: float
 
     @property
     def reach(self) -> float:
@@ -59,7 +60,13 @@ class Hump(NamedTuple):
         weighted = values * np.exp((angle - angle[-1]) / TAU)
         phase = math.atan2(weighted @ np.cos(angle), weighted @ np.sin(angle))
         amplitude = math.sqrt(2 * self.energy / window.size) * window.scale
-        return Tone(self.centre / window.span, self.width / window.span, amplitude, phase)
+        return Tone(
+            self.centre / window.span,
+            self.width / window.span,
+            amplitude,
+            phase,
+            damping=self.damping,
+        )
 
 
 def find_humps(
@@ -92,8 +99,21 @@ def find_humps(
             width = math.sqrt(weights @ (bins[part] - centre) ** 2 / weights.sum())
             base = math.sqrt(level[low] * level[high])
             if 2 * width < centre:  # or it has no frequency to speak of
-                humps.append(Hump(centre, width, bins[low], bins[high], energy, base))
+                points = slice(int(bins[low] / step), int(bins[high] / step))
+                damping = _half_width(power[points], step, width) / centre
+                humps.append(Hump(centre, width, bins[low], bins[high], energy, base, damping))
     return humps
+
+
+def _half_width(power: Floats, step: float, width: float) -> float:
+    """Return a resonance's half width in bins, from how fast its autocorrelation decays.
+
+    The first lag is past the noise. By the second, the correlation has fallen to about a third.
+    """
+    lag = 0.4 / max(width, 1)
+    turns = np.exp(1j * lag * step * np.arange(len(power)))
+    first, second = abs(power.dot(turns)), abs(power.dot(turns * turns * turns))
+    return max(math.log((first + 1e-300) / (second + 1e-300)), 0) / (2 * lag)
 
 
 class _Cells(NamedTuple):

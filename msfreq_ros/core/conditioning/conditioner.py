@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats, History
+from msfreq_ros.core.arrays import Backlog, Floats, History
 from msfreq_ros.core.conditioning.decimation import Decimator
 from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.conditioning.spikes import SpikeFilter
@@ -19,7 +19,7 @@ SAMPLES_PER_WINDOW = 400
 
 def decimation_factor(settings: Settings, period: float) -> int:
     """Return by how much samples of this period can be thinned."""
-    needed_hz = max(SAMPLES_PER_CYCLE * settings.max_hz, SAMPLES_PER_WINDOW / settings.horizon)
+    needed_hz = max(SAMPLES_PER_CYCLE * settings.top_hz, SAMPLES_PER_WINDOW / settings.horizon)
     return max(1, math.floor(1.001 / (needed_hz * period)))
 
 
@@ -33,12 +33,13 @@ class Conditioner:
         self._counters = counters
         self._spikes = SpikeFilter() if factor else None
         self._decimator = (
-            Decimator(period, factor, settings.max_hz) if factor and factor > 1 else None
+            Decimator(period, factor, settings.top_hz) if factor and factor > 1 else None
         )
         self.reach = self._decimator.reach if self._decimator else 0.0
         # Half a period less, so that rounding never decides whether the oldest sample is in.
         self._span = settings.horizon - self.reach - period / 2
         self._history = History(self._span, 3)
+        self._undecimated = Backlog(settings.horizon)
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Add samples to the window, and return them as conditioned."""
@@ -47,6 +48,7 @@ class Conditioner:
             t, y = np.delete(t, spikes), np.delete(y, spikes)
         unfiltered = y
         if self._decimator and len(t):
+            self._undecimated.append(t, y)
             t, y, unfiltered = self._decimator.process(t, y)
         self._history.append(t, y, unfiltered)
         return t, y
@@ -54,6 +56,10 @@ class Conditioner:
     def samples(self, now: float, after: float = -math.inf) -> Floats:
         """Return the window that ends `now`, as rows: time, value, unfiltered value."""
         return self._history.after(max(now - self._span, after))
+
+    def undecimated(self, now: float) -> Floats:
+        """Return the window's times and values with no filter's delay."""
+        return self._undecimated.joined() if self._decimator else self.samples(now)[:2]
 
     def mean(self, now: float) -> float:
         values = self.samples(now)[1]

@@ -58,6 +58,11 @@ class Intake:
         return self.newest - self._origin
 
     @property
+    def waiting(self) -> Floats:
+        """The values that came before a run could begin."""
+        return self._held_y
+
+    @property
     def running(self) -> bool:
         return self._period is not None
 

@@ -15,7 +15,7 @@ from msfreq_ros.core.search.sinusoids import (
     APART_BINS,
     PHASES,
     Sinusoids,
-    values_and_slopes,
+    legendre_derivatives,
 )
 from msfreq_ros.core.search.spectrum import Spectrum
 from msfreq_ros.core.search.window import Window
@@ -91,8 +91,9 @@ class Fit:
     def newest(self) -> tuple[float, list[Tone]]:
         """Return the offset and the tones at the newest sample."""
         window, model = self.window, self.model
-        values, slopes = values_and_slopes(window.now)
-        now, rates = (model.coefficients @ values).tolist(), (model.coefficients @ slopes).tolist()
+        derivatives = legendre_derivatives(window.now)
+        now, rates, bends = (derivatives @ model.coefficients.T).tolist()
+        slopes = derivatives[1]
         orders, to_hz = model.orders.tolist(), 1 / (math.pi * window.span)
         ends = list(accumulate(order + 1 for order in orders))
         tones = []
@@ -103,7 +104,10 @@ class Fit:
             # A fit may end on a negative frequency or amplitude, which is the same tone.
             hz, amplitude = rates[row] * to_hz, now[row - 1] * window.scale
             phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
-            tones.append(Tone(abs(hz), sigma, abs(amplitude), (phase + math.pi) % TAU - math.pi))
+            drift = math.copysign(1, hz) * bends[row] * to_hz * 2 / window.span
+            damping = -rates[row - 1] / (now[row - 1] * abs(rates[row]) or math.inf)
+            phase = (phase + math.pi) % TAU - math.pi
+            tones.append(Tone(abs(hz), sigma, abs(amplitude), phase, -1, drift, damping))
         return window.mean + window.scale * now[0], tones
 
     def _lag_variance(self, row: int, slopes: Floats) -> float:

@@ -21,6 +21,8 @@ STEADY_ORDERS = (0, 1)
 APART_BINS = 2.5
 
 _NODES = np.cos(np.pi * POWERS / (TERMS - 1))
+_DIFFERENTIATE = np.diag(POWERS[1:], -1)
+_DERIVATIVES = np.array([LEGENDRE @ np.linalg.matrix_power(_DIFFERENTIATE, n) for n in range(3)])
 _FROM_NODES = np.linalg.inv(LEGENDRE @ _NODES ** POWERS[:, None])
 
 
@@ -107,7 +109,6 @@ class Sinusoids:
         return Sinusoids(coefficients, self.orders)
 
 
-def values_and_slopes(x: float) -> tuple[Floats, Floats]:
-    """Return P_k(x) and its derivative, for every k."""
-    powers = x**POWERS
-    return LEGENDRE @ powers, LEGENDRE[:, 1:] @ (POWERS[1:] * powers[:-1])
+def legendre_derivatives(x: float) -> Floats:
+    """Return P_k(x) and its first two derivatives, as [derivative, k]."""
+    return _DERIVATIVES @ x**POWERS

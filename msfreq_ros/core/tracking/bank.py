@@ -127,10 +127,15 @@ class Bank:
         else:
             self._forecasts, self._forecast_age = self._states, 0
 
-    def shift(self, values: Floats) -> None:
-        step = np.outer((1, 0, 0), values)
+    def shift(self, step: Floats) -> None:
+        """Add a step [3, channel] to every filter's state."""
         for name in "state", "_states", "_forecasts":
             setattr(self, name, getattr(self, name) + step)
+
+    def still(self, channels: slice) -> None:
+        """Set these channels' rates to zero. After every run, that makes first-order filters."""
+        for states in self.state, self._states, self._forecasts:
+            states[..., 1:, channels] = 0
 
     def keep(self, channels: Floats) -> None:
         for name in _PER_CHANNEL:

@@ -56,8 +56,7 @@ def gather(
         # On few cycles, an envelope or a chirp may just as well be a second tone.
         must_repeat = counting or (lines.modulated[n] and not full)
         trusted = _is_precise(tone, window.span) and (not must_repeat or lines.repeated[n])
-        rate = (tone.frequency_hz - lines.hz[n]) / (window.now * window.span / 2)
-        candidates.append(Candidate(tone, strength, trusted, False, rate, tracks[n]))
+        candidates.append(Candidate(tone, strength, trusted, False, tracks[n]))
     for hump in verdict.humps:
         tone = hump.as_tone(window, verdict.broadband)
         candidates.append(Candidate(tone, tone.amplitude, hump.centre > APART_BINS, True))

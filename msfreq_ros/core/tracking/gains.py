@@ -32,7 +32,7 @@ def extrapolation(x: Floats) -> Floats:
 AT_BLOCKS = extrapolation(np.arange(MOST_BLOCKS))
 
 
-def advance(states: Floats, blocks: int) -> Floats:
+def advance(states: Floats, blocks: float) -> Floats:
     return np.array(((1, blocks, blocks * blocks / 2), (0, 1, blocks), (0, 0, 1))) @ states
 
 

@@ -1,9 +1,10 @@
 """Measure how far the samples have left the tracks' predicted paths.
 
-A path is complex: log amplitude + i phase, so that its tone is the real part of exp(path). Column
-0 is the trend, which is real. The bank sees each real and imaginary part as a channel.
+Paths are complex, a column each. Column 0 is the trend, which is real. The bank sees each real and
+imaginary part as a channel.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ SPIKE = 8.0
 # Adding and subtracting this rounds to 2e-10 of a block.
 _ROUNDING = 2.0**20
 
+# Takes paths to the samples that they predict, and to each column's error per unit of residual.
+Model = Callable[[Floats], tuple[Floats, Floats]]
+
 
 class Measurement(NamedTuple):
     paths: Floats  # [sample, column]
@@ -28,28 +32,28 @@ class Stretch:
     """The samples of a run of blocks. `x` counts blocks from the start of the first."""
 
     def __init__(self, x: Floats, y: Floats, blocks: int) -> None:
-        self._y, self.at_blocks = y, AT_BLOCKS[:blocks]
+        self._y, self.size, self.at_blocks = y, len(y), AT_BLOCKS[:blocks]
         # Even samples fall into the same few patterns again and again.
         pattern = (x + _ROUNDING - _ROUNDING).tobytes()
         self._between, self._at_samples, self._averaging, self.filled = _layout(pattern, blocks)
 
-    def measure(self, state: Floats, corrections: Floats | None, power: float) -> Measurement:
-        """Demodulate the residual by each carrier. `power` is the residual's usual one."""
+    def measure(
+        self, model: Model, state: Floats, corrections: Floats | None, power: float
+    ) -> Measurement:
+        """Demodulate the residual as the model says. `power` is the residual's usual one."""
         paths = self._at_samples.dot(state)
         if corrections is not None:
             paths += self._between.dot(corrections)
         paths = paths.view(complex)
-        waves = np.exp(paths)
-        waves[:, 0] = paths[:, 0]
-        residual = self._y - np.add.reduce(waves.real, 1)
+        prediction, gains = model(paths)
+        self.residual = residual = self._y - prediction
         energy = float(residual.dot(residual))
         if energy > (SPIKE**2 / 2 + len(residual)) * power:
             squares = residual * residual
             median = np.sort(squares)[len(squares) // 2]
             residual[squares > SPIKE**2 * max(power, median)] = 0
             energy = float(residual.dot(residual))
-        waves[:, 0] = 2  # the trend's error is the residual itself
-        errors = self._averaging.dot(((2 * residual)[:, None] / waves).view(float))
+        errors = self._averaging.dot((residual[:, None] * gains).view(float))
         return Measurement(paths, energy / (len(residual) or 1), errors)
 
 

@@ -20,7 +20,6 @@ class Candidate(NamedTuple):
     strength: float  # its amplitude of late
     trusted: bool = True
     broad: bool = False
-    hz_per_s: float = 0.0
     track: object = None  # a tone keeps its id for as long as it keeps its track
 
 
@@ -63,7 +62,9 @@ class Roster:
         for known, (last, time) in self._entries.items():
             for index, candidate in enumerate(candidates):
                 moved = candidate.tone.frequency_hz - last.tone.frequency_hz
-                distance = min(abs(moved), abs(moved - candidate.hz_per_s * (now - time)))
+                distance = min(
+                    abs(moved), abs(moved - candidate.tone.drift_hz_per_s * (now - time))
+                )
                 sigmas = candidate.tone.sigma_hz + last.tone.sigma_hz
                 if distance < 1 / self._settings.horizon + SIGMAS * sigmas:
                     pairs.append((known not in self._reported, distance, index, known))
@@ -73,8 +74,10 @@ class Roster:
         return ids
 
     def _enter(self, candidate: Candidate, known: int | None, now: float) -> Tone:
-        hz, sigma, amplitude, phase, _ = candidate.tone
+        hz, sigma, amplitude, phase, _, *slopes = candidate.tone
         hz = min(max(hz, self._settings.min_hz), self._settings.max_hz)
-        tone = Tone(hz, sigma, amplitude, phase, next(self._ids) if known is None else known)
+        tone = Tone(
+            hz, sigma, amplitude, phase, next(self._ids) if known is None else known, *slopes
+        )
         self._entries[tone.id] = candidate, now
         return tone

@@ -1,11 +1,11 @@
 """The life of the tracks: their birth from a fit, their review, and their end."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Bools, Floats
+from msfreq_ros.core.arrays import TAU, Bools, Floats
+from msfreq_ros.core.broadband.forecast import Line
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.search.fit import Fit
 from msfreq_ros.core.search.shapes import MINOR, RIPPLE, Lines
@@ -13,8 +13,9 @@ from msfreq_ros.core.search.significance import CLEAR_LINE, contrast
 from msfreq_ros.core.search.sinusoids import APART_BINS
 from msfreq_ros.core.settings import MOST_TONES
 from msfreq_ros.core.tracking.bank import Bank
+from msfreq_ros.core.tracking.following import SPAN, Grid
 from msfreq_ros.core.tracking.roster import Candidate
-from msfreq_ros.core.tracking.tracks import SPAN, Grid, Loss, Tracks
+from msfreq_ros.core.tracking.tracks import Loss, Tracks
 
 # A rich comb has more lines than are worth following.
 MOST_TRACKS = 2 * MOST_TONES
@@ -107,8 +108,7 @@ class Tracker:
         if not chosen.any():
             return [None] * len(chosen)
         fit, window, grid = lines.fit, lines.fit.window, self._grid
-        block = math.floor(grid.place(window.centre))
-        half = int(window.t.searchsorted(grid.middle(block) - grid.block_s / 2))
+        block, half = grid.halfway(window.t)
         state = np.ascontiguousarray(_state(fit, chosen, grid.middle(block), grid.block_s))
         power = fit.residual_variance * window.scale**2 + 1e-300
         noise = power * grid.period / grid.block_s * np.append(1, 2 / np.exp(2 * state[0, 1:].real))
@@ -131,14 +131,26 @@ class Tracker:
         """Return the offset, if anything is tracked, and the tracked tones."""
         if not self._tracks:
             return None, []
-        offset, tones, slopes = self._tracks.newest(now)
-        rows = zip(tones, slopes, self._tracks.members, strict=True)
+        offset, tones = self._tracks.newest(now)
         share, self._reported = min(SPAN * (now - self._reported) / self._window_s, 1), now
         candidates = []
-        for tone, slope, track in rows:
+        for tone, track in zip(tones, self._tracks.members, strict=True):
             track.strength += (tone.amplitude - track.strength) * (share if track.strength else 1)
-            candidates.append(Candidate(tone, track.strength, True, False, slope, track))
+            candidates.append(Candidate(tone, track.strength, True, False, track))
         return offset, candidates
+
+    def lines(self, now: float, spoken_for: list[object]) -> list[Line]:
+        """Return the tracked tones with their past."""
+        if not (tracks := self._tracks):
+            return []
+        rows = zip(
+            tracks.newest(now)[1], tracks.bandwidths_hz, tracks.paths.T, tracks.members, strict=True
+        )
+        return [
+            Line(tone, 1 / (TAU * hz), tracks.times[np.isfinite(path)], path[np.isfinite(path)])
+            for tone, hz, path, track in rows
+            if track not in spoken_for
+        ]
 
 
 def _state(fit: Fit, chosen: Bools, time: float, step: float) -> Floats:

@@ -1,0 +1,1 @@
+"""A machine's tones as multiples of one shaft's rate."""

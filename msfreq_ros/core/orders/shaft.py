@@ -1,0 +1,197 @@
+"""Follow one phase that all of a shaft's orders share.
+
+Column 0 is the trend, and column 1 the shaft's path: a common log amplitude + i phase. Each further
+column is a carrier's complex amplitude: the orders, then *hums*, which are steady tones from
+elsewhere. Those amplitudes are no logarithms, since an order may be silent.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from msfreq_ros.core.arrays import TAU, Bools, Floats
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.search.window import Window
+from msfreq_ros.core.tracking.bank import SURPRISE, Bank
+from msfreq_ros.core.tracking.following import LINEAR, LOST, WIDE_CLEARANCE, Follower, Grid, doubts
+
+LEVEL, PHASE = 2, 3  # channels
+# While an order passes a hum, its amplitude is held and it has this much say in the phase.
+CROSSING_SAY = 0.05
+
+
+class Shaft(Follower):
+    """`path` and `rest` are its path and the residual at `times`. Values are over `scale`."""
+
+    def __init__(
+        self, grid: Grid, window: Window, orders: Floats, hz: float, hums_hz: Floats
+    ) -> None:
+        """Start in the middle of a window in which the shaft has turned at about this rate."""
+        self._orders, self.hums_hz, self.scale = orders, hums_hz, window.scale
+        self._columns, self._clear = slice(2, 2 + len(orders)), np.ones(len(orders))
+        self._since, self._doubt, self._t = float(window.t[0]), 0.0, window.t
+        block, half = grid.halfway(window.t)
+        path = 1j * TAU * hz * (window.t - grid.middle(block))
+        amplitudes, offset, rest = fit_amplitudes(self._carriers(path), window.y)
+        self.times, self.path, self.rest = window.t[:half], path[:half], rest[:half]
+        state = np.zeros((3, 2 + len(amplitudes)), dtype=complex)
+        state[0] = window.mean / self.scale + offset, 0, *amplitudes
+        state[1, 1] = 1j * TAU * hz * grid.block_s
+        power, sizes = float(rest.var()) + 1e-30, np.abs(state[0, self._columns]) ** 2 + 1e-30
+        noise = np.full(2 * state.shape[1], 2 * power * grid.period / grid.block_s)
+        noise[[LEVEL, PHASE]] /= sizes.sum(), sizes.dot(orders**2)
+        super().__init__(grid, Bank(grid.gains, state.view(float), noise), block, power)
+
+    @property
+    def hz(self) -> float:
+        return float(self._bank.state[1, PHASE]) / (TAU * self._grid.block_s)
+
+    @property
+    def memory_s(self) -> float:
+        return self._grid.block_s / float(self._bank.speeds[PHASE])
+
+    @property
+    def hum_amplitudes(self) -> Floats:
+        return np.abs(self._bank.state[0].view(complex)[self._columns.stop :]) * self.scale
+
+    @property
+    def failed_at(self) -> float:
+        """The time from which its predictions have been missing."""
+        squares = self.rest * self.rest
+        return float(self.times[(squares - SURPRISE * 2 * np.median(squares)).cumsum().argmin()])
+
+    def follow(self, t: Floats, y: Floats, oldest: float) -> bool:
+        """Take the whole blocks among these new samples. Return whether the shaft is still held."""
+        x, y, start = self._grid.place(t), y / self.scale, 0
+        path, rest = [self.path], [self.rest]
+        if self._block >= self._limited_until or len(self.hums_hz):
+            self._limit(float(t[-1]))
+        while stretch := self._next_stretch(x[start:], y[start:]):
+            self._t = t[start : start + stretch.size]
+            first = stretch.measure(self._model, self._bank.state, None, self.power)
+            if x[start] - self._block > self._reach or self._is_contradicted(first.errors):
+                return False
+            path.append(self._update(stretch, self._model, first)[:, 1])
+            rest.append(stretch.residual)
+            start += stretch.size
+            # Amplitudes that could all turn together would hide a part of the shaft's rate.
+            self._bank.still(slice(4, 2 * self._columns.stop))
+            if not math.isfinite(sum(self._bank.noise.tolist())):
+                return False
+        times = np.concatenate((self.times, t[:start]))
+        kept = slice(times.searchsorted(oldest), None)
+        self.times, self.path = times[kept], np.concatenate(path)[kept]
+        self.rest = np.concatenate(rest)[kept]
+        return True
+
+    def newest(self, now: float) -> tuple[float, Tone, list[Tone]]:
+        """Return the offset, the shaft's own path as a tone, and the orders' tones."""
+        offset, (shaft,) = self._tones(now, [PHASE])
+        hz, sigma, level, _, _, drift, damping, _ = shaft
+        sigma *= 1 + self._mismatch()
+        angle, tones = float(self._state_at(now)[0, PHASE]), []
+        for order, amplitude in zip(self._orders.tolist(), self._amplitudes.tolist(), strict=True):
+            phase = (order * angle + cmath.phase(amplitude) + 1.5 * math.pi) % TAU - math.pi
+            size, slopes = abs(amplitude) * level * self.scale, (order * drift, damping / order)
+            tones.append(Tone(order * hz, order * sigma, size, phase, -1, *slopes, order))
+        return offset * self.scale, shaft, tones
+
+    def order_paths(self) -> Floats:
+        """Return each order's log amplitude + i phase at `times`."""
+        logarithms = np.log(self._amplitudes * self.scale + 1e-300)[:, None]
+        return logarithms + self.path.real + 1j * np.outer(self._orders, self.path.imag)
+
+    def set_hums(self, kept: Bools, new_hz: Floats) -> None:
+        """Keep some hums, tuned to how they have turned, and add others from the residual."""
+        grid, hums = self._grid, self._bank.state.view(complex)[:, self._columns.stop :][:, kept]
+        off_hz = (hums[1] / hums[0]).imag / (TAU * grid.block_s)
+        tuned = hums[0] * np.exp(-1j * TAU * off_hz * grid.middle(self._block))
+        found, _, self.rest = fit_amplitudes(
+            np.exp(1j * TAU * np.outer(self.times, new_hz)), self.rest
+        )
+        self.hums_hz = np.concatenate((self.hums_hz[kept] + off_hz, new_hz))
+        state = np.outer((1, 0, 0), np.concatenate((tuned, found)))
+        noise = np.full(2 * len(self.hums_hz), 2 * self.power * grid.period / grid.block_s)
+        self._bank.keep(np.arange(2 * self._columns.stop))
+        self._bank.extend(Bank(grid.gains, state.view(float), noise))
+        self._limited_until = 0.0
+
+    @property
+    def _amplitudes(self) -> Floats:
+        return self._bank.state[0].view(complex)[self._columns]
+
+    def _mismatch(self) -> float:
+        """The share by which noise in the amplitudes adds to the phase's error."""
+        channels, squares = slice(4, 2 * self._columns.stop, 2), self._orders**2
+        variances = 3 * self._bank.noise[channels] * self._bank.speeds[channels]
+        return float(
+            min(
+                2 * squares.dot(variances) / (squares.dot(np.abs(self._amplitudes) ** 2) + 1e-30), 1
+            )
+        )
+
+    def _carriers(self, path: Floats) -> Floats:
+        exponents = path.real[:, None] + path.imag[:, None] * (1j * self._orders)
+        if len(self.hums_hz):
+            exponents = np.concatenate((exponents, np.outer(self._t, 1j * TAU * self.hums_hz)), 1)
+        return np.exp(exponents)
+
+    def _model(self, paths: Floats) -> tuple[Floats, Floats]:
+        """Return the prediction, and what each column's error is per unit of the residual."""
+        orders, count, amplitudes = self._orders, len(self._orders), self._amplitudes
+        carriers, gains = self._carriers(paths[:, 1]), np.empty_like(paths)
+        waves = paths[:, 2:] * carriers
+        says = np.maximum(self._clear, CROSSING_SAY)
+        powers = (
+            says * np.abs(amplitudes) ** 2 * (np.exp(2 * self._bank.state[0, LEVEL]) / 2) + 1e-30
+        )
+        level = waves[:, :count].real.dot(says / np.add.reduce(powers))
+        phase = waves[:, :count].imag.dot(says * orders / -powers.dot(orders * orders))
+        gains[:, 0], gains[:, 1].real, gains[:, 1].imag = 1, level, phase
+        gains[:, 2:] = 2 / carriers
+        # What the shaft's path explains is not also put down to the amplitudes. Their filters have
+        # no rates, and at half the gain they average over as long as the others do.
+        shared = (level[:, None] + phase[:, None] * (1j * orders)) * amplitudes
+        gains[:, self._columns] = (gains[:, self._columns] - shared) * (self._clear / 2)
+        return paths[:, 0].real + np.add.reduce(waves.real, 1), gains
+
+    def _is_contradicted(self, errors: Floats) -> bool:
+        if np.minimum.reduce(errors[:, LEVEL]) > -0.5:
+            self._doubt = 0.0
+            return False
+        doubt = doubts(errors[:, LEVEL, None], self._bank.density[LEVEL], [self._doubt])[1]
+        self._doubt = float(doubt[-1, 0])
+        return not doubt.max() < LOST
+
+    def _limit(self, now: float) -> None:
+        grid, orders, noise = self._grid, self._orders, self._bank.noise
+        hz, spacing = self.hz * orders, abs(self.hz) * np.diff(orders, prepend=0).min()
+        to_hums = np.abs(hz[:, None] - self.hums_hz).min(axis=1, initial=np.inf).tolist()
+        slowest = grid.gains.time_constants[-1]
+        self._clear = np.array([grid.clear_of(gap) < slowest for gap in to_hums], dtype=float)
+        weights = np.abs(orders * self._amplitudes) ** 2 + 1e-30
+        shortest = [
+            grid.clear_of(min((hz[0], *self.hums_hz)), WIDE_CLEARANCE),
+            math.inf,
+            max(grid.clear_of(spacing), 2 * noise[LEVEL] / LINEAR),
+            max(
+                grid.clear_of(spacing),
+                noise[PHASE] * weights.dot(orders**2) / weights.sum() / LINEAR,
+            ),
+            *(grid.clear_of(min(gap, spacing), WIDE_CLEARANCE) for gap in to_hums for _ in "ri"),
+            *[math.inf] * (2 * len(self.hums_hz)),
+        ]
+        self._allow([(tau, now - self._since) for tau in shortest])
+
+
+def fit_amplitudes(carriers: Floats, y: Floats) -> tuple[Floats, float, Floats]:
+    """Return each of the carriers' [sample, carrier] amplitudes, the offset and the residual."""
+    columns, count = (
+        np.hstack((carriers.real, -carriers.imag, np.ones((len(y), 1)))),
+        carriers.shape[1],
+    )
+    # The ridge holds orders that sampling has folded on to each other.
+    gram = columns.T @ columns + 1e-6 * len(y) * np.eye(2 * count + 1)
+    solution = np.linalg.solve(gram, columns.T @ y)
+    return solution[:count] + 1j * solution[count:-1], float(solution[-1]), y - columns @ solution

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from support.signals import TAU, angle, final, noise, rms, times, track, wander, wander_bound
+
+from msfreq_ros import Estimator, SettingsError
+
+RANGE = {"min_hz": 15, "max_hz": 45}
+
+
+def machine(hz, sizes, rate_hz=1000):
+    return sum(size * np.sin(order * angle(hz, rate_hz) + order) for order, size in sizes.items())
+
+
+def shaft_misses(estimates, t, hz):
+    assert all(estimate.locked for estimate in estimates)
+    return np.transpose(
+        [(e.shaft_hz - np.interp(e.time, t, hz), e.shaft_sigma_hz) for e in estimates]
+    )
+
+
+@pytest.mark.parametrize(
+    ("sizes", "hz_rms", "sigma"),
+    [
+        ({1: 1, 2.3: 0.6, 7.4: 0.3}, 0.5, 0.1),
+        ({1: 0, 2: 1, 3: 0.6, 5: 0.4}, 1, 0.2),
+        (dict.fromkeys(range(1, 9), 1), 0.1, 3.5),
+    ],
+    ids=["belt", "no first order", "each too weak alone"],
+)
+def test_the_shaft_is_followed_near_the_joint_bound(sizes, hz_rms, sigma):
+    t = times(20)
+    hz = 31 + wander(t, hz_rms, 1)
+    estimates = track(t, machine(hz, sizes) + noise(t, sigma), orders=list(sizes), **RANGE)[60:]
+    errors, sigmas = shaft_misses(estimates, t, hz)
+    joint = np.sqrt(sum((order * size) ** 2 for order, size in sizes.items()))
+    assert rms(errors) < 1.5 * wander_bound(hz_rms, 1, sigma / joint)
+    assert np.mean(np.abs(errors) < 2 * sigmas) > 0.85
+
+
+@pytest.mark.parametrize("rate_hz", [1000, 8000])
+def test_each_order_has_a_row_that_predicts(rate_hz):
+    t, sizes = times(2.02, rate_hz), {4: 0.5, 1: 0.3, 2.5: 1}
+    y, seen = 9.81 + machine(29 + 0 * t, sizes, rate_hz), t < 2
+    estimate = track(
+        t[seen], (y + noise(t, 0.02))[seen], rate_hz // 20, orders=list(sizes), **RANGE
+    )[-1]
+    assert list(estimate.orders) == [1, 2.5, 4]
+    np.testing.assert_allclose(estimate.frequency_hz, 29 * estimate.orders, rtol=1e-3)
+    np.testing.assert_allclose(estimate.amplitude, [0.3, 1, 0.5], atol=0.01)
+    np.testing.assert_allclose(estimate.predict(t[~seen]), y[~seen], atol=0.03)
+
+
+@pytest.mark.parametrize("hum_from_s", [0, 3])
+def test_a_run_up_is_followed_through_stronger_hum(hum_from_s):
+    t = times(20)
+    hz, hum = np.interp(t, [2, 18], [20, 40]), 1.5 * np.sin(TAU * 60.02 * t) * (t >= hum_from_s)
+    y = machine(hz, {1: 0.4, 2: 1, 3: 0.5}) + hum + noise(t, 0.07)
+    estimates = track(t, y, orders=[1, 2, 3], **RANGE)[100:340]
+    assert np.mean(np.abs(shaft_misses(estimates, t, hz)[0]) < 0.15) > 0.97
+    assert np.median([e.drift_hz_per_s[0] for e in estimates]) == pytest.approx(1.25, rel=0.1)
+
+
+@pytest.mark.parametrize("amplitude", [0, 1], ids=["noise", "first or second order"])
+def test_it_does_not_guess(amplitude):
+    t = times(10)
+    estimates = track(t, amplitude * np.sin(TAU * 40 * t) + noise(t, 0.1), orders=[1, 2], **RANGE)
+    assert not any(estimate.locked for estimate in estimates)
+    assert (estimates[-1].status, estimates[-1].shaft_hz) == ("no_signal", None)
+
+
+def test_a_machine_that_stops_or_steps_is_let_go_at_once():
+    t = times(6)
+    hz = np.where(t < 2, 25, 33)
+    y = machine(hz, {1: 1, 2: 0.6, 3: 0.4}) * (t < 4) + noise(t, 0.05)
+    for estimate in track(t, y, orders=[1, 2, 3], **RANGE):
+        if 2.2 < estimate.time < 4:
+            assert estimate.shaft_hz == pytest.approx(33, abs=0.3)
+        assert not (estimate.time > 4.05 and estimate.locked)
+
+
+def test_an_order_above_nyquist_is_left_out():
+    t = times(1)
+    y = machine(40 + 0 * t, {1: 1, 2: 1, 3: 1, 14: 0.5}) + noise(t, 0.05)
+    assert list(final(t, y, orders=[1, 2, 3, 14], **RANGE).orders) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"orders": [1, -2]}, "above 0"),
+        ({"orders": [1, 0]}, "above 0"),
+        ({"orders": [1, 2, 2.0]}, "2 twice"),
+        ({"orders": [1, 2], "tones": 3}, "contradicts"),
+        ({"orders": [1, 2], "tones": 2, "method": "finite_time"}, "method: refined"),
+    ],
+)
+def test_bad_orders_are_refused(settings, said):
+    with pytest.raises(SettingsError, match=said):
+        Estimator(**RANGE, **settings)
