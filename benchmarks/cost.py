@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from accuracy import TASK, draw, estimator
+from accuracy import TASK, draw
 from peers import PEERS, Task, esprit, fft
 from tables import print_table
 
+from msfreq_ros import Estimator
 from msfreq_ros.core.arrays import TAU, Floats
 
 MOTOR = Task(rate_hz=1000, tones=3, min_hz=20, max_hz=300)
@@ -20,13 +21,10 @@ def timed(job: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - start
 
 
-def ticks(y: Floats, tones: int, from_scratch: bool = False) -> list[float]:
+def ticks(y: Floats, from_scratch: bool = False, **settings: object) -> list[float]:
     """Return the tick's median in ms, its median, mean and 99th percentile in FFTs, and ESPRITs."""
-    t, ours, rows = (
-        np.arange(len(y)) / MOTOR.rate_hz,
-        estimator(MOTOR._replace(tones=tones), 0.5),
-        [],
-    )
+    t, rows = np.arange(len(y)) / MOTOR.rate_hz, []
+    ours = Estimator(**{"min_hz": MOTOR.min_hz, "max_hz": MOTOR.max_hz, "window_s": 0.5} | settings)
 
     def tick(end: int) -> None:
         if from_scratch:
@@ -55,13 +53,17 @@ def situations() -> Iterator[list[object]]:
     hz = np.fft.rfftfreq(len(t), 1 / MOTOR.rate_hz)
     hump = np.fft.irfft(np.fft.rfft(noise) / (1 + ((hz - 60) / 8) ** 2))
     steady = motor(np.ones(len(t)))
-    yield ["Steady, three tones", *ticks(steady, 3)]
-    yield ["Steady, counting them", *ticks(steady, 0)]
-    yield ["Three wandering tones", *ticks(motor(1 + 0.02 * np.sin(TAU * 0.4 * t)), 0)]
-    yield ["A step every window", *ticks(motor(1 + 0.2 * ((t + 0.02) // 0.5 % 2)), 3)]
-    yield ["Acquiring from scratch", *ticks(steady, 3, from_scratch=True)]
-    yield ["A broad peak", *ticks(hump + 0.003 * rng.standard_normal(len(t)), 0)]
-    yield ["White noise", *ticks(noise, 0)]
+    yield ["Steady, three tones", *ticks(steady, tones=3)]
+    yield ["Steady, counting them", *ticks(steady)]
+    yield ["Three wandering tones", *ticks(motor(1 + 0.02 * np.sin(TAU * 0.4 * t)))]
+    orders = np.arange(1.0, 9)
+    turned = TAU * (29 + 0.5 * np.sin(TAU * 0.4 * t)).cumsum() / MOTOR.rate_hz
+    shaft = np.sin(np.outer(turned, orders) + orders) @ (1 / orders) + 0.08 * noise
+    yield ["Eight wandering orders", *ticks(shaft, orders=list(orders), min_hz=15, max_hz=45)]
+    yield ["A step every window", *ticks(motor(1 + 0.2 * ((t + 0.02) // 0.5 % 2)), tones=3)]
+    yield ["Acquiring from scratch", *ticks(steady, tones=3, from_scratch=True)]
+    yield ["A broad peak", *ticks(hump + 0.003 * rng.standard_normal(len(t)))]
+    yield ["White noise", *ticks(noise)]
 
 
 def main() -> None:

@@ -53,7 +53,8 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument(
-                "params_file", description="A path, or heave.yaml, vibration.yaml or paper.yaml"
+                "params_file",
+                description="A path, or heave.yaml, vibration.yaml, shaft.yaml or paper.yaml",
             ),
             *(
                 DeclareLaunchArgument(name, default_value=default, description=text)

@@ -18,7 +18,8 @@ class Overview:
 
     def __init__(self, settings: Settings) -> None:
         self._recent = History(settings.horizon, 2)
-        self.edges_hz = np.linspace(settings.min_hz, settings.max_hz, ROWS + 1)
+        lowest_hz = settings.min_hz * min((1, *(settings.orders or ())))
+        self.edges_hz = np.linspace(lowest_hz, settings.top_hz, ROWS + 1)
         self.envelope: Floats = np.empty((3, 0))  # time, lowest, highest
         self.times: list[float] = []
         self.spectra: list[Floats] = []

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from msfreq_ros.analysis.hindsight import Hindsight
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.intake import LARGEST, Counters
-from msfreq_ros.core.estimate import Estimate, Status
+from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
@@ -36,6 +37,7 @@ class Analysis:
     ticks: Floats
     tones: Floats
     overview: Overview | None
+    hindsight: Hindsight | None
 
     @property
     def locked_fraction(self) -> float:
@@ -66,6 +68,7 @@ def analyse(
     settings = Settings.parse(given | derived)
     pipeline = Pipeline(settings, source)
     overview = Overview(settings) if with_overview else None
+    hindsight = Hindsight(source.forecast_s) if source.forecast_s else None
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / TICKS_PER_WINDOW
 
     def blocks() -> Iterator[tuple[Floats, Floats]]:
@@ -79,6 +82,10 @@ def analyse(
     for t, y in _ticks(blocks(), interval):
         pipeline.estimator.push(t, y)
         _record(pipeline.estimate(), ticks, tones)
+        if hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
+            hindsight.check(t, y, 1 / rate_hz)
+            if duration >= settings.horizon / 2:
+                hindsight.ask(pipeline.estimator, 1 / rate_hz)
         if overview:
             overview.add(t, y)
         start = float(t[0]) if math.isnan(start) else start
@@ -95,8 +102,10 @@ def analyse(
         None, (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
     ):
         recording.note(problem)
-    tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 6))
-    return Analysis(settings, list(derived), counters, start, duration, *tables, overview)
+    tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 1 + len(Tone._fields)))
+    return Analysis(
+        settings, list(derived), counters, start, duration, *tables, overview, hindsight
+    )
 
 
 def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
@@ -116,6 +125,16 @@ def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator
 
 def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:
     e = estimate
-    for row in zip(e.frequency_hz, e.sigma_hz, e.amplitude, e.phase, e.ids, strict=True):
+    for row in zip(
+        e.frequency_hz,
+        e.sigma_hz,
+        e.amplitude,
+        e.phase,
+        e.ids,
+        e.drift_hz_per_s,
+        e.damping,
+        e.orders,
+        strict=True,
+    ):
         tones.extend((len(ticks) // 2, *row))
     ticks.extend((e.time, STATUSES.index(e.status)))

@@ -12,7 +12,7 @@ from msfreq_ros.core.estimate import Status
 # one id for this many windows.
 LASTING_SHARE = 0.25
 LASTING_WINDOWS = 4.0
-TICK, HZ, SIGMA, AMPLITUDE, _, ID = range(6)
+TICK, HZ, SIGMA, AMPLITUDE, _, ID, DRIFT, DAMPING, ORDER = range(9)
 
 
 class LastingTone(NamedTuple):
@@ -22,7 +22,17 @@ class LastingTone(NamedTuple):
     sigma_hz: float
     amplitude: float
     share: float
+    drift_hz_per_s: float
+    damping: float
+    order: float
     rows: Floats
+
+
+def shaft_rows(analysis: Analysis) -> Floats:
+    """Return the shaft's tick, rate and sigma as rows; none without orders."""
+    tones = analysis.tones[analysis.tones[:, ORDER] > 0]
+    tones = tones[np.unique(tones[:, TICK], return_index=True)[1]]
+    return np.column_stack((tones[:, TICK], tones[:, HZ : SIGMA + 1] / tones[:, ORDER, None]))
 
 
 def lasting_tones(analysis: Analysis) -> list[LastingTone]:
@@ -54,5 +64,17 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
         longest_s = len(members[0]) / len(times) * analysis.duration_s
         if max(share, when_warm) >= LASTING_SHARE or longest_s >= LASTING_WINDOWS * window:
             hz, sigma, amplitude = np.median(rows[:, HZ : AMPLITUDE + 1], axis=0).tolist()
-            tones.append(LastingTone(hz, sigma, amplitude, share, rows[rows[:, TICK].argsort()]))
+            extra = np.median(rows[:, DRIFT:], axis=0).tolist()
+            tones.append(
+                LastingTone(
+                    hz,
+                    sigma,
+                    amplitude,
+                    share,
+                    extra[0],
+                    extra[1],
+                    extra[2],
+                    rows[rows[:, TICK].argsort()],
+                )
+            )
     return sorted(tones, key=lambda tone: tone.frequency_hz)

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--params", type=Path, metavar="YAML", help="the node's YAML; flags override it"
     )
-    add_settings(parser, [*Settings.options(), "rate_hz", *TIMING])
+    add_settings(parser, [*Settings.options(), "rate_hz", *TIMING, "forecast_s", "extra_columns"])
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -96,12 +96,16 @@ def _analyze(
             print(printable(f"{path}: {note}"), file=sys.stderr)
         print(report.as_json(path, recording, analysis, tones), flush=True)
     else:
-        print(printable(report.as_text(path, recording, analysis, tones)), end="\n\n", flush=True)
+        print(
+            printable(report.as_text(path, recording, analysis, tones, source.extra_columns)),
+            end="\n\n",
+            flush=True,
+        )
 
     for name, output in outputs.items():
         with writing(output) as partial:
             if name == "csv":
-                report.write_csv(partial, analysis)
+                report.write_csv(partial, analysis, source.extra_columns)
             elif name == "write_params":
                 kept = {k: v for k, v in node_values.items() if v is not None}
                 parameters = analysis.settings.given() | kept | recording.node_settings
@@ -111,7 +115,13 @@ def _analyze(
 
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # a name's letters may be missing from the font
-                    draw(partial, printable(f"{path.name}: {recording.name}"), analysis, tones)
+                    draw(
+                        partial,
+                        printable(f"{path.name}: {recording.name}"),
+                        analysis,
+                        tones,
+                        source.extra_columns,
+                    )
 
 
 def _show(bar: Any, share: float) -> None:

@@ -40,7 +40,9 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
         extra: dict[str, Any] = {"nargs": "+"} if option.kind is tuple else {}
         if option.kind is bool:
             extra = {"nargs": "?", "const": "true"}
-            group.add_argument(f"--no-{name}", dest=name, action="store_const", const="false")
+            group.add_argument(
+                f"--no-{name}".replace("_", "-"), dest=name, action="store_const", const="false"
+            )
         metavar = {bool: "BOOL", str: "NAME", int: "N"}.get(option.kind, "X")
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, metavar=metavar, help=option.help.replace("%", "%%"), **extra)

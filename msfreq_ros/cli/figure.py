@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.replay import STATUSES, Analysis
-from msfreq_ros.analysis.summary import AMPLITUDE, HZ, SIGMA, TICK, LastingTone
+from msfreq_ros.analysis.summary import (
+    AMPLITUDE,
+    DAMPING,
+    DRIFT,
+    HZ,
+    SIGMA,
+    TICK,
+    LastingTone,
+    shaft_rows,
+)
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.estimate import Status
@@ -30,13 +39,20 @@ def check_format(path: Path) -> None:
         raise UsageError(f"Cannot tell a picture format from {path}. End it in .png, .svg or .pdf.")
 
 
-def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone]) -> None:
-    """Draw the signal, the tracks over a spectrogram, the amplitudes and the status."""
+def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], extra: bool) -> None:
+    """Draw the signal, the tones over a spectrogram, their amplitudes, and the status.
+
+    Panels for the forecast, the shaft, drift and damping join where those were asked for.
+    """
     assert analysis.overview is not None
-    figure = Figure(figsize=(10, 7), dpi=110, constrained_layout=True)
-    signal, tracks, amplitudes, status = figure.subplots(
-        4, sharex=True, gridspec_kw={"height_ratios": (2, 6, 2, 0.4)}
+    further = ["forecast"] * bool(analysis.hindsight) + ["shaft"] * bool(analysis.settings.orders)
+    further += ["drift", "damping"] * extra
+    figure = Figure(figsize=(10, 7 + 1.2 * len(further)), dpi=110, constrained_layout=True)
+    heights = {"height_ratios": (2, 6, 2, *[2] * len(further), 0.4)}
+    signal, tracks, amplitudes, *rest, status = figure.subplots(
+        4 + len(further), sharex=True, gridspec_kw=heights
     )
+    panels = dict(zip(further, rest, strict=True))
     unit_s, unit = next((s, name) for least, s, name in TIME_AXES if analysis.duration_s >= least)
 
     def elapsed(times: Floats) -> Floats:
@@ -60,10 +76,27 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone]) -
         rows = np.full((len(times), tone.rows.shape[1]), np.nan)
         rows[tone.rows[:, TICK].astype(int)] = tone.rows
         hz, margin, colour = rows[:, HZ], 2 * rows[:, SIGMA], f"C{number % 7}"
-        label = f"{tone.frequency_hz:.5g} Hz" if number < MOST_IN_LEGEND else None
+        name = f"order {tone.order:g}" if tone.order else f"{tone.frequency_hz:.5g} Hz"
+        label = name if number < MOST_IN_LEGEND else None
         tracks.fill_between(times, hz - margin, hz + margin, color=colour, alpha=0.3, linewidth=0)
         tracks.plot(times, hz, color=colour, linewidth=1.4, label=label)
         amplitudes.plot(times, rows[:, AMPLITUDE], color=colour, linewidth=1)
+        for name, column in (("drift", DRIFT), ("damping", DAMPING)) if extra else ():
+            panels[name].plot(times, rows[:, column], color=colour, linewidth=1)
+    if extra:
+        panels["drift"].set_ylabel("drift, Hz/s")
+        panels["damping"].set_ylabel("damping ratio")
+    if analysis.settings.orders:
+        ticks, hz, _ = shaft_rows(analysis).T
+        shaft = np.full(len(times), np.nan)
+        shaft[ticks.astype(int)] = hz
+        panels["shaft"].plot(times, shaft, "k", linewidth=1)
+        panels["shaft"].set_ylabel("shaft, Hz")
+    if analysis.hindsight:
+        t, values, sigmas, truth = analysis.hindsight.rows.T
+        panels["forecast"].fill_between(elapsed(t), -2 * sigmas, 2 * sigmas, alpha=0.3, linewidth=0)
+        panels["forecast"].plot(elapsed(t), values - truth, ".", markersize=3, rasterized=True)
+        panels["forecast"].set_ylabel("forecast's error")
     _status(status, times, analysis.ticks[:, 1])
 
     legend = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
@@ -72,7 +105,7 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone]) -
     amplitudes.legend(*status.get_legend_handles_labels(), **legend)
     signal.set_title(title[-110:].replace("$", r"\$"), loc="left")  # a name is not mathtext
     signal.set_ylabel("signal")
-    tracks.set(ylabel="frequency, Hz", ylim=(analysis.settings.min_hz, analysis.settings.max_hz))
+    tracks.set(ylabel="frequency, Hz", ylim=analysis.overview.edges_hz[[0, -1]])
     amplitudes.set(ylabel="amplitude", ylim=(0, 1.1 * amplitudes.get_ylim()[1]))
     status.set(xlabel=f"time, {unit}", yticks=[0.5], yticklabels=["status"], ylim=(0, 1))
     status.set_xlim(min(0, times.min()), times.max())

@@ -6,16 +6,21 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from msfreq_ros.analysis.replay import STATUSES, Analysis
-from msfreq_ros.analysis.summary import TICK, LastingTone
+from msfreq_ros.analysis.summary import ID, TICK, LastingTone, shaft_rows
 from msfreq_ros.recordings.recording import Recording
+from msfreq_ros.ros.tones import EXTRA_COLUMNS
 
 FORMAT_VERSION = 1
 CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
 MOST_ROWS = 12
 
 
-def as_text(path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone]) -> str:
+def as_text(
+    path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone], extra: bool
+) -> str:
     counters, settings = analysis.counters, analysis.settings
     derived = f" ({', '.join(analysis.derived)} derived from the data)" if analysis.derived else ""
     lines = [
@@ -26,22 +31,60 @@ def as_text(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         f"  Band {settings.min_hz:g} to {settings.max_hz:g} Hz, "
         f"window {settings.window:g} s{derived}",
         f"  Locked {analysis.locked_fraction:.0%} of the time",
+        *_shaft_and_forecast(analysis),
         "",
     ]
     if not tones:
         return "\n".join([*lines, "  No lasting tone. Try another band, or a longer --window-s."])
     headings = ("frequency Hz", "period s", "sigma Hz", "amplitude", "present", "from s", "to s")
-    lines.append("".join(f"{heading:>14}" for heading in headings))
+    extra = extra or bool(settings.orders)
+    lines.append("".join(f"{h:>14}" for h in headings + ("drift Hz/s", "damping", "order") * extra))
     shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MOST_ROWS]
-    for hz, sigma, amplitude, share, rows in sorted(shown, key=lambda tone: tone.frequency_hz):
+    for hz, sigma, amplitude, share, drift, damping, order, rows in sorted(
+        shown, key=lambda tone: tone.frequency_hz
+    ):
         first, last = analysis.ticks[rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
         lines.append(
             f"{hz:14.6g}{1 / hz:14.5g}{sigma:14.2g}{amplitude:14.4g}"
             f"{share:14.0%}{first:14.4g}{last:14.4g}"
+            + f"{drift:14.2g}{damping:14.2g}{f'{order:g}' if order else '':>14}".rstrip()
+            * extra
         )
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")
     return "\n".join(lines)
+
+
+def _shaft_and_forecast(analysis: Analysis) -> list[str]:
+    lines = []
+    if shaft := _shaft(analysis):
+        lines.append(
+            f"  Shaft at {shaft['frequency_hz']:.6g} Hz ({60 * shaft['frequency_hz']:.5g} rpm), "
+            f"from {shaft['lowest_hz']:.5g} to {shaft['highest_hz']:.5g} Hz"
+        )
+    if analysis.hindsight and (score := analysis.hindsight.score()):
+        lines.append(
+            f"  Forecast {score.ahead_s:g} s ahead: RMS error {score.rms_error:.3g}, "
+            f"{score.error_over_signal:.0%} of the signal's; "
+            f"{score.within_two_sigma:.0%} within two sigma"
+        )
+    elif analysis.hindsight:
+        lines.append("  No forecast could be checked. Shorten --forecast-s or --window-s.")
+    return lines
+
+
+def _shaft(analysis: Analysis) -> dict[str, float] | None:
+    _, hz, sigma = shaft_rows(analysis).T
+    if not len(hz):
+        return None
+    figures = np.median(hz), np.median(sigma), hz.min(), hz.max()
+    return dict(
+        zip(
+            ("frequency_hz", "sigma_hz", "lowest_hz", "highest_hz"),
+            map(float, figures),
+            strict=True,
+        )
+    )
 
 
 def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone]) -> str:
@@ -61,16 +104,23 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         "tones": [{k: v for k, v in tone._asdict().items() if k != "rows"} for tone in tones],
         "notes": recording.notes,
     }
+    if analysis.settings.orders:
+        result["shaft"] = _shaft(analysis)
+    if analysis.hindsight:
+        score = analysis.hindsight.score()
+        result["forecast"] = score._asdict() if score else None
     return json.dumps(result, allow_nan=False)
 
 
-def write_csv(path: Path, analysis: Analysis) -> None:
+def write_csv(path: Path, analysis: Analysis, extra: bool) -> None:
     """Write a row per tick and tone; a tick without tones gets one row with empty cells."""
     ends = analysis.tones[:, TICK].searchsorted(range(len(analysis.ticks) + 1))
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(CSV_COLUMNS)
+        names = CSV_COLUMNS + EXTRA_COLUMNS * extra
+        writer.writerow(names)
         for tick, (time, status) in enumerate(analysis.ticks):
             tones = analysis.tones[ends[tick] : ends[tick + 1]].tolist()
-            for cells in [(int(row[-1]), *row[1:-1]) for row in tones] or [("",) * 5]:
-                writer.writerow((float(time), STATUSES[int(status)], *cells))
+            rows = [(int(row[ID]), *row[1:ID], *row[ID + 1 :]) for row in tones]
+            for cells in rows or [("",) * len(names)]:
+                writer.writerow((float(time), STATUSES[int(status)], *cells)[: len(names)])

@@ -1,5 +1,6 @@
 """Messages in, estimates out: all that the node and `msfreq analyze` have in common."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,6 +20,8 @@ TICKS_PER_WINDOW = 10
 RATE_TOLERANCE = 0.05
 # Where values repeat, the band is cut to this share of their true rate.
 BELOW_NYQUIST = 0.48
+# A forecast has this many rows a cycle of the highest tone, within these bounds.
+ROWS_PER_CYCLE, ROWS = 10, (10, 200)
 
 
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
@@ -41,7 +44,7 @@ class Pipeline:
             check_sample_rate(settings, source.sample_rate_hz)
         self._given = self._settings = settings
         self._expected_hz = source.sample_rate_hz
-        self.timeline = Timeline(source, settings.max_hz)
+        self.timeline = Timeline(source, settings.top_hz)
         self.estimator = _Estimator(**settings.given())
         self._version = 0
 
@@ -102,6 +105,13 @@ class Pipeline:
     def estimate(self) -> Estimate:
         estimate, lead = self.estimator.estimate(), self.timeline.clock.lead
         return replace(estimate, time=estimate.time + lead) if lead else estimate
+
+    def forecast(self, seconds: float) -> tuple[Floats, ...] | None:
+        """Return times up to `seconds` ahead with their values and sigmas, if there are any."""
+        rows = int(np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * seconds), *ROWS))
+        t = self.estimator.estimate().time + seconds * np.arange(1, rows + 1) / rows
+        values, sigmas = self.estimator.forecast(t)
+        return (t + self.timeline.clock.lead, values, sigmas) if np.isfinite(sigmas).all() else None
 
     def reset(self) -> None:
         """Forget the samples, and every decision about their timing."""

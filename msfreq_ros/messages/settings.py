@@ -55,6 +55,12 @@ class NodeSettings(Options):
         "The sensor's rate; a warning when the measured one is 5 % off",
         unset="measured",
     )
+    forecast_s: float | None = option(
+        None, float, "How far ahead ~/forecast looks, s", unset="none"
+    )
+    extra_columns: bool = option(
+        False, bool, "Append drift_hz_per_s, damping and order to ~/tones and --csv"
+    )
     reliable: bool = option(False, bool, "Subscribe reliably; best effort hears every publisher")
 
     def __post_init__(self) -> None:

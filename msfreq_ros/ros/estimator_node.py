@@ -8,8 +8,6 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 from msfreq_ros.core.conditioning.intake import Counters
@@ -20,9 +18,9 @@ from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
+from msfreq_ros.ros.outputs import Outputs
 from msfreq_ros.ros.parameters import check_alone, declare_parameters, given_names, parse_parameters
 from msfreq_ros.ros.signal_input import TOPIC, check_input
-from msfreq_ros.ros.tones import estimate_to_message
 
 DEFAULT_RATE_HZ = 1.0, 20.0
 # The subscription is emptied at least this often, however slowly the estimator ticks.
@@ -44,10 +42,7 @@ class EstimatorNode(Node):
             automatically_declare_parameters_from_overrides=True,
         )
         self._health = Health(self)
-        self._frequencies = self.create_publisher(Float64MultiArray, "~/frequencies", 10)
-        self._tones = self.create_publisher(Float64MultiArray, "~/tones", 10)
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._statuses = self.create_publisher(String, "~/status", latched)
+        self._outputs = Outputs(self)
         self.create_service(Trigger, "~/reset", self._reset)
 
         # Timers on ROS time would stop with /clock, and nobody would be told.
@@ -59,6 +54,7 @@ class EstimatorNode(Node):
         self._monitor: Monitor | None = None
         self._configuration: object = None
         self._estimate = assemble(0.0, Status.WARMING_UP)
+        self._forecast_s: float | None = None
         self._silent_s, self._connecting_s = 0, 0.0
         self._sim_time = bool(self.get_parameter("use_sim_time").value)
         self._values, unknown = declare_parameters(self)
@@ -73,15 +69,13 @@ class EstimatorNode(Node):
         self.add_on_set_parameters_callback(self._change)
 
     def _tick(self) -> None:
+        forecast = None
         if self._monitor:
             self._monitor.receive()
             self._estimate = self._monitor.estimate()
-        estimate = self._estimate
-        if estimate.locked:
-            self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
-        self._tones.publish(estimate_to_message(estimate))
-        self._statuses.publish(String(data=estimate.status.value))
-        self._health.note("status", f"Status: {estimate.status}", OK)
+            forecast = self._monitor.forecast(self._forecast_s) if self._forecast_s else None
+        self._outputs.publish(self._estimate, forecast)
+        self._health.note("status", f"Status: {self._estimate.status}", OK)
 
     def _receive(self) -> None:
         if self._monitor:
@@ -186,8 +180,13 @@ class EstimatorNode(Node):
         slowest, fastest = DEFAULT_RATE_HZ
         rate_hz = source.rate_hz or min(max(TICKS_PER_WINDOW / settings.horizon, slowest), fastest)
         self._pace(rate_hz)
-        configuration = settings, replace(source, rate_hz=None), self._sim_time
-        if configuration != self._configuration:  # a new rate alone costs no lock
+        self._outputs.configure(
+            bool(settings.orders), bool(source.forecast_s), source.extra_columns
+        )
+        self._forecast_s = source.forecast_s
+        inputs = replace(source, rate_hz=None, forecast_s=None, extra_columns=False)
+        configuration = settings, inputs, self._sim_time
+        if configuration != self._configuration:  # other outputs cost no lock
             if self._monitor:
                 self._connecting_s = self._monitor.samples.patience_s(
                     self._connecting_s or CONNECTING_S

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
+from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
@@ -40,7 +41,7 @@ class Monitor:
         self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
         self.samples, self._clock = Progress(), Progress()
         self._rejections, self._losses, self._strays = Incidents(), Incidents(), Incidents()
-        self._received = self._resets = 0
+        self._received = self._resets = self._forecast_at = 0
         self._stale = False
 
     @property
@@ -90,6 +91,15 @@ class Monitor:
         estimate = self._pipeline.estimate()
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
         return assemble(estimate.time, Status.STALE) if self._stale else estimate
+
+    def forecast(self, seconds: float) -> tuple[Floats, ...] | None:
+        """Return times, values and sigmas, if samples have come since the last forecast."""
+        accepted, self._forecast_at = self._forecast_at, self._accepted()
+        return (
+            None
+            if self._stale or accepted == self._forecast_at
+            else self._pipeline.forecast(seconds)
+        )
 
     def reset(self) -> None:
         self._pipeline.reset()

@@ -45,7 +45,7 @@ def parse_parameters(values: Mapping[str, Any]) -> tuple[Settings, NodeSettings]
 def check_alone(name: str, value: Any) -> None:
     """Raise SettingsError for a value that no other settings could make right."""
     parsed = ALL_OPTIONS[name].parse(value)
-    if name == "tones":
+    if name in ("tones", "orders"):
         Settings.parse({"min_hz": 1, "max_hz": 2, name: value})
     elif name == "rate_hz":
         NodeSettings.parse({name: value})

@@ -1,5 +1,7 @@
 """The layout of `~/tones`, both ways. Reading it imports no ROS."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,30 +9,47 @@ import numpy as np
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
 
 COLUMNS = ("id", "time_s", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
+EXTRA_COLUMNS = ("drift_hz_per_s", "damping", "order")
 
 
-def estimate_to_message(estimate: Estimate) -> Any:
-    """Return a Float64MultiArray with a row per tone. What holds for all is in the rows' label."""
+def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -> Any:
+    """Return a Float64MultiArray of rows, whose layout names them and their columns."""
     from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-    e, count, width = estimate, len(estimate.ids), len(COLUMNS)
-    rows = np.array((e.ids, [e.time] * count, e.frequency_hz, e.sigma_hz, e.amplitude, e.phase)).T
-    label = f"tone status={e.status} time_s={float(e.time)!r} offset={float(e.offset)!r}"
-    message = Float64MultiArray(data=rows.ravel().tolist())
+    count, width = len(columns[0]), len(names)
+    message = Float64MultiArray(data=np.array(columns[:width], dtype=float).T.ravel().tolist())
     message.layout.dim = [
         MultiArrayDimension(label=label, size=count, stride=count * width),
-        MultiArrayDimension(label=",".join(COLUMNS), size=width, stride=width),
+        MultiArrayDimension(label=",".join(names), size=width, stride=width),
     ]
     return message
 
 
+def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
+    """Return a message with a row per tone. What holds for all is in the rows' label."""
+    e = estimate
+    label = f"tone status={e.status} time_s={float(e.time)!r} offset={float(e.offset)!r}"
+    if e.shaft_hz is not None:
+        label += f" shaft_hz={e.shaft_hz!r}"
+    columns = e.ids, [e.time] * len(e.ids), e.frequency_hz, e.sigma_hz, e.amplitude, e.phase
+    names = COLUMNS + EXTRA_COLUMNS * extra_columns
+    return table_to_message(label, names, (*columns, e.drift_hz_per_s, e.damping, e.orders))
+
+
 def estimate_from_message(message: Any) -> Estimate:
-    """Turn a message from the node's `~/tones` back into an Estimate."""
+    """Turn a message from the node's `~/tones` back into an Estimate.
+
+    Without the extra columns, drift and damping are NaN.
+    """
     try:
         rows, columns = message.layout.dim
         facts = dict(word.split("=") for word in rows.label.split()[1:])
-        table = np.reshape(message.data, (rows.size, columns.size))
-        tones = [Tone(hz, sigma, a, phase, int(i)) for i, _, hz, sigma, a, phase in table[:, :6]]
+        tones = []
+        for row in np.reshape(message.data, (rows.size, columns.size)).tolist():
+            number, _, hz, sigma, amplitude, phase, *extra = row
+            order = round(hz / float(facts.get("shaft_hz", "inf")), 9)
+            drift, damping, order = extra[:3] or (math.nan, math.nan, order)
+            tones.append(Tone(hz, sigma, amplitude, phase, int(number), drift, damping, order))
         status = Status(facts["status"])
         return assemble(float(facts["time_s"]), status, tones, float(facts["offset"]))
     except (AttributeError, KeyError, TypeError, ValueError):

@@ -147,6 +147,49 @@ def test_launch_arguments_win_over_every_section_and_qos_overrides_are_not_ignor
     assert "qos_overrides are not applied" in node.log
 
 
+def test_orders_publish_the_shaft_and_the_extra_columns(rig):
+    node, shafts = rig.start(IMU | {"orders": [1.0, 2.4], "min_hz": 3, "max_hz": 8}), []
+    rig.node.create_subscription(
+        Float64, f"{node.name}/shaft_hz", lambda m: shafts.append(m.data), 9
+    )
+    sensor = rig.sensor()
+    node.locks_on()
+    rig.until(lambda: len(shafts) > 10 and node.estimates[-1].locked)
+    plain = node.estimates[-1]
+    assert (shafts[-1], plain.shaft_hz) == pytest.approx((5, 5), rel=0.005)
+    assert (list(plain.orders), np.isnan(plain.damping).all()) == ([1, 2.4], True)
+    assert node.set(extra_columns=True).successful
+    rig.until(lambda: np.isfinite(node.estimates[-1].damping).all())
+    assert list(node.estimates[-1].ids) == list(plain.ids)
+    assert node.estimates[-1].damping == pytest.approx([0, 0], abs=0.01)
+    assert not node.set(orders=[2.0, 2.0]).successful
+    sensor.make = None
+    node.becomes("stale")
+    node.ticks(2)
+    published = len(shafts)
+    node.ticks(5)
+    assert len(shafts) == published
+
+
+def test_the_forecast_comes_true_and_stops_with_the_data(rig):
+    node, messages = rig.start(IMU | {"forecast_s": 0.2}), []
+    rig.node.create_subscription(Float64MultiArray, f"{node.name}/forecast", messages.append, 9)
+    sensor = rig.sensor()
+    node.locks_on()
+    rig.until(lambda: len(messages) > 20)
+    rows, columns = messages[-1].layout.dim
+    assert columns.label == "time_s,value,sigma"
+    t, values, sigmas = np.reshape(messages[-1].data, (rows.size, 3)).T
+    assert t[-1] - float(rows.label.split("=")[1]) == pytest.approx(0.2)
+    np.testing.assert_allclose(values, [value(at - 100, noise=0) for at in t], atol=0.06)
+    assert 0.015 < sigmas.min() <= sigmas.max() < 0.1
+    sensor.make = None
+    node.becomes("stale")
+    published = len(messages)
+    node.ticks(5)
+    assert len(messages) == published
+
+
 def test_every_parameter_has_a_descriptor(rig):
     described = rig.start().call(DescribeParameters, "describe_parameters", names=list(ALL_OPTIONS))
     assert [d.description for d in described.descriptors] == [o.help for o in ALL_OPTIONS.values()]

@@ -75,7 +75,7 @@ def test_the_example_cancels_recovers_and_fades_out(ros):
         1
     ]
     figures = {name: float(number) for name, number in map(str.split, line.split(", "))}
-    assert figures["attenuation_db"] > 20
+    assert figures["attenuation_db"] > 30
     assert figures["recovery_s"] < 2
     assert figures["fade_out_s"] < 2
     assert figures["least_db_while_cut"] > -1

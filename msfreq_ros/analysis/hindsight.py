@@ -1,0 +1,56 @@
+"""Compare forecasts with what the recording went on to show."""
+
+import math
+from array import array
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.estimator import Estimator
+
+
+class ForecastScore(NamedTuple):
+    ahead_s: float
+    rms_error: float
+    error_over_signal: float  # over the signal's standard deviation
+    within_two_sigma: float
+
+
+class Hindsight:
+    """`rows` are time, forecast, sigma and the true value, one for each tick."""
+
+    def __init__(self, ahead_s: float) -> None:
+        self._ahead_s, self._rows = ahead_s, array("d")
+        self._open: deque[tuple[float, float, float]] = deque()
+
+    @property
+    def rows(self) -> Floats:
+        return np.reshape(self._rows, (-1, 4))
+
+    def check(self, t: Floats, y: Floats, period: float) -> None:
+        """Settle the forecasts that these samples reach. One that falls in a gap is dropped."""
+        while self._open and not t[-1] < self._open[0][0] - period / 2 < t[-1] + 2 * self._ahead_s:
+            row = self._open.popleft()
+            nearest = np.abs(t - row[0]).argmin()
+            if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < LARGEST:
+                self._rows.extend((*row, y[nearest]))
+
+    def ask(self, estimator: Estimator, period: float) -> None:
+        """Take a forecast for the sample that is about `ahead_s` away."""
+        time = estimator.estimate().time + max(round(self._ahead_s / period), 1) * period
+        value, sigma = estimator.forecast(time)
+        if math.isfinite(sigma):
+            self._open.append((time, float(value), float(sigma)))
+
+    def score(self) -> ForecastScore | None:
+        _, values, sigmas, truth = self.rows.T
+        if len(truth) < 2 or not truth.std():
+            return None
+        errors = np.abs(values - truth)
+        rms = math.sqrt(np.mean(errors**2))
+        return ForecastScore(
+            self._ahead_s, rms, rms / float(truth.std()), float(np.mean(errors < 2 * sigmas))
+        )

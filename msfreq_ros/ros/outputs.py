@@ -1,0 +1,49 @@
+"""The node's topics. Those that need a setting exist only while it is set."""
+
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64, Float64MultiArray, String
+
+from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.ros.tones import estimate_to_message, table_to_message
+
+DEPTH = 10
+FORECAST_COLUMNS = ("time_s", "value", "sigma")
+
+
+class Outputs:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._frequencies = node.create_publisher(Float64MultiArray, "~/frequencies", DEPTH)
+        self._tones = node.create_publisher(Float64MultiArray, "~/tones", DEPTH)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._statuses = node.create_publisher(String, "~/status", latched)
+        self._shaft: Any = None
+        self._forecast: Any = None
+        self._extra_columns = False
+
+    def configure(self, shaft: bool, forecast: bool, extra_columns: bool) -> None:
+        self._shaft = self._switched(self._shaft, shaft, Float64, "~/shaft_hz")
+        self._forecast = self._switched(self._forecast, forecast, Float64MultiArray, "~/forecast")
+        self._extra_columns = extra_columns
+
+    def publish(self, estimate: Estimate, forecast: tuple[Floats, ...] | None) -> None:
+        if estimate.locked:
+            self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
+        if self._shaft and estimate.shaft_hz is not None:
+            self._shaft.publish(Float64(data=estimate.shaft_hz))
+        if self._forecast and forecast:
+            label = f"forecast time_s={float(estimate.time)!r}"
+            self._forecast.publish(table_to_message(label, FORECAST_COLUMNS, forecast))
+        self._tones.publish(estimate_to_message(estimate, self._extra_columns))
+        self._statuses.publish(String(data=estimate.status.value))
+
+    def _switched(self, publisher: Any, wanted: bool, message_type: Any, topic: str) -> Any:
+        if wanted:
+            return publisher or self._node.create_publisher(message_type, topic, DEPTH)
+        if publisher:
+            self._node.destroy_publisher(publisher)
+        return None
