@@ -11,6 +11,8 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 MOST_COLUMNS = 1200
 MOST_POINTS = 8000
 ROWS = 400
+# A band wider than this factor is drawn on a logarithmic scale.
+WIDE_BAND = 25
 
 
 class Overview:
@@ -19,7 +21,9 @@ class Overview:
     def __init__(self, settings: Settings) -> None:
         self._recent = History(settings.horizon, 2)
         lowest_hz = settings.min_hz * min((1, *(settings.orders or ())))
-        self.edges_hz = np.linspace(lowest_hz, settings.top_hz, ROWS + 1)
+        self.logarithmic = settings.top_hz > WIDE_BAND * lowest_hz
+        spaced = np.geomspace if self.logarithmic else np.linspace
+        self.edges_hz = spaced(lowest_hz, settings.top_hz, ROWS + 1)
         self.envelope: Floats = np.empty((3, 0))  # time, lowest, highest
         self.times: list[float] = []
         self.spectra: list[Floats] = []

@@ -9,6 +9,7 @@ import numpy as np
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.conditioning.sample_rate import typical_period
+from msfreq_ros.core.search.sinusoids import APART_BINS
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
 from msfreq_ros.recordings.recording import RecordingError, too_short
 
@@ -19,9 +20,11 @@ SEGMENTS = 8
 PROMINENCE_DB = 10.0
 # Peaks within this much of the strongest set the window; within the second, the band.
 MAJOR_DB, MINOR_DB = 15.0, 40.0
-# The window: cycles of the lowest major peak, and bins between the two nearest.
+# The window holds this many cycles of the lowest major peak, and more in a long recording. It puts
+# this many bins between the two nearest, and lifts each sharp one this far above its ground.
 CYCLES = 25, 100
-BINS_APART = 3.0
+BINS_APART = 5.0
+CLEAR_DB = 27.0
 # The band reaches this factor below and above the peaks, and stays clear of Nyquist.
 BELOW, ABOVE = 5.0, 4.0
 NYQUIST_SHARE = 0.9
@@ -33,6 +36,8 @@ ENOUGH_WINDOWS = 200
 # A recording of a few cycles has no clear peaks, but it matches itself this well a period later.
 FEW_CYCLES = 3 * SEGMENTS
 REPEATS = 0.8
+# Tones also repeat together, at a rate that holds less than this share of the signal.
+FUNDAMENTAL_SHARE = 0.1
 
 
 class _Survey(NamedTuple):
@@ -40,6 +45,7 @@ class _Survey(NamedTuple):
     duration_s: float
     peaks_hz: Floats
     peaks_db: Floats
+    clear_in_s: Floats  # the window that each peak needs in order to stand clear
     repetitions: float | None
 
 
@@ -57,10 +63,10 @@ def derive_settings(
             f"min_hz = {low:g} leaves no band below the Nyquist frequency, "
             f"{survey.rate_hz / 2:.6g} Hz. Lower min_hz, or check the time's unit."
         )
-    if cycles := survey.repetitions:
+    if (cycles := survey.repetitions) and cycles < APART_BINS + 0.5:
         note(
             f"The signal repeats at about {cycles / survey.duration_s:.3g} Hz, but only "
-            f"{cycles:.1f} times. That can be too few to lock on; if so, record for longer."
+            f"{cycles:.1f} times. That is too few to tell a tone from an event; record for longer."
         )
     window = given.get("window_s") or _window(survey, low)
     usable = min(window, survey.duration_s)
@@ -75,11 +81,14 @@ def derive_settings(
 
 
 def _window(survey: _Survey, low_hz: float) -> float:
-    major = survey.peaks_hz[survey.peaks_db > -MAJOR_DB]
+    """A long window costs a tone no lag, so it is as long as resolving the major peaks takes."""
+    is_major = survey.peaks_db > -MAJOR_DB
+    major = survey.peaks_hz[is_major]
     if len(major):
         resolving = BINS_APART / np.diff(major).min(initial=math.inf)
-        resolving = max(resolving, survey.duration_s / ENOUGH_WINDOWS)
-        window = np.clip(resolving, CYCLES[0] / major[0], CYCLES[1] / major[0])
+        cheap = np.clip(survey.duration_s / ENOUGH_WINDOWS, *(n / major[0] for n in CYCLES))
+        needed = max(resolving, survey.clear_in_s[is_major].max())
+        window = max(cheap, min(needed, AFFORDABLE_CYCLES / (2 * major[-1])))
         cycles = survey.duration_s * major[0]
         longest = survey.duration_s / np.clip(cycles / SEGMENTS, 1, 4)
     else:
@@ -115,16 +124,17 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
     y = np.interp(np.arange(0, t[-1], period), t, samples[1])
     lowest, highest = np.percentile(y, (2, 98))
     y = np.clip(y - np.median(y), 1.5 * (lowest - highest), 1.5 * (highest - lowest))  # spikes
-    hz, db = EMPTY, EMPTY
+    hz = db = clear_in_s = EMPTY
     for segments in (SEGMENTS, 1):  # a recording of a few cycles shows them only when whole
         if not len(hz) and highest > lowest and len(y) >= 16 * segments:
-            hz, db = _peaks(y / (highest - lowest), period, segments)
-            inside = (hz >= low) & (hz <= high)
-            hz, db = hz[inside], db[inside]
+            peaks = _peaks(y / (highest - lowest), period, segments)
+            hz, db, clear_in_s = peaks[:, (peaks[0] >= low) & (peaks[0] <= high)]
     cycles = _repetitions(y)
     if cycles and low <= cycles / t[-1] <= high and not (hz < 1.1 * cycles / t[-1]).any():
         hz, db = np.append(cycles / t[-1], hz), np.append(db.max() if len(db) else 0, db)
-    return _Survey(1 / period, float(t[-1]), hz, db - db.max(initial=-math.inf), cycles)
+        clear_in_s = np.append(0, clear_in_s)
+    db = db - db.max(initial=-math.inf)
+    return _Survey(1 / period, float(t[-1]), hz, db, clear_in_s, cycles)
 
 
 def _repetitions(y: Floats) -> float | None:
@@ -138,10 +148,13 @@ def _repetitions(y: Floats) -> float | None:
         return None
     first = int((match > 0.9 * match.max()).argmax())
     lag = first + int(match[first : first * 3 // 2 + 1].argmax())
-    return len(y) / lag if len(y) < FEW_CYCLES * lag and lag < lags[-1] else None
+    fundamental = 2 * abs(y @ np.exp(2j * np.pi * np.arange(len(y)) / lag)) ** 2 / len(y)
+    few = len(y) < FEW_CYCLES * lag and lag < lags[-1]
+    return len(y) / lag if few and fundamental > FUNDAMENTAL_SHARE * energy[-1] else None
 
 
-def _peaks(y: Floats, period: float, segments: int) -> tuple[Floats, Floats]:
+def _peaks(y: Floats, period: float, segments: int) -> Floats:
+    """Return the peaks' frequencies, levels and the windows that they need, as rows."""
     from scipy import ndimage, signal  # slow to import, and needless when the settings are given
 
     size = len(y) // segments
@@ -156,4 +169,7 @@ def _peaks(y: Floats, period: float, segments: int) -> tuple[Floats, Floats]:
         beside = np.array([[np.median(db[p // 3 : p]), np.median(db[p : 3 * p])] for p in peaks])
         peaks = peaks[db[peaks] > beside.reshape(-1, 2).max(axis=1) + PROMINENCE_DB / 2 + 2]
     peaks = peaks[peaks >= (3 if segments == 1 else 6)]
-    return hz[peaks], db[peaks]
+    # A line rises over its ground in proportion to the window. A broad peak does not.
+    above = np.array([db[p] - np.median(db[max(p - 20, 0) : p + 21]) for p in peaks])
+    needed_s = size * period * 10 ** ((CLEAR_DB - above) / 10) * (above > PROMINENCE_DB)
+    return np.array((hz[peaks], db[peaks], needed_s))

@@ -7,7 +7,7 @@ from typing import Any
 
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
-from msfreq_ros.recordings.table_time import TIME_UNITS
+from msfreq_ros.recordings.time_unit import TIME_UNITS
 
 TIMING = "time_source", "stamp_field", "repair_stamps", "sample_rate_hz"
 
@@ -23,8 +23,13 @@ def positive(text: str) -> float:
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("which signal")
-    group.add_argument("--topic", help="a bag's topic")
-    group.add_argument("--field", help="a message's field path, a table's column or a WAV channel")
+    group.add_argument(
+        "--topic", help="a bag's topic, a stacked table's series or an NMEA sentence"
+    )
+    group.add_argument(
+        "--field",
+        help="a message's field path, a table's column, a channel, or heave, roll or pitch",
+    )
     group.add_argument("--time-column", metavar="COLUMN", help="a table's time column")
     group.add_argument("--time-unit", choices=list(TIME_UNITS), help="that column's unit")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")

@@ -105,6 +105,7 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     amplitudes.legend(*status.get_legend_handles_labels(), **legend)
     signal.set_title(title[-110:].replace("$", r"\$"), loc="left")  # a name is not mathtext
     signal.set_ylabel("signal")
+    tracks.set_yscale("log" if analysis.overview.logarithmic else "linear")
     tracks.set(ylabel="frequency, Hz", ylim=analysis.overview.edges_hz[[0, -1]])
     amplitudes.set(ylabel="amplitude", ylim=(0, 1.1 * amplitudes.get_ylim()[1]))
     status.set(xlabel=f"time, {unit}", yticks=[0.5], yticklabels=["status"], ylim=(0, 1))

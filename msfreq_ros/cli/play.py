@@ -39,10 +39,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     source, path = NodeSettings.parse(given_settings(arguments)), arguments.file
-    topic = arguments.to or (None if is_bag(path) else arguments.topic) or "signal"
     try:
         with open_recording(path, selection(arguments, None, source)) as recording:
-            stop = StopRequest()
+            # Where --topic chooses nothing in the file, it says where to publish.
+            chooses = is_bag(path) or "series" in recording.uses
+            topic, stop = (
+                arguments.to or (None if chooses else arguments.topic) or "signal",
+                StopRequest(),
+            )
+            recording.notes = [
+                n for n in recording.notes if arguments.to or not n.startswith("--topic")
+            ]
             with ros_context(["--ros-args", *arguments.ros_args]):
                 _play(recording, source, topic, arguments, stop)
     except RecordingError as error:

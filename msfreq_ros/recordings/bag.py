@@ -48,7 +48,7 @@ class Topic(NamedTuple):
 def open_bag(path: Path, selection: Selection) -> Iterator[Recording]:
     def read() -> Iterator[tuple[Batch, float]]:
         decoder, done, size = Decoder(schema, field, files.ros1, selection.stamp_field), 0, 1
-        messages = files.messages(topic.name, topic.type)
+        messages = files.messages(topic.name, topic.type, published=not decoder.has_header)
         while block := list(islice(messages, size)):
             times, data = zip(*block, strict=True)
             done, size = done + len(block), min(BLOCK, BLOCK_BYTES // (len(data[0]) + 1) + 1)
@@ -61,7 +61,7 @@ def open_bag(path: Path, selection: Selection) -> Iterator[Recording]:
                 "read. It is corrupt; copy it again."
             )
 
-    recording = Recording("", read)
+    recording = Recording("", read, uses={"topic", "stamp_field"})
     with ExitStack() as stack:
         files = BagFiles(path, stack, recording.note)
         topic = _choose_topic(_topics(files), selection)

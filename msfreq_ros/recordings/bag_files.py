@@ -7,6 +7,7 @@ bags whose QoS there differs from the file's: given the folder, `rosbags` silent
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,9 +18,12 @@ from rosbags.interfaces import Connection
 from rosbags.rosbag2.reader import zstd
 
 from msfreq_ros.recordings import salvage
+from msfreq_ros.recordings.mcap_records import published_messages
 from msfreq_ros.recordings.recording import RecordingError
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+# A bag recorded on simulated time has the publisher's times on the wall clock, years away.
+SAME_CLOCK_NS = 86_400 * 10**9
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?$")
 
 
@@ -48,8 +52,13 @@ class BagFiles:
     def connections(self) -> list[Connection]:
         return [connection for reader in self._readers for connection in reader.connections]
 
-    def messages(self, topic: str, message_type: str) -> Iterator[tuple[int, bytes]]:
-        """Yield each message's recording time in ns, and its bytes."""
+    def messages(
+        self, topic: str, message_type: str, published: bool
+    ) -> Iterator[tuple[int, bytes]]:
+        """Yield each message's time in ns, and its bytes.
+
+        The time is the recorder's, or on request the publisher's where the file has it.
+        """
         for reader in self._readers:
             wanted = [
                 c for c in reader.connections if (c.topic, c.msgtype) == (topic, message_type)
@@ -58,12 +67,26 @@ class BagFiles:
             # Without an index, `messages` refuses stamps that are slightly out of order.
             unindexed = storage is not None and getattr(storage, "chunks", None) == []
             read = storage.messages_scan if storage and unindexed else reader.messages
+            if published and Path(reader.path).suffix == ".mcap":
+                read = partial(self._as_published, Path(reader.path))
             try:
                 for _, time, data in read(wanted) if wanted else ():
                     packed = not self.ros1 and data[:4] == ZSTD_MAGIC
                     yield time, zstd.decompress(data) if packed else data
             except Exception as error:
                 self._warn(f"Part of the bag is corrupt ({error!s:.150}); read what is whole.")
+
+    def _as_published(
+        self, file: Path, wanted: list[Connection]
+    ) -> Iterator[tuple[None, int, bytes]]:
+        same_clock, count = None, 0
+        for recorded, published, data in published_messages(file, {c.id for c in wanted}):
+            if same_clock is None:
+                same_clock = abs(published - recorded) < SAME_CLOCK_NS
+            count += 1
+            yield None, published if same_clock and published else recorded, data
+        if count < sum(connection.msgcount for connection in wanted):
+            raise RecordingError("messages are missing")
 
     def _open(self, file: Path) -> Any:
         if self.ros1:

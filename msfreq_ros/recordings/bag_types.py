@@ -41,6 +41,8 @@ def _embedded_types(form: MessageDefinitionFormat, text: str, name: str) -> Mapp
         return {}
     if form == MessageDefinitionFormat.MSG:
         return get_types_from_msg(text, name)
+    # The included files follow in the same text, and `rosbags` cannot parse the directives.
+    text = re.sub(r"^[ \t]*#.*$", "", text, flags=re.MULTILINE)
     parts = filter(str.strip, re.split(r"={80}\nIDL: .*\n", text))
     return {key: value for part in parts for key, value in get_types_from_idl(part).items()}
 

@@ -1,6 +1,7 @@
 """Read and write the node's YAML parameter files."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,22 +14,18 @@ from msfreq_ros.recordings.text import encoding_of
 
 LARGEST_FILE = 1_000_000
 SECTION = "ros__parameters"
+DEFAULT_NODE = "/msfreq"
+WILDCARDS = {"*": r"/\w+", "**": r"(?:/\w+)*"}
 
 
 def read_params(path: Path) -> dict[str, Any]:
-    """Return our parameters from the wildcard sections, overridden by those of our node."""
-    sections = sorted(_sections(_load(path), "", set()), key=lambda item: "*" not in item[0])
+    """Return our parameters as rclpy gives them to the node that the file is for."""
+    sections: dict[str, dict[str, Any]] = {}
+    for pattern, values in _sections(_load(path), "", set()):
+        sections.setdefault(pattern, {}).update(values)
     if not sections:
         raise SettingsError(f"{path} has no {SECTION} section. Write it as config/heave.yaml is.")
-    shared = [values for node, values in sections if "*" in node]
-    named = {node: values for node, values in sections if "*" not in node}
-    ours = [node for node in named if node.split("/")[-1] == "msfreq"]
-    ours = ours or [node for node in named if len(named) == 1 or "min_hz" in named[node]]
-    if len(ours) > 1:
-        raise SettingsError(f"{path} sets up several nodes ({', '.join(ours)}). Keep one of them.")
-    merged = {
-        k: v for values in [*shared, *map(named.get, ours)] for k, v in (values or {}).items()
-    }
+    merged = _parameters_of(_node_of(sections, path), sections)
     for name, value in merged.items():
         if name in ALL_OPTIONS:
             if not all(isinstance(v, str) for v in (value if isinstance(value, list) else [value])):
@@ -36,6 +33,32 @@ def read_params(path: Path) -> dict[str, Any]:
         elif meant := misspelt_parameter(name, merged):
             raise SettingsError(f"Unknown parameter {name!r} in {path}. Did you mean {meant!r}?")
     return {name: value for name, value in merged.items() if name in ALL_OPTIONS}
+
+
+def _parameters_of(node: str, sections: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """As in rcl, sections apply in the order of their first appearance, wildcards or not."""
+    merged: dict[str, Any] = {}
+    for pattern, values in sections.items():
+        parts = [WILDCARDS.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:]]
+        if re.fullmatch("".join(parts), node):
+            merged |= values
+    return merged
+
+
+def _node_of(sections: Mapping[str, dict[str, Any]], path: Path) -> str:
+    """Return the node that the file sets up: one of our default name, or else one with a band."""
+    named = [pattern for pattern in sections if "*" not in pattern]
+    nodes = [node for node in named if node.endswith(DEFAULT_NODE)]
+    nodes = nodes or [node for node in named if "min_hz" in sections[node]]
+    if DEFAULT_NODE in nodes or (not nodes and "min_hz" in _parameters_of(DEFAULT_NODE, sections)):
+        return DEFAULT_NODE
+    # With wildcards alone, any name that they match will do.
+    others = [pattern for pattern in sections if "min_hz" in sections[pattern]]
+    others = others or list(sections)[: len(sections) == 1]
+    nodes = nodes or [re.sub(r"/\*+", DEFAULT_NODE, pattern) for pattern in others]
+    if len(nodes) > 1:
+        raise SettingsError(f"{path} sets up several nodes ({', '.join(nodes)}). Keep one of them.")
+    return nodes[0] if nodes else DEFAULT_NODE
 
 
 def format_params(values: Mapping[str, Any], source: str) -> str:
@@ -55,8 +78,8 @@ def _load(path: Path) -> object:
             data = file.read(LARGEST_FILE + 1)
         if len(data) > LARGEST_FILE:
             raise SettingsError(f"{path} is over {LARGEST_FILE} bytes; give the node's YAML.")
-        # Every value stays text, and each setting then parses its own.
-        return yaml.load(data.decode(encoding_of(data), "replace"), yaml.BaseLoader)
+        # A tree of nodes keeps repeated keys, and every value as text for its setting to parse.
+        return yaml.compose(data.decode(encoding_of(data), "replace"), yaml.BaseLoader)
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}. Check --params.") from None
     except (yaml.YAMLError, RecursionError) as error:
@@ -65,10 +88,19 @@ def _load(path: Path) -> object:
 
 
 def _sections(tree: object, node: str, seen: set[int]) -> Iterator[tuple[str, dict[str, Any]]]:
-    if isinstance(tree, dict) and id(tree) not in seen:  # aliases can repeat a branch without end
+    # Aliases can repeat a branch without end.
+    if isinstance(tree, yaml.MappingNode) and id(tree) not in seen:
         seen.add(id(tree))
-        for key, branch in tree.items():
-            if key == SECTION and isinstance(branch, dict):
-                yield node, branch
+        for key, branch in tree.value:
+            if key.value == SECTION and isinstance(branch, yaml.MappingNode):
+                yield node, {str(name.value): _plain(value) for name, value in branch.value}
             else:
-                yield from _sections(branch, f"{node}/{key.strip('/')}", seen)
+                yield from _sections(branch, f"{node}/{str(key.value).strip('/')}", seen)
+
+
+def _plain(value: yaml.Node) -> object:
+    return (
+        [item.value for item in value.value]
+        if isinstance(value, yaml.SequenceNode)
+        else value.value
+    )

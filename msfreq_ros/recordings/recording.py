@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +14,12 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 
+if TYPE_CHECKING:
+    from msfreq_ros.recordings.text import Lines
+
 BLOCK = 4096
 MOST_LISTED = 40
+OPTIONAL_FLAGS = "topic", "time_column", "time_unit", "decimal", "date_order", "stamp_field"
 
 
 class RecordingError(UsageError):
@@ -43,6 +49,9 @@ class Recording:
     read: Callable[[], Iterator[tuple[Batch, float]]]
     notes: list[str] = field(default_factory=list)  # assumptions and warnings, for the user
     node_settings: dict[str, str] = field(default_factory=dict)  # a bag's type and field
+    uses: set[str] = field(
+        default_factory=set
+    )  # OPTIONAL_FLAGS that apply, and "series" if stacked
 
     def timing(self, source: NodeSettings) -> NodeSettings:
         """Only a bag has a second clock to fall back on."""
@@ -57,6 +66,14 @@ class Recording:
 
 def plain_batch(t: Floats, y: Floats) -> Batch:
     return Batch(t, t, np.ones(len(t), dtype=int), y)
+
+
+def streamed(
+    samples: Iterator[tuple[float, float]], lines: "Lines"
+) -> Iterator[tuple[Batch, float]]:
+    """Group times and values that are read from these lines into batches."""
+    while block := list(islice(samples, BLOCK)):
+        yield plain_batch(*np.transpose(block)), lines.share_read
 
 
 def too_short(count: int) -> RecordingError:

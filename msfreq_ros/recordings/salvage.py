@@ -3,55 +3,22 @@
 import os
 import shutil
 import sqlite3
-import struct
-from collections.abc import Iterator
 from contextlib import closing, suppress
-from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO
 
-import lz4.frame
 from rosbags.rosbag2.reader import zstd
 
-MCAP_MAGIC = b"\x89MCAP0\r\n"
-HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 1, 2, 3, 4, 5, 6, 15
-LARGEST_RECORD = 2**30
-_RECORD = struct.Struct("<BQ")
+from msfreq_ros.recordings import mcap_records as mcap
 
 
 def salvage_mcap(source: Path, copy: Path) -> None:
     """Write the whole records, those of a half-written chunk too, as a file without an index."""
     with source.open("rb") as reader, copy.open("wb") as writer:
-        writer.write(reader.read(len(MCAP_MAGIC)))
-        for kind, body, whole in _records(reader):
-            inside = (
-                _records(BytesIO(_chunk_content(body))) if kind == CHUNK else [(kind, body, whole)]
-            )
-            for kind, body, whole in inside:
-                if whole and kind in (HEADER, SCHEMA, CHANNEL, MESSAGE):
-                    writer.write(_RECORD.pack(kind, len(body)) + body)
-        writer.write(_RECORD.pack(FOOTER, 20) + bytes(20) + MCAP_MAGIC)
-
-
-def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
-    while len(head := file.read(_RECORD.size)) == _RECORD.size:
-        kind, size = _RECORD.unpack(head)
-        if not 0 < kind < DATA_END or size > LARGEST_RECORD:
-            return
-        body = file.read(size)
-        yield kind, body, len(body) == size
-
-
-def _chunk_content(body: bytes) -> bytes:
-    with suppress(struct.error, zstd.ZstdError, RuntimeError):
-        (length,) = struct.unpack_from("<I", body, 28)
-        compression, data = body[32 : 32 + length], body[40 + length :]
-        if compression == b"zstd":
-            return bytes(zstd.ZstdDecompressor().decompress(data, LARGEST_RECORD))
-        if compression == b"lz4":
-            return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data, LARGEST_RECORD))
-        return data
-    return b""
+        writer.write(reader.read(len(mcap.MCAP_MAGIC)))
+        for kind, body in mcap.whole_records(source):
+            if kind in (mcap.HEADER, mcap.SCHEMA, mcap.CHANNEL, mcap.MESSAGE):
+                writer.write(mcap.RECORD.pack(kind, len(body)) + body)
+        writer.write(mcap.RECORD.pack(mcap.FOOTER, 20) + bytes(20) + mcap.MCAP_MAGIC)
 
 
 def salvage_sqlite(source: Path, copy: Path) -> None:

@@ -3,8 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -21,29 +21,64 @@ from msfreq_ros.recordings.recording import (
     too_short,
 )
 from msfreq_ros.recordings.table_layout import Column, find_layout, split
+from msfreq_ros.recordings.table_series import choose_series
 from msfreq_ros.recordings.table_time import Clock, Row, is_counter, is_time, trend
 from msfreq_ros.recordings.text import Lines
 
 MOST_UNREADABLE = 0.05
 
 
-def open_table(path: Path, selection: Selection) -> Recording:
-    return _Table(path, selection).recording
+def open_table(lines: Lines, selection: Selection) -> Recording:
+    return _Table(lines, selection).recording
 
 
 class _Table:
-    def __init__(self, path: Path, selection: Selection) -> None:
-        self._lines, self._selection = Lines(path), selection
+    def __init__(self, lines: Lines, selection: Selection) -> None:
+        self._lines, self._selection = lines, selection
         self._layout = find_layout(self._lines, selection.decimal)
         if len(self._layout.rows) < 3:
             raise too_short(len(self._layout.rows))
         self._times = self._time_columns()
+        self._uses = {"decimal", "time_column"}
+        self._series: tuple[Column, str] | None = None
+        self._keep_one_series()
         self._signal = self._choose_signal()
         self._mark = self._decimal(self._signal)
-        self.recording = Recording(_label(self._signal), self._read)
+        self.recording = Recording(
+            f"{self._series[1]} {_label(self._signal)}" if self._series else _label(self._signal),
+            self._read,
+            uses=self._uses,
+        )
         self._clock = self._choose_clock()
         if self._clock:
             self.recording.note(self._clock.note)
+
+    def _keep_one_series(self) -> None:
+        others = [column for column in self._layout.columns if column not in self._times]
+        first = self._times[-1] if self._times else None
+        mark = (
+            self._selection.decimal
+            or cells.decimal_mark(row[first.index] for row in self._layout.rows[:200] if first)
+            or "."
+        )
+
+        def time_of(row: Row) -> float:
+            text = row[first.index] if first else ""
+            return (
+                cells.moment(text, True)
+                if first and first.kind == "moment"
+                else cells.number(text, mark)
+            )
+
+        self._series = choose_series(others, self._rows(), time_of, self._selection.topic)
+        if self._series:
+            self._uses |= {"topic", "series"}
+            self._layout = replace(
+                self._layout, rows=list(islice(self._rows(), len(self._layout.rows)))
+            )
+            if len(self._layout.rows) < 3:
+                raise too_short(len(self._layout.rows))
+            self._times = self._time_columns()
 
     def _read(self) -> Iterator[tuple[Batch, float]]:
         if (
@@ -102,7 +137,9 @@ class _Table:
                 self.recording.note("The last line is cut off; left it out.")
             elif "".join(row).strip() and not line.lstrip().startswith("#"):
                 previous = row
-                yield row + [""] * (width - len(row))
+                row = row + [""] * (width - len(row))
+                if not self._series or row[self._series[0].index].strip() == self._series[1]:
+                    yield row
 
     def _values(self, column: Column, rows: list[Row] | None = None) -> Floats:
         texts = [row[column.index] for row in rows or self._layout.rows]
@@ -165,7 +202,8 @@ class _Table:
         fitting = [c for c in fitting if len(np.unique(self._values(c))) > 1] or fitting
         wanted = selection.field or selection.field_hint
         found = self._find(wanted, numeric) if wanted else []
-        if len(found) > 1 and selection.topic:
+        if len(found) > 1 and selection.topic and not self._series:
+            self._uses.add("topic")
             found = [c for c in found if _loose(c.name).startswith(_loose(selection.topic) + ".")]
         if not found and not selection.field:
             found = fitting
@@ -199,6 +237,7 @@ class _Table:
         rows = [row for row in layout.rows if row[self._signal.index]] or layout.rows
         moments = [column for column in self._times if column.kind == "moment"]
         dated = [c for c in moments if cells.date_part(rows[0][c.index])]
+        self._uses |= {"date_order"} if dated else set()
         if len(moments) == 2 and len(dated) == 1 and ":" not in rows[0][dated[0].index]:
             pair = dated + [column for column in moments if column not in dated]
             return table_time.date_clock(pair, self._rows(), selection.date_order)
@@ -211,6 +250,7 @@ class _Table:
         values = values[np.isfinite(values)]
         if len(values) < 2:
             raise RecordingError(f"Column {column.name!r} holds no times. Give --time-column.")
+        self._uses.add("time_unit")
         return table_time.number_clock(column, values, layout, selection, self._decimal(column))
 
     def _flags(self, flag: str, columns: list[Column]) -> list[tuple[str, str]]:

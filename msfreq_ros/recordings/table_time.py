@@ -3,16 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.recordings import cells
-from msfreq_ros.recordings.recording import RecordingError, Selection
+from msfreq_ros.recordings.recording import RecordingError, Selection, choice_error
 from msfreq_ros.recordings.table_layout import Column, Layout
+from msfreq_ros.recordings.time_unit import TIME_UNITS, plausible_units
 
-TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SPELLINGS = {
     "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
     "us": "[uµμ]s|[uµμ]secs?|micros|microsec(ond)?s?",
@@ -26,10 +26,6 @@ _TIME_WORDS = re.compile(
     r"t|ts|\w*time\w*|\w*stamp|date|epoch|elapsed|zeit|temps|tiempo|tempo|tijd|czas"
 )
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
-# Unix time from 2001 to 2096, in any unit, is told by its size.
-EPOCH_S = 1e9, 4e9
-# Spreadsheets keep a date as days since 1900.
-SPREADSHEET_DAYS = 25_000, 75_000
 Row = list[str]
 
 
@@ -78,35 +74,39 @@ def unevenness(values: Floats) -> float:
 def number_clock(
     column: Column, values: Floats, layout: Layout, selection: Selection, decimal: str
 ) -> Clock:
-    """Take the unit from the flag, the header, the sample rate or the values' size, in turn."""
+    """Take the unit from the flag, the header, the sample rate or the values, in turn."""
     label = repr(column.name) if column.name else str(column.index + 1)
     increments = [c.unit for c in layout.columns if c.name.lower() == "increment"]
     stated = _unit(words(column.unit)) or _unit(words(column.name)[-1:])
     if column.name.lower() == "%time" or column.name.lower().endswith("field.header.stamp"):
         stated = "ns"  # rostopic echo -p
-    size, step = np.median(np.abs(values)), np.median(np.abs(np.diff(values)))
-    sized = [u for u, s in TIME_UNITS.items() if s <= 1 and EPOCH_S[0] < size * s < EPOCH_S[1]]
-    rate = selection.sample_rate_hz or math.nan
+    step, rate = np.median(np.abs(np.diff(values))), selection.sample_rate_hz or math.nan
     matched = [u for u, s in TIME_UNITS.items() if 0.5 < step * s * rate < 2]
-    # A device's uptime in us or ns can be as large as Unix seconds; its steps are not.
-    sized = sized if step * TIME_UNITS[sized[0] if sized else "s"] < 1e6 else []
-    if "date" in words(column.name) and SPREADSHEET_DAYS[0] < size < SPREADSHEET_DAYS[1]:
-        sized = ["d"]
     if increments and cells.is_number(increments[0]):
         scale, how = cells.number(increments[0], decimal), f"in increments of {increments[0]} s"
     else:
-        unit, why = next(
-            (unit, why)
-            for unit, why in (
-                (selection.time_unit, "as given"),
-                (stated, "as its header says"),
-                (matched and matched[0], "to match the sample rate"),
-                (sized and sized[0], "assumed from its size; if not, give --time-unit"),
-                ("s", "assumed; if not, give --time-unit"),
-            )
-            if unit
+        units: tuple[list[Any], ...] = (
+            [selection.time_unit],
+            [stated],
+            matched[:1],
+            plausible_units(words(column.name), values),
         )
-        scale, how = TIME_UNITS[str(unit)], f"in {unit} ({why})"
+        reasons = (
+            "as given",
+            "as its header says",
+            "to match the sample rate",
+            "assumed from its values; if not, give --time-unit",
+        )
+        fitting, why = next(pair for pair in zip(units, reasons, strict=True) if any(pair[0]))
+        if len(fitting) > 1:
+            rates = " or ".join(
+                f"{1 / (step * TIME_UNITS[str(unit)] or math.inf):.4g}" for unit in fitting
+            )
+            problem = (
+                f"Time column {label} steps by {step:g}, which could be {rates} samples a second."
+            )
+            raise choice_error(problem, (("--time-unit", str(unit)) for unit in fitting))
+        scale, how = TIME_UNITS[str(fitting[0])], f"in {fitting[0]} ({why})"
     index = column.index
     return Clock(
         lambda row: cells.number(row[index], decimal) * scale, f"Time is column {label}, {how}."

@@ -18,7 +18,7 @@ def load(tmp_path):
     return load
 
 
-@pytest.mark.parametrize("name", ["heave", "vibration", "paper"])
+@pytest.mark.parametrize("name", ["heave", "vibration", "paper", "shaft"])
 def test_the_shipped_files_are_valid_and_use_the_default_method(name):
     values, _ = split_settings(read_params(ROOT / "config" / f"{name}.yaml"))
     assert Settings.parse(values).method == "refined"
@@ -32,12 +32,13 @@ def test_what_is_written_reads_back(load):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_our_nodes_section_overrides_the_wildcard(load, encoding):
+def test_other_nodes_sections_are_left_out(load, encoding):
     text = """# Höhe
+/**: {ros__parameters: {min_hz: 1, max_hz: 100, frame_id: base}}
 ship:
   msfreq: {ros__parameters: {min_hz: 5e-06, use_sim_time: true}}
 camera: {ros__parameters: {rate_hz: 30}}
-/**: {ros__parameters: {min_hz: 1, max_hz: 100, frame_id: base}}
+/**/lidar: {ros__parameters: {rate_hz: 10}}
 """
     assert load(text, encoding) == {"min_hz": 5e-6, "max_hz": 100}
 

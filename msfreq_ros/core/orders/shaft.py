@@ -19,6 +19,7 @@ from msfreq_ros.core.tracking.following import LINEAR, LOST, WIDE_CLEARANCE, Fol
 LEVEL, PHASE = 2, 3  # channels
 # While an order passes a hum, its amplitude is held and it has this much say in the phase.
 CROSSING_SAY = 0.05
+POLISHING_STEPS = 2
 
 
 class Shaft(Follower):
@@ -32,7 +33,14 @@ class Shaft(Follower):
         self._columns, self._clear = slice(2, 2 + len(orders)), np.ones(len(orders))
         self._since, self._doubt, self._t = float(window.t[0]), 0.0, window.t
         block, half = grid.halfway(window.t)
-        path = 1j * TAU * hz * (window.t - grid.middle(block))
+        radians = TAU * (window.t - grid.middle(block))
+        for _ in range(POLISHING_STEPS):  # a short stretch's spectrum leaves the rate rough
+            carriers = self._carriers(1j * hz * radians)
+            amplitudes, _, rest = fit_amplitudes(carriers, window.y)
+            turning = (carriers * amplitudes)[:, : len(orders)].imag.dot(-orders) * radians
+            slope = fit_amplitudes(carriers, turning)[2]
+            hz += slope.dot(rest) / (slope.dot(slope) + 1e-30)
+        path = 1j * hz * radians
         amplitudes, offset, rest = fit_amplitudes(self._carriers(path), window.y)
         self.times, self.path, self.rest = window.t[:half], path[:half], rest[:half]
         state = np.zeros((3, 2 + len(amplitudes)), dtype=complex)

@@ -1,0 +1,58 @@
+"""Walk through an MCAP file's records, for what `rosbags` does not give."""
+
+import struct
+from collections.abc import Container, Iterator
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO
+
+import lz4.frame
+from rosbags.rosbag2.reader import zstd
+
+MCAP_MAGIC = b"\x89MCAP0\r\n"
+HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 1, 2, 3, 4, 5, 6, 15
+LARGEST_RECORD = 2**30
+RECORD = struct.Struct("<BQ")
+_MESSAGE = struct.Struct("<HIQQ")
+
+
+def whole_records(path: Path) -> Iterator[tuple[int, bytes]]:
+    """Yield each whole record's kind and body, those inside chunks too."""
+    with path.open("rb") as file:
+        file.seek(len(MCAP_MAGIC))
+        for record in _records(file):
+            inside = (
+                _records(BytesIO(_chunk_content(record[1]))) if record[0] == CHUNK else [record]
+            )
+            yield from ((kind, body) for kind, body, whole in inside if whole)
+
+
+def published_messages(path: Path, channels: Container[int]) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the recorder's time, the publisher's time and the bytes of these channels' messages."""
+    for kind, body in whole_records(path):
+        if kind == MESSAGE:
+            channel, _, recorded, published = _MESSAGE.unpack_from(body)
+            if channel in channels:
+                yield recorded, published, body[_MESSAGE.size :]
+
+
+def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
+    while len(head := file.read(RECORD.size)) == RECORD.size:
+        kind, size = RECORD.unpack(head)
+        if not 0 < kind < DATA_END or size > LARGEST_RECORD:
+            return
+        body = file.read(size)
+        yield kind, body, len(body) == size
+
+
+def _chunk_content(body: bytes) -> bytes:
+    with suppress(struct.error, zstd.ZstdError, RuntimeError):
+        (length,) = struct.unpack_from("<I", body, 28)
+        compression, data = body[32 : 32 + length], body[40 + length :]
+        if compression == b"zstd":
+            return bytes(zstd.ZstdDecompressor().decompress(data, LARGEST_RECORD))
+        if compression == b"lz4":
+            return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data, LARGEST_RECORD))
+        return data
+    return b""
