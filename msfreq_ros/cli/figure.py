@@ -86,6 +86,11 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     if extra:
         panels["drift"].set_ylabel("drift, Hz/s")
         panels["damping"].set_ylabel("damping ratio")
+        for name, column in ("drift", DRIFT), ("damping", DAMPING):
+            # A stop or a step would flatten all the rest.
+            low, high = np.percentile(np.append(analysis.tones[:, column], 0), (5, 95))
+            margin = max(high, 0) - min(low, 0) + 1e-9
+            panels[name].set_ylim(min(low, 0) - margin / 2, max(high, 0) + margin / 2)
     if analysis.settings.orders:
         ticks, hz, _ = shaft_rows(analysis).T
         shaft = np.full(len(times), np.nan)

@@ -4,7 +4,18 @@ import json
 import numpy as np
 import pytest
 from support.files import write_bag
-from support.signals import DATA, MOTOR_AMPLITUDES, MOTOR_HZ, needs_recordings, noise, times, tones
+from support.signals import (
+    DATA,
+    MOTOR_AMPLITUDES,
+    MOTOR_HZ,
+    TAU,
+    needs_recordings,
+    noise,
+    resonance,
+    shaft,
+    times,
+    tones,
+)
 
 from msfreq_ros.cli.main import main
 
@@ -75,6 +86,40 @@ def test_csv_has_a_row_per_tick_and_tone(analyze, motor, tmp_path):
     np.testing.assert_allclose(
         [float(row["frequency_hz"]) for row in rows[-3:]], MOTOR_HZ, atol=0.1
     )
+
+
+def test_orders_extra_columns_and_a_forecast(analyze, tmp_path):
+    t = times(6)
+    path = save(tmp_path / "shaft.csv", t, shaft(t, 30 + t))
+    flags = "--orders 1 2 --min-hz 20 --max-hz 50 --window-s 0.5 --forecast-s 0.02 --extra-columns"
+    result = json.loads(
+        analyze(path, *flags.split(), "--json", "--csv", "t.csv", "--plot", "p.png")[1]
+    )
+    assert result["shaft"]["frequency_hz"] == pytest.approx(33, abs=0.2)
+    assert result["forecast"]["error_over_signal"] < 0.1
+    assert [tone["order"] for tone in result["tones"]] == [1, 2]
+    assert [tone["drift_hz_per_s"] for tone in result["tones"]] == pytest.approx([1, 2], rel=0.1)
+    header, *_, last = csv.reader((tmp_path / "t.csv").read_text().splitlines())
+    assert (header[7:], float(last[-1])) == (["drift_hz_per_s", "damping", "order"], 2)
+    text = analyze(path, *flags.split(), "--write-params", "p.yaml")[1]
+    assert all(words in text for words in ("Shaft at 33", "Forecast 0.02 s ahead", "drift Hz/s"))
+    assert "orders: [1.0, 2.0]" in (tmp_path / "p.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("signal", "hz"),
+    [
+        (lambda t: tones(t, [73, 180], [1, 0.5], 0.02), [73, 180]),
+        (lambda t: tones(t, [100, 102], [1, 0.5], 0.3), [100, 102]),
+        (lambda t: np.sin(TAU * 96 * t) + 0.8 * resonance(t, 92, 4), [96]),
+    ],
+    ids=["beating slowly", "close", "on a resonance"],
+)
+def test_the_derived_window_resolves_the_signal(analyze, tmp_path, signal, hz):
+    t = times(30)
+    _, out, err = analyze(save(tmp_path / "log.csv", t, signal(t)), "--json")
+    np.testing.assert_allclose(found_hz(out), hz, rtol=1e-3)
+    assert "longer" not in err
 
 
 def test_names_stay_text(analyze, tmp_path):

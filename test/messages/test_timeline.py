@@ -144,7 +144,7 @@ def test_stamps_that_run_again_are_used_again():
 
 def test_pauses_are_not_taken_for_bursts():
     t = T + (T > 0.02) * 30 + (T > 1) * 10 + (T > 2) * 20
-    assert "spreading" not in run(t, y=tones(t)).timeline.description
+    assert "spacing" not in run(t, y=tones(t)).timeline.description
 
 
 def test_messages_sent_twice_and_stray_zero_stamps_are_dropped():

@@ -1,9 +1,11 @@
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
 import numpy as np
 import pytest
+from rosbags import rosbag2
 from support.files import EPOCH, read, write_bag
 from support.signals import DATA, needs_recordings, times, tones
 
@@ -123,3 +125,58 @@ def test_real_bags_feel_gravity(name, topic, count):
     _, y, _ = read(DATA / "bags" / name, topic=topic, field="linear_acceleration.z")
     assert len(y) == count
     assert abs(np.median(y)) == pytest.approx(9.8, abs=0.5) or name.startswith("husky")
+
+
+IDL = """#include "std_msgs/msg/Header.idl"
+#include <builtin_interfaces/msg/Time.idl>
+
+module rig { module msg {
+  typedef double double__2[2];
+  @verbatim (language="comment", text="A #1 gauge")
+  struct Gauge { builtin_interfaces::msg::Time stamp; double__2 level; };
+}; };
+"""
+
+
+def write_raw(path, name, definition, messages):
+    """Write messages as their recorder's time in seconds and their bytes."""
+    with rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin.MCAP) as writer:
+        connection = writer.add_connection(
+            "/raw", name, msgdef=definition, rihs01="RIHS01_" + "0" * 64
+        )
+        for seconds, data in messages:
+            writer.write(connection, EPOCH * 10**9 + round(seconds * 1e9), b"\0\1\0\0" + data)
+    return next(path.glob("*.mcap"))
+
+
+def test_types_stored_as_idl_with_includes(tmp_path):
+    messages = [
+        (n / 10, struct.pack("<iI2d", 5 + n // 10, n % 10 * 10**8, 0, n**2)) for n in range(30)
+    ]
+    path = write_raw(
+        tmp_path / "bag", "rig/msg/Gauge", f"{'=' * 80}\nIDL: rig/msg/Gauge\n{IDL}", messages
+    )
+    t, y, _ = read(path, field="level[1]")
+    np.testing.assert_allclose((t - EPOCH, y), (np.arange(30) / 10, np.arange(30) ** 2), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("offset_s", "period"), [(0, 0.01), (-EPOCH, 0.02)], ids=["wall", "simulated"]
+)
+def test_without_a_header_the_publishers_time_counts_if_it_is_on_the_recorders_clock(
+    tmp_path, offset_s, period
+):
+    messages = [(n / 50, struct.pack("<d", np.sin(n))) for n in range(30)]
+    path = write_raw(tmp_path / "bag", "std_msgs/msg/Float64", "float64 data", messages)
+    data = path.read_bytes()
+    for n in range(30):  # `rosbags` writes the recorder's time twice
+        recorded, published = (
+            EPOCH * 10**9 + n * 2 * 10**7,
+            (EPOCH + offset_s) * 10**9 + n * 10**7 + 1,
+        )
+        ending = b"\0\1\0\0" + messages[n][1]
+        data = data.replace(
+            struct.pack("<Q", recorded) + ending, struct.pack("<Q", published) + ending
+        )
+    path.write_bytes(data)
+    np.testing.assert_allclose(np.diff(read(path)[0]), period, rtol=1e-3)

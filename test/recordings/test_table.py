@@ -114,7 +114,9 @@ def test_plotjugglers_sparse_rows(load):
 
 def test_an_assumed_unit_is_told_and_can_be_set(load):
     text = "time,y\n" + rows("{ms},{y}")
-    assert "in s (assumed; if not, give --time-unit)" in load(text)[2]
+    assert "in s (assumed from its values; if not," in load("time,y\n" + rows("{n}.5,{y}"))[2]
+    with pytest.raises(UsageError, match="--time-unit ms"):
+        load(text)
     assert_clean(load(text, time_unit="ms"))
     assert_clean(load(text, sample_rate_hz=4))
 
@@ -129,7 +131,7 @@ def test_without_times_it_asks_for_the_rate(load, text):
 
 
 def test_what_is_ambiguous_names_its_flag(load):
-    numbers = "t;y\n" + "".join(f"{n}0;1,{n:03}\n" for n in range(30))
+    numbers = "t;y\n" + "".join(f"{n * 60};1,{n:03}\n" for n in range(30))
     with pytest.raises(UsageError, match="--decimal"):
         load(numbers)
     assert load(numbers, decimal=",")[1][5] == 1.005

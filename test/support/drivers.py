@@ -38,14 +38,14 @@ STREAMS = {
     "dropouts": Stream(_PAUSES, _PAUSES, 23, band(5, 60, 1), "header stamps"),
     "strays": Stream(_STRAYS, _T, 23, band(5, 60, 1), "leapt away and came back"),
     "true steps": Stream(_COARSE, _COARSE, 31, band(5, 45, 1), "rounded: taking them as they are"),
-    "rounded": Stream(_COARSE, _EVEN, 31, band(5, 45, 1), "rounded: spreading"),
+    "rounded": Stream(_COARSE, _EVEN, 31, band(5, 45, 1), "rounded: spacing"),
     "true bursts": Stream(_BURSTS, _BURSTS, 83, band(20, 300, 0.08), "in bursts: taking them"),
     "late bursts": Stream(
-        _BURSTS, np.arange(2400) * 0.0083, 7.3, band(2, 40, 4), "in bursts: spreading"
+        _BURSTS, np.arange(2400) * 0.0083, 7.3, band(2, 40, 4), "in bursts: spacing"
     ),
     "coarse clock": Stream(
-        np.floor(_SIMULATED * 10) / 10, _SIMULATED, 7, band(2, 20, 2), "repeated: spreading"
+        np.floor(_SIMULATED * 10) / 10, _SIMULATED, 7, band(2, 20, 2), "repeated: spacing"
     ),
-    "jitter": Stream(_JITTERY, _T, 43, band(5, 60, 1), "jittery: spreading"),
+    "jitter": Stream(_JITTERY, _T, 43, band(5, 60, 1), "jittery: spacing"),
     "copies": Stream(_T, _T, 6, band(2, 80, 1), "values repeat", copies=7),
 }

@@ -15,6 +15,7 @@ from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.tracking.bank import SURPRISE, Bank
 from msfreq_ros.core.tracking.following import LINEAR, LOST, WIDE_CLEARANCE, Follower, Grid, doubts
+from msfreq_ros.core.tracking.gains import advance
 
 LEVEL, PHASE = 2, 3  # channels
 # While an order passes a hum, its amplitude is held and it has this much say in the phase.
@@ -95,10 +96,10 @@ class Shaft(Follower):
 
     def newest(self, now: float) -> tuple[float, Tone, list[Tone]]:
         """Return the offset, the shaft's own path as a tone, and the orders' tones."""
-        offset, (shaft,) = self._tones(now, [PHASE])
+        offset, (shaft,) = self._tones(now, slice(PHASE, PHASE + 1))
         hz, sigma, level, _, _, drift, damping, _ = shaft
         sigma *= 1 + self._mismatch()
-        angle, tones = float(self._state_at(now)[0, PHASE]), []
+        angle, tones = float(advance(self._bank.state, self._ahead(now))[0, PHASE]), []
         for order, amplitude in zip(self._orders.tolist(), self._amplitudes.tolist(), strict=True):
             phase = (order * angle + cmath.phase(amplitude) + 1.5 * math.pi) % TAU - math.pi
             size, slopes = abs(amplitude) * level * self.scale, (order * drift, damping / order)
@@ -168,7 +169,9 @@ class Shaft(Follower):
         if np.minimum.reduce(errors[:, LEVEL]) > -0.5:
             self._doubt = 0.0
             return False
-        doubt = doubts(errors[:, LEVEL, None], self._bank.density[LEVEL], [self._doubt])[1]
+        doubt = doubts(
+            errors[:, LEVEL, None], self._bank.density(slice(LEVEL, PHASE)), [self._doubt]
+        )[1]
         self._doubt = float(doubt[-1, 0])
         return not doubt.max() < LOST
 

@@ -7,6 +7,7 @@ Filters are judged by their forecasts over a run of blocks. Judged one block ahe
 would win by following coloured noise or a neighbour, and report that as wander.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,19 +62,24 @@ class Bank:
         """The variance of each channel's innovations."""
         return self._errors[NOISE]
 
-    @property
-    def density(self) -> list[float]:
+    def density(self, channels: slice) -> list[float]:
         """The variance of white noise that would mislead a slow filter as much as they do."""
-        _, noises, products = self._errors.tolist()
-        colours = [min(max(p / noise, 0), 0.9) for noise, p in zip(noises, products, strict=True)]
-        return [noise * (1 + c) / (1 - c) for noise, c in zip(noises, colours, strict=True)]
+        _, noises, products = self._errors[:, channels].tolist()
+        densities = []
+        for noise, product in zip(noises, products, strict=True):
+            colour = 0 if product < 0 else product / noise if product < 0.9 * noise else 0.9
+            densities.append(noise * (1 + colour) / (1 - colour))
+        return densities
 
-    @property
-    def rate_variance(self) -> Floats:
-        """Each filter's own, by the measured innovations, plus the disagreement between them."""
+    def rate_sigmas(self, channels: slice) -> list[float]:
+        """From each filter's own variance, by the measured innovations, and their disagreement."""
         spread = self._states[:, 1] - self.state[1]
-        own = self._gains.rate_variances.dot(self._belief) * self.density
-        return own + self._total(self._belief * spread * spread)
+        between = self._total(self._belief * spread * spread).tolist()[channels]
+        own = self._gains.rate_variances.dot(self._belief).tolist()[channels]
+        return [
+            math.sqrt(a * noise + b)
+            for a, noise, b in zip(own, self.density(channels), between, strict=True)
+        ]
 
     def allow(self, fastest: Floats, slowest: Floats) -> None:
         """Keep each channel between two of the time constants, given by their places."""

@@ -84,7 +84,9 @@ class Confirmation:
             trackable &= lines.chirping
         worth_keeping = ~doubted | ~(lines.tangled | np.isnan(age))
         if self._known:
-            worth_keeping &= fit.in_band | (believed & lines.alone)
+            worth_keeping &= (fit.in_band | (believed & lines.alone)) & (
+                lines.alone | lines.present
+            )
         unexplained = bool(humps) or bool((doubted & fit.in_band).any())
         return Verdict(
             believed, trackable, np.isinf(age), worth_keeping, humps, broadband, unexplained
@@ -96,8 +98,6 @@ class Confirmation:
         open_to_doubt = young & ~lines.minor & ~lines.wandering
         on_hump = np.array([self.is_on_hump(hz) for hz in lines.hz.tolist()], dtype=bool)
         doubted = open_to_doubt & (lines.tangled | on_hump)
-        # Two lines that the fit cannot tell apart may be huge, and cancel only together.
-        doubted |= fit.model.neighbours.dot(doubted) & ~lines.present & ~lines.minor
         humps, broadband = self._humps(fit, doubted)
         weak, chance_peaks = open_to_doubt & ~doubted & (lines.contrast < CLEAR_LINE), False
         for hump in humps if weak.any() else ():

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.tracking.bank import Bank
-from msfreq_ros.core.tracking.gains import MOST_BLOCKS, Gains, advance
+from msfreq_ros.core.tracking.gains import MOST_BLOCKS, Gains
 from msfreq_ros.core.tracking.measurement import Measurement, Model, Stretch
 
 BLOCK_SAMPLES = 4
@@ -93,24 +93,24 @@ class Follower:
         self._block += len(predicted)
         return measured.paths
 
-    def _state_at(self, now: float) -> Floats:
-        return advance(
-            self._bank.state, (now - self._grid.middle(self._block)) / self._grid.block_s
-        )
+    def _ahead(self, now: float) -> float:
+        return (now - self._grid.middle(self._block)) / self._grid.block_s
 
-    def _tones(self, now: float, phases: Iterable[int]) -> tuple[float, list[Tone]]:
+    def _tones(self, now: float, phases: slice) -> tuple[float, list[Tone]]:
         """Return the trend and these phase channels' tones. A log amplitude precedes each."""
-        block_s, bank = self._grid.block_s, self._bank
-        ahead = (now - self._grid.middle(self._block)) / block_s
-        values, rates, drifts = self._state_at(now).tolist()
-        variances, speeds = bank.rate_variance.tolist(), bank.speeds.tolist()
-        to_hz, tones = 1 / (TAU * block_s), []
-        for c in phases:
-            sigma = math.sqrt(variances[c]) * (1 + max(ahead, 0) * speeds[c]) * to_hz
+        bank, ahead, to_hz = self._bank, self._ahead(now), 1 / (TAU * self._grid.block_s)
+        states, speeds, tones = bank.state.T.tolist(), bank.speeds.tolist(), []
+        values = [value + ahead * (rate + ahead * bend / 2) for value, rate, bend in states]
+        for c, sigma in zip(range(len(states))[phases], bank.rate_sigmas(phases), strict=True):
+            (_, growth, swell), (_, rate, bend) = states[c - 1 : c + 1]
+            rate, sigma = rate + ahead * bend, sigma * (1 + ahead * speeds[c] * (ahead > 0))
             amplitude = math.exp(min(values[c - 1], 100))
             phase = (values[c] + 1.5 * math.pi) % TAU - math.pi  # of a sine
-            drift, damping = drifts[c] * to_hz / block_s, -rates[c - 1] / (rates[c] or math.inf)
-            tones.append(Tone(rates[c] * to_hz, sigma, amplitude, phase, -1, drift, damping))
+            slopes = (
+                bend * to_hz / self._grid.block_s,
+                -(growth + ahead * swell) / (rate or math.inf),
+            )
+            tones.append(Tone(rate * to_hz, sigma * to_hz, amplitude, phase, -1, *slopes))
         return values[0], tones
 
     def _allow(self, limits: Sequence[tuple[float, float]]) -> None:

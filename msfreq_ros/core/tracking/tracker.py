@@ -44,7 +44,7 @@ class Tracker:
         if tracks:
             t, y, _ = samples[:, samples[0].searchsorted(tracks.times[-1], "right") :]
             if len(t):
-                losses = tracks.follow(t, y, others_hz)
+                losses = tracks.follow(t, y, others_hz) + tracks.end_runaways(samples[1])
                 tracks.forget_before(samples[0, 0])
             if not tracks.members or not len(tracks.times) or not samples.shape[1]:
                 self._tracks = None

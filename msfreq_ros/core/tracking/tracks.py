@@ -80,14 +80,27 @@ class Tracks(Follower):
 
     def newest(self, now: float) -> tuple[float, list[Tone]]:
         """Return the offset and the tones at `now`."""
-        return self._tones(now, range(3, 2 + 2 * len(self.members), 2))
+        return self._tones(now, PHASES)
 
     def shape(self, track: int) -> Shape:
         """Return how a track's path has bent, less what the noise adds to its amplitude."""
         path, channel = self.paths[:, track], 2 + 2 * track
+        if self._bank.speeds[channel] < 1.3 * self._grid.gains.speeds[-1]:
+            return Shape(0, 0)  # the slowest filter would not win on an amplitude that bends
         swell, wander = Shape.of(path[np.isfinite(path)])
-        jitter = 2 * self._bank.density[channel] * self._bank.speeds[channel]
+        jitter = 2 * self._bank.density(AMPLITUDES)[track] * self._bank.speeds[channel]
         return Shape(max(swell - 2 * math.sqrt(jitter), 0), wander)
+
+    def end_runaways(self, y: Floats) -> list[Loss]:
+        """End the tracks that have grown larger than these samples, the window's, could hold."""
+        logs = self._bank.state[0].tolist()[AMPLITUDES]
+        if all(
+            math.exp(min(log, 100)) < 2 * t.strength
+            for log, t in zip(logs, self.members, strict=True)
+        ):
+            return []
+        most = math.log(np.ptp(y) + 1e-300)
+        return self._end({track: None for track, log in enumerate(logs) if log > most})
 
     def keep(self, kept: Sequence[bool]) -> None:
         self._bank.keep(np.repeat([True, *kept], 2))
@@ -136,7 +149,7 @@ class Tracks(Follower):
                 member.doubt = 0.0
             return {}
         before = [track.doubt for track in self.members]
-        sums, lately = doubts(errors[:, AMPLITUDES], self._bank.density[PHASES], before)
+        sums, lately = doubts(errors[:, AMPLITUDES], self._bank.density(PHASES), before)
         failing = ~(lately.max(axis=0) < LOST)
         if failing.any():
             track = int(np.where(failing, self._bank.state[0, AMPLITUDES], -np.inf).argmax())
@@ -148,7 +161,7 @@ class Tracks(Follower):
     def _limit(self, others_hz: Sequence[float], now: float) -> None:
         """Bound each filter by the noise and the neighbours, and by the samples seen so far."""
         # The amplitude's errors show the noise alone; the phase's show its wander too.
-        grid, hz, noises = self._grid, self.hz, self._bank.density[AMPLITUDES]
+        grid, hz, noises = self._grid, self.hz, self._bank.density(AMPLITUDES)
         limits = [(grid.clear_of(min(hz), WIDE_CLEARANCE), math.inf), (math.inf, math.inf)]
         for number, (f, noise, track) in enumerate(zip(hz, noises, self.members, strict=True)):
             neighbours = (0, 1 / grid.period - f, *hz[:number], *hz[number + 1 :], *others_hz)

@@ -40,10 +40,10 @@ class Repair:
     def description(self) -> str:
         """The rest of a sentence about the stamps."""
         if self._settings.repair_stamps == "always":
-            return ", spread evenly as repair_stamps asks"
+            return ", spaced evenly as repair_stamps asks"
         if not self.pattern or (self.pattern.name == "jittery" and not self.repairing):
             return ""
-        action = "spreading the samples evenly" if self.repairing else "taking them as they are"
+        action = "spacing the samples evenly" if self.repairing else "taking them as they are"
         if self._settings.repair_stamps == "never":
             action += ", as repair_stamps asks"
         elif self._answer is not None:

@@ -79,6 +79,15 @@ def test_a_drones_rotors():
 
 
 @needs_recordings
+@pytest.mark.parametrize("window_s", [0.1, 0.2, 0.4])
+def test_no_track_on_a_drone_outgrows_the_signal(window_s):
+    t, y, *_ = recording("drone_gyro.csv")
+    for estimate in track(t, y, 40, min_hz=35, max_hz=450, window_s=window_s):
+        recent = y[(t > estimate.time - window_s) & (t <= estimate.time)]
+        assert estimate.amplitude.max(initial=0) < 1.5 * np.ptp(recent)
+
+
+@needs_recordings
 def test_a_ships_roll():
     t, roll, *_ = recording("ship_motion.csv")
     estimates = track(t, roll, 5, tones=1, min_hz=0.015, max_hz=0.45, window_s=200)[40:]
