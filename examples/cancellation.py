@@ -1,4 +1,4 @@
-"""Close the loop twice over DDS: through msfreq_node, and through an FFT peak picker.
+"""Close the loop through msfreq_node, through an FFT peak picker, and on the true frequencies.
 
 python examples/cancellation.py --plot cancellation.png
 """
@@ -11,15 +11,17 @@ from pathlib import Path
 
 import numpy as np
 from canceller import Canceller
-from machine import ACTUATOR_DELAY, RATE_HZ, STEP_S, Machine, shaft_hz
+from fft_node import TICK_S
+from machine import ACTUATOR_DELAY, ORDERS, RATE_HZ, STEP_S, Machine, shaft_hz
 from rclpy import spin_once
 from rclpy.node import Node
 from results import CUT_S, DURATION_S, Log, draw, score
 from sensor_msgs.msg import FluidPressure
 from std_msgs.msg import Float64MultiArray
 
-from msfreq_ros import estimate_from_message
+from msfreq_ros import Estimate, Status, estimate_from_message
 from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.estimate import Tone, assemble
 from msfreq_ros.ros.demo import local
 from msfreq_ros.ros.process import StopRequest, run_program
 
@@ -28,38 +30,58 @@ PATIENCE_S = 30
 
 
 class Loop:
-    """A machine and its controller, wired to the estimator node of this name."""
+    """A machine and its controller."""
 
-    def __init__(self, node: Node, name: str) -> None:
+    connected = True
+
+    def __init__(self) -> None:
         self._machine, self._controller = Machine(), Canceller(RATE_HZ, ACTUATOR_DELAY)
-        self._publisher = node.create_publisher(FluidPressure, f"{name}/signal", RATE_HZ)
-        node.create_subscription(Float64MultiArray, f"{name}/tones", self._hear, 10)
-        self._command, self._lower_hz, self._heard = 0.0, np.nan, False
+        self._command, self._lower_hz = 0.0, np.nan
         self.rows: list[tuple[float, ...]] = []
-
-    @property
-    def connected(self) -> bool:
-        return self._heard and self._publisher.get_subscription_count() > 0
 
     def step(self, t: float) -> None:
         error = self._machine.step(t, self._command)
         self._command, disturbance = self._controller.step(error)
         if not CUT_S[0] <= t < CUT_S[1]:  # the link to the estimator fails for a while
-            message = FluidPressure(fluid_pressure=disturbance)  # a stamped number
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(t * 1e9), 10**9)
-            self._publisher.publish(message)
+            self._send(t, disturbance)
+        else:
+            self._lower_hz = np.nan
         truth = self._machine.vibration, self._machine.residual
         self.rows.append((t, shaft_hz(t), self._lower_hz, *truth, self._command))
 
-    def _hear(self, message: Float64MultiArray) -> None:
-        estimate = estimate_from_message(message)
+    def _send(self, t: float, disturbance: float) -> None:
+        """With no estimator, the controller is told the true frequencies, as often as by a node."""
+        if round(t * RATE_HZ) % round(TICK_S * RATE_HZ) == 0:
+            tones = [Tone(order * shaft_hz(t), 0, 0, 0, n) for n, order in enumerate(ORDERS)]
+            self._hear(assemble(t, Status.LOCKED, tones))
+
+    def _hear(self, estimate: Estimate) -> None:
         self._controller.hear(estimate)
-        self._lower_hz, self._heard = estimate.frequency_hz[0] if estimate.locked else np.nan, True
+        self._lower_hz = estimate.frequency_hz[0] if estimate.locked else np.nan
+
+
+class NodeLoop(Loop):
+    """A loop through the estimator node of this name, over DDS."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        super().__init__()
+        self._publisher = node.create_publisher(FluidPressure, f"{name}/signal", RATE_HZ)
+        node.create_subscription(Float64MultiArray, f"{name}/tones", self._receive, 10)
+        self.connected = False
+
+    def _send(self, t: float, disturbance: float) -> None:
+        message = FluidPressure(fluid_pressure=disturbance)  # a stamped number
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(t * 1e9), 10**9)
+        self._publisher.publish(message)
+
+    def _receive(self, message: Float64MultiArray) -> None:
+        self._hear(estimate_from_message(message))
+        self.connected = self._publisher.get_subscription_count() > 0
 
 
 def simulate(stop: StopRequest, plot: Path | None) -> None:
     node = Node("machine")
-    loops = {name: Loop(node, name) for name in ("msfreq", "fft")}
+    loops = {"msfreq": NodeLoop(node, "msfreq"), "fft": NodeLoop(node, "fft"), "true": Loop()}
     deadline = time.monotonic() + PATIENCE_S
     while not stop and not all(loop.connected for loop in loops.values()):
         if time.monotonic() > deadline:

@@ -1,7 +1,8 @@
 /**:
   ros__parameters:
-    min_hz: 5.0
-    max_hz: 60.0
+    orders: [1.0, 2.3]
+    min_hz: 8.0
+    max_hz: 20.0
     window_s: 0.75
-    tones: 2
     rate_hz: 20.0
+    extra_columns: true  # for the drift

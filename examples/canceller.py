@@ -1,20 +1,22 @@
 """A small cancelling controller. All it knows of the frequencies comes from `~/tones`."""
 
 import cmath
+import math
 from collections import deque
 from dataclasses import dataclass
 
 from msfreq_ros import Estimate
 
 ADAPTATION_PER_S = 12.0
-FADE_S = 0.3
+FADE_IN_S, FADE_OUT_S = 0.01, 0.3
 # A node that has died cannot say so.
 SILENCE_S = 0.3
 
 
 @dataclass
 class _Channel:
-    omega: float
+    omega: float = 0.0
+    drift: float = 0.0  # rad/s^2
     wanted: bool = True
     phasor: complex = 0j
     gain: float = 0.0
@@ -27,17 +29,22 @@ class Canceller:
         self._dt, self._delay = 1 / rate_hz, delay
         self._sent = deque([0.0] * (delay + 1), maxlen=delay + 1)
         self._channels: dict[int, _Channel] = {}
-        self._age_s = 0.0
+        self._age_s, self._time = 0.0, -self._dt  # that of the last sample
 
     def hear(self, estimate: Estimate) -> None:
-        """Take the frequencies of a locked estimate. Every other tone fades out."""
-        found = dict(zip(estimate.ids.tolist(), estimate.omega.tolist(), strict=True))
-        self._age_s = 0.0
+        """Take the tones of a locked estimate, as they are by now. Every other tone fades out."""
+        self._age_s, late_s = 0.0, self._time - estimate.time
+        running = {tone for tone, channel in self._channels.items() if channel.wanted}
         for channel in self._channels.values():
             channel.wanted = False
-        for tone, omega in found.items() if estimate.locked else ():
-            channel = self._channels.setdefault(tone, _Channel(omega))
-            channel.omega, channel.wanted = omega, True
+        for row, tone in enumerate(estimate.ids.tolist()) if estimate.locked else ():
+            channel, omega = self._channels.setdefault(tone, _Channel()), estimate.omega[row]
+            drift = estimate.drift_hz_per_s[row]  # NaN unless the node has extra_columns
+            channel.drift = 0.0 if math.isnan(drift) else 2 * math.pi * drift
+            channel.omega, channel.wanted = omega + channel.drift * late_s, True
+            if tone not in running:  # start from the estimate's own amplitude and phase
+                angle = estimate.phase[row] + omega * late_s - math.pi / 2
+                channel.phasor = cmath.rect(estimate.amplitude[row], angle)
 
     def step(self, error: float) -> tuple[float, float]:
         """Return the actuator's command, and the signal that the estimator must see.
@@ -46,14 +53,16 @@ class Canceller:
         action: the vibration as it would be without us.
         """
         disturbance = error - self._sent[0]
-        self._age_s += self._dt
+        self._age_s, self._time = self._age_s + self._dt, self._time + self._dt
         for channel in self._channels.values():
+            channel.omega += channel.drift * self._dt
             channel.phasor *= cmath.exp(1j * channel.omega * self._dt)
         miss = disturbance - sum(channel.phasor.real for channel in self._channels.values())
         command = 0.0
         for channel in self._channels.values():
             channel.phasor += 2 * ADAPTATION_PER_S * self._dt * miss
-            fade = self._dt / FADE_S * (1 if channel.wanted and self._age_s < SILENCE_S else -1)
+            wanted = channel.wanted and self._age_s < SILENCE_S
+            fade = self._dt / (FADE_IN_S if wanted else -FADE_OUT_S)
             channel.gain = min(max(channel.gain + fade, 0.0), 1.0)
             ahead = cmath.exp(1j * channel.omega * self._dt * (self._delay + 1))
             command -= channel.gain * (channel.phasor * ahead).real
