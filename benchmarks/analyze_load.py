@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from real import DATA, load
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
@@ -53,6 +54,25 @@ def deserialise(path: Path) -> float:
     return time.perf_counter() - start
 
 
+def analyze(*arguments: str) -> tuple[float, float, str]:
+    """Return the command's seconds, its peak memory in MB, and how much of the time it locked."""
+    start, command = time.perf_counter(), [sys.executable, "-c", ANALYZE, "analyze", "--json"]
+    done = subprocess.run([*command, *arguments], capture_output=True, check=True)
+    took = time.perf_counter() - start
+    result, peak_kb = map(json.loads, done.stdout.splitlines())
+    return took, peak_kb / 1e3, f"{result['locked_fraction']:.0%}"
+
+
+def drone_rows() -> Iterator[list[object]]:
+    t, y = load("drone_gyro.csv")[:2]
+    for laps in (1, 10):
+        with TemporaryDirectory() as folder:
+            path, times = Path(folder) / "drone.csv", t[1] * np.arange(laps * len(t))
+            np.savetxt(path, np.c_[times, np.tile(y, laps)], "%.6f", ",", header="t,y", comments="")
+            took, *rest = analyze(str(path))
+            yield [f"{times[-1]:.0f} s", took, times[-1] / took, *rest]
+
+
 def rows() -> Iterator[list[object]]:
     settings = ["--min-hz", "20", "--max-hz", "300", "--window-s", "0.5"]
     for seconds in (360, 3600):
@@ -61,27 +81,15 @@ def rows() -> Iterator[list[object]]:
             write_bag(bag, seconds)
             peer = deserialise(bag)
             for name, flags in (("0.5 s window", settings), ("no settings", [])):
-                command = [
-                    "analyze",
-                    str(bag),
-                    "--field",
-                    "linear_acceleration.z",
-                    "--json",
-                    *flags,
-                ]
-                start = time.perf_counter()
-                done = subprocess.run(
-                    [sys.executable, "-c", ANALYZE, *command], capture_output=True, check=True
+                took, peak_mb, locked = analyze(
+                    str(bag), "--field", "linear_acceleration.z", *flags
                 )
-                took = time.perf_counter() - start
-                result, peak_kb = map(json.loads, done.stdout.splitlines())
-                locked = f"{result['locked_fraction']:.0%}"
                 yield [
                     f"{seconds // 60} min, {name}",
                     took,
                     seconds / took,
                     took / peer,
-                    peak_kb / 1e3,
+                    peak_mb,
                     locked,
                 ]
 
@@ -92,3 +100,6 @@ def main() -> None:
         ["Bag", "Seconds", "Times real time", "Time / deserialising alone", "Peak MB", "Locked"],
         rows(),
     )
+    if DATA.is_dir():
+        headings = ["Length", "Seconds", "Times real time", "Peak MB", "Locked"]
+        print_table("msfreq analyze on the drone, with no flags", headings, drone_rows())

@@ -1,16 +1,21 @@
-"""Rewrite what the docs take from the code: the parameter table and the README's picture."""
+"""Rewrite what the docs take from the code: the parameter table and the pictures of recordings."""
 
+import os
 import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import numpy as np
 
 from msfreq_ros.cli.main import main
 from msfreq_ros.messages.settings import ALL_OPTIONS
 
 DOCS = Path(__file__).resolve().parent
+DATA = Path(os.environ.get("MSFREQ_DATA", DOCS.parents[1] / "shared" / "data"))
 TABLE = re.compile(r"\| Parameter \| Default \|.*?\n(?=\n)", re.DOTALL)
+PICTURES = {
+    "drone": "drone_gyro.csv --field y --min-hz 80 --max-hz 260 --tones 1 --window-s 0.15",
+    "orders": "mains.wav --orders 1 2 3 --min-hz 45 --max-hz 55",
+    "damping": "roll_decay.csv --min-hz 0.2 --max-hz 0.7 --rate-hz 2 --extra-columns",
+    "forecast": "ship_motion.csv --field heave --rate-hz 0.5 --forecast-s 2",
+}
 
 
 def parameter_table() -> str:
@@ -21,22 +26,9 @@ def parameter_table() -> str:
     return "\n".join(rows) + "\n"
 
 
-def draw_pump() -> None:
-    """A pump that runs up and then steps down, beside a fan that stops."""
-    t = np.arange(20_000) / 1000
-    shaft_hz = np.where(t < 14, np.interp(t, [3, 9], [35, 60]), 48)
-    angle = 2 * np.pi * shaft_hz.cumsum() / 1000
-    fan = 0.35 * np.sin(2 * np.pi * 150 * t) * (t < 11)
-    noise = 0.15 * np.random.default_rng(0).standard_normal(len(t))
-    y = 9.81 + shaft_hz / 50 * (np.sin(angle) + 0.5 * np.sin(2 * angle)) + fan + noise
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / "pump.csv"
-        np.savetxt(path, np.c_[t, y], delimiter=",", header="time (s),acceleration", comments="")
-        settings = ["--min-hz", "20", "--max-hz", "180", "--window-s", "0.5"]
-        main(["analyze", str(path), *settings, "--plot", str(DOCS / "images" / "pump.png")])
-
-
 if __name__ == "__main__":
     page = DOCS / "node.md"
     page.write_text(TABLE.sub(lambda _: parameter_table(), page.read_text()))
-    draw_pump()
+    for name, command in PICTURES.items() if DATA.is_dir() else ():
+        file, *flags = command.split()
+        main(["analyze", str(DATA / file), *flags, "--plot", str(DOCS / "images" / f"{name}.png")])

@@ -1,0 +1,43 @@
+"""The tutorial, as written. What needs the `ros2` command is started directly."""
+
+import re
+import shlex
+from itertools import islice
+
+import numpy as np
+from support.files import write_bag
+from support.signals import ROOT
+
+from msfreq_ros.cli.main import main
+from msfreq_ros.ros.demo import simulator
+
+PAGE = (ROOT / "docs" / "tutorial.md").read_text()
+
+
+def test_the_tutorial(rig, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    t, y = np.hstack(list(islice(simulator.samples(0, simulator.STEP_S), 20)))
+    write_bag(tmp_path / "trial", t, y, topics=["/signal"])
+    commands = re.findall(r"^msfreq (analyze .*)", PAGE, re.M)
+    assert [main(shlex.split(command)) for command in commands] == [0, 0]
+    listed = [float(hz) for hz in re.findall(r"^ +([\d.]+)  ", capsys.readouterr().out, re.M)]
+    np.testing.assert_allclose(listed, [5, 6.5, 12, 15] * 2, rtol=0.01)
+    assert (tmp_path / "trial.png").stat().st_size
+
+    (tmp_path / "listener.py").write_text(re.search(r"<<'END'\n(.*?)END", PAGE, re.S)[1])
+    # The bag written above holds another type of message than the simulator sends.
+    node = (
+        "-m",
+        "msfreq_ros.ros.node",
+        "--ros-args",
+        "--params-file",
+        "trial.yaml",
+        "-p",
+        "field:=data",
+    )
+    rig.run(node)
+    sensor, _ = rig.run(["-m", "msfreq_ros.ros.demo.simulator"])
+    _, heard = rig.run(["listener.py"])
+    rig.until(lambda: re.search(r"notch at \[ ?(5\.|4\.9|6\.[45])", heard.read_text()))
+    sensor.terminate()
+    rig.until(lambda: "hold: stale" in heard.read_text())
