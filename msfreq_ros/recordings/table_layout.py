@@ -75,6 +75,7 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
             "No column of numbers was found. "
             "Give a bag, a WAV file, or a table with plain numbers in its cells."
         )
+    first -= _damaged_rows(rows[:first], kinds)
     names, units = _header([row for row in rows[:first] if any(row)], kinds)
     kinds += ["empty"] * (len(names) - len(kinds))
     names, units = ([*cells, *[""] * len(kinds)] for cells in (names, units))
@@ -135,6 +136,17 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
         and all(a in (b, "empty") for a, b in seen)
         and len(seen) >= min(2, len(needed))
     )
+
+
+def _damaged_rows(above: list[list[str]], kinds: list[str]) -> int:
+    """Count rows with a bad cell between the header and the first sound row of data."""
+    for count, row in enumerate(reversed(above)):
+        seen = [(c, k) for c, k in zip(row, kinds, strict=False) if k in ("number", "moment")]
+        # Channels can be named 1 and 2, but then the time's name has no digit.
+        damaged = any(_kind(c) == k for c, k in seen) and re.search(r"\d", seen[0][0])
+        if any(row) and (not damaged or _are_units(row)):
+            return count if sum(map(bool, row)) >= len(kinds) else 0
+    return 0
 
 
 def _header(rows: list[list[str]], kinds: list[str]) -> tuple[list[str], list[str]]:

@@ -135,6 +135,18 @@ def test_stacked_series_are_offered_and_chosen(save, column, names, interleaved)
     np.testing.assert_allclose(read(path, topic=names[1])[:2], (t, -np.sin(t)))
 
 
+@pytest.mark.parametrize("damaged", ["about 0,/a,0", "0,/a,overrange"])
+def test_a_damaged_first_row_is_not_taken_for_the_header(save, damaged):
+    rows = [f"{n / 4},{name},{y}" for name in ("/a", "/b") for n, y in enumerate(Y)]
+    path = save(["time,topic,value", damaged, *rows[1:]])
+    np.testing.assert_allclose(read(path, topic="/b", field="value")[1], Y)
+
+
+def test_channels_named_by_numbers_are_no_damaged_row(save):
+    path = save(["Rig,run,four", "time,1,2", *(f"{n / 4},{-y},{y}" for n, y in enumerate(Y))])
+    np.testing.assert_allclose(read(path, field="2")[1], Y)
+
+
 def test_a_column_of_modes_is_no_series_and_an_idle_flag_says_so(save):
     path = save(
         [
