@@ -16,6 +16,7 @@ from msfreq_ros.core.search.window import Window
 from msfreq_ros.core.tracking.bank import SURPRISE, Bank
 from msfreq_ros.core.tracking.following import LINEAR, LOST, WIDE_CLEARANCE, Follower, Grid, doubts
 from msfreq_ros.core.tracking.gains import advance
+from msfreq_ros.core.tracking.steps import StepWatch
 
 LEVEL, PHASE = 2, 3  # channels
 # While an order passes a hum, its amplitude is held and it has this much say in the phase.
@@ -50,6 +51,8 @@ class Shaft(Follower):
         power, sizes = float(rest.var()) + 1e-30, np.abs(state[0, self._columns]) ** 2 + 1e-30
         noise = np.full(2 * state.shape[1], 2 * power * grid.period / grid.block_s)
         noise[[LEVEL, PHASE]] /= sizes.sum(), sizes.dot(orders**2)
+        self._watch = StepWatch()
+        self._step: int | None = None
         super().__init__(grid, Bank(grid.gains, state.view(float), noise), block, power)
 
     @property
@@ -67,6 +70,8 @@ class Shaft(Follower):
     @property
     def failed_at(self) -> float:
         """The time from which its predictions have been missing."""
+        if self._step is not None:
+            return self._grid.middle(self._step)
         squares = self.rest * self.rest
         return float(self.times[(squares - SURPRISE * 2 * np.median(squares)).cumsum().argmin()])
 
@@ -86,7 +91,8 @@ class Shaft(Follower):
             start += stretch.size
             # Amplitudes that could all turn together would hide a part of the shaft's rate.
             self._bank.still(slice(4, 2 * self._columns.stop))
-            if not math.isfinite(sum(self._bank.noise.tolist())):
+            self._step = self._watch.stepped_at(self._bank, PHASE, self._block)
+            if self._step is not None or not math.isfinite(sum(self._bank.noise.tolist())):
                 return False
         times = np.concatenate((self.times, t[:start]))
         kept = slice(times.searchsorted(oldest), None)

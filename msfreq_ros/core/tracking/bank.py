@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Bools, Floats
-from msfreq_ros.core.tracking.gains import AT_BLOCKS, Gains, advance
+from msfreq_ros.core.tracking.gains import AT_BLOCKS, SPACING, Gains, advance
 
 # The chance, in each block, that a channel changes its pace. No filter's weight falls below it,
 # so a calm tone can turn restless.
@@ -24,6 +24,8 @@ MEMORY = 64
 SHORTEST_FORECAST = 8
 # Errors with this many times the usual power are news, which cannot wait for the next forecast.
 SURPRISE = 5.0
+# Errors of five sigma are no wander: something has happened.
+JOLT = 25.0
 # A filter whose errors have this many times the power starts again from the weighted state.
 ASTRAY = 100.0
 
@@ -42,15 +44,20 @@ class Trial(NamedTuple):
     weights: Floats
     squares: Floats  # of the forecast errors, weighted
     astray: Bools
+    jolted: list[int]  # channels
 
 
 class Bank:
-    """`state` is the weighted one, as [3, channel]; `speeds` are one over the time constants."""
+    """`state` is the weighted one, as [3, channel]; `speeds` are one over the time constants.
+
+    `jolts` has each channel that the last update jolted, with its rate before.
+    """
 
     def __init__(self, gains: Gains, state: Floats, noise: Floats) -> None:
         self._gains, self.state = gains, state
         self._states = self._forecasts = np.tile(state, (len(gains.taus), 1, 1))
         self._forecast_age = 0
+        self.jolts: dict[int, float] = {}
         prior = 1 / gains.rate_variances  # calm, until the samples say otherwise
         self._weights = np.outer(prior / prior.sum(), np.ones(len(noise)))
         self._belief, self._allowed = self._weights, np.ones(self._weights.shape)
@@ -61,6 +68,10 @@ class Bank:
     def noise(self) -> Floats:
         """The variance of each channel's innovations."""
         return self._errors[NOISE]
+
+    @property
+    def slowest_speed(self) -> float:
+        return float(self._gains.speeds[-1])
 
     def density(self, channels: slice) -> list[float]:
         """The variance of white noise that would mislead a slow filter as much as they do."""
@@ -90,6 +101,7 @@ class Bank:
             if not self._allowed[f:, c].any():
                 for table in self._weights, self._states, self._forecasts:
                     table[f, ..., c] = table[f - 2, ..., c]
+                self._weights[f, c] *= SPACING**3  # as the prior has it
         self._allowed = allowed.astype(float)
         weights = self._weights * allowed
         weights += (SWITCHING * weights.sum(axis=0) + 1e-300) * allowed
@@ -104,14 +116,22 @@ class Bank:
         weights = self._reweighed(self._weights, squares, self._errors[FORECAST], blocks, 0.5)
         total = self._total(weights * squares)
         surprised = total > SURPRISE * (blocks + 1) * self._errors[FORECAST]
+        jolted = []
         if True in surprised.tolist():
+            jolted = np.flatnonzero(total > JOLT * (blocks + 1) * self._errors[FORECAST]).tolist()
             recent = _sum_of_squares(outputs[:, :blocks]) * surprised
             weights = self._reweighed(weights, recent, self.noise, blocks, 1.0)
             total = self._total(weights * squares)
         weighted = np.einsum("fc,fbc->bc", weights, outputs)
         astray = squares > ASTRAY * (total + blocks * self._errors[FORECAST])
         return Trial(
-            weighted[:blocks], weighted[blocks:], outputs[:, blocks:], weights, total, astray
+            weighted[:blocks],
+            weighted[blocks:],
+            outputs[:, blocks:],
+            weights,
+            total,
+            astray,
+            jolted,
         )
 
     def accept(self, trial: Trial, filled: int) -> None:
@@ -121,6 +141,7 @@ class Bank:
         sums = np.array((trial.squares, ones.dot(new * new), ones.dot(new * lagged)))
         self._errors = (MEMORY * self._errors + sums) / (MEMORY + filled) + 1e-300
         blocks, self._last = len(new), new[-1:]
+        self.jolts = {channel: float(self.state[1, channel]) for channel in trial.jolted}
         switching, self.state = SWITCHING * blocks, trial.state
         self._states = np.where(trial.astray[:, None], self.state, trial.states)
         self._weights = (trial.weights + switching) * self._allowed

@@ -5,7 +5,7 @@ A tone's path is its log amplitude + i phase, so that it is the real part of exp
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.search.shapes import FADING, Shape
 from msfreq_ros.core.tracking.bank import Bank
 from msfreq_ros.core.tracking.following import LINEAR, LOST, WIDE_CLEARANCE, Follower, Grid, doubts
+from msfreq_ros.core.tracking.steps import StepWatch
 
 AMPLITUDES, PHASES = slice(2, None, 2), slice(3, None, 2)
 
@@ -31,6 +32,7 @@ class Track:
     swell: float = 0.0  # at the last review
     has_neighbour: bool = False  # a clear line shows beside it in the residual
     doubt: float = 0.0  # the log likelihood of silence, summed since it last was zero
+    watch: StepWatch = field(default_factory=StepWatch)
 
 
 class Loss(NamedTuple):
@@ -70,7 +72,7 @@ class Tracks(Follower):
             if not lost:
                 paths.append(self._update(stretch, _model, first)[:, 1:])
                 start += stretch.size
-                lost = self._drowned()
+                lost = self._drowned() or self._stepped()
             if lost:
                 self.paths = np.concatenate(paths)
                 losses += self._end(lost)
@@ -85,7 +87,7 @@ class Tracks(Follower):
     def shape(self, track: int) -> Shape:
         """Return how a track's path has bent, less what the noise adds to its amplitude."""
         path, channel = self.paths[:, track], 2 + 2 * track
-        if self._bank.speeds[channel] < 1.3 * self._grid.gains.speeds[-1]:
+        if self._bank.speeds[channel] < 1.3 * self._bank.slowest_speed:
             return Shape(0, 0)  # the slowest filter would not win on an amplitude that bends
         swell, wander = Shape.of(path[np.isfinite(path)])
         jitter = 2 * self._bank.density(AMPLITUDES)[track] * self._bank.speeds[channel]
@@ -141,6 +143,14 @@ class Tracks(Follower):
         noises = self._bank.noise.tolist()
         sound = math.isfinite(sum(noises))
         return {n: None for n, noise in enumerate(noises[PHASES]) if not (sound and noise < most)}
+
+    def _stepped(self) -> Failures:
+        lost: Failures = {}
+        for number, track in enumerate(self.members):
+            block = track.watch.stepped_at(self._bank, 3 + 2 * number, self._block)
+            if block is not None:
+                lost[number] = block - self._block
+        return lost
 
     def _contradicted(self, errors: Floats) -> Failures:
         """Return the strongest track that silence beats. It may be all that ails the rest."""

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from support.signals import TAU, angle, misses, noise, rms, shaft, times, track
+
+
+@pytest.mark.parametrize("settings", [{}, {"orders": [1, 2], "min_hz": 35, "max_hz": 65}])
+def test_a_step_that_is_ridden_out_costs_neither_the_lock_nor_accuracy_for_long(settings):
+    t = times(6)
+    hz = np.where(t < 3.01, 47.0, 50.0)
+    estimates = track(t, shaft(t, hz), window_s=1, **settings)
+    assert all(estimate.locked for estimate in estimates[20:])
+    before, after = misses(estimates[40:60], t, hz), misses(estimates[90:], t, hz)
+    assert np.median(after[1]) < 2 * np.median(before[1])
+    assert rms(after[0]) < 2 * np.median(before[1])
+    assert {*before[2]} == {*after[2]}
+
+
+def test_knocks_are_no_steps():
+    t = times(8)
+    hz, knocks = 47 + 0 * t, (t > 3) * np.exp(-60 * (t % 1)) * np.sin(TAU * 170 * t)
+    estimates = track(t, np.sin(angle(hz)) + knocks + noise(t, 0.02), window_s=1)[40:]
+    assert all(estimate.locked for estimate in estimates)
+    assert rms(misses(estimates, t, hz)[0]) < 0.002
