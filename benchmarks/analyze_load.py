@@ -54,23 +54,26 @@ def deserialise(path: Path) -> float:
     return time.perf_counter() - start
 
 
-def analyze(*arguments: str) -> tuple[float, float, str]:
-    """Return the command's seconds, its peak memory in MB, and how much of the time it locked."""
+def analyze(*arguments: str) -> tuple[float, float, str, float]:
+    """Return the command's seconds, its peak memory in MB, the time locked, and its window."""
     start, command = time.perf_counter(), [sys.executable, "-c", ANALYZE, "analyze", "--json"]
     done = subprocess.run([*command, *arguments], capture_output=True, check=True)
     took = time.perf_counter() - start
     result, peak_kb = map(json.loads, done.stdout.splitlines())
-    return took, peak_kb / 1e3, f"{result['locked_fraction']:.0%}"
+    return took, peak_kb / 1e3, f"{result['locked_fraction']:.0%}", result["settings"]["window_s"]
 
 
 def drone_rows() -> Iterator[list[object]]:
-    t, y = load("drone_gyro.csv")[:2]
-    for laps in (1, 10):
+    """The derived window depends on the length, so the last row holds it to the first's."""
+    (t, y), windows = load("drone_gyro.csv")[:2], []
+    for laps, held in ((1, False), (10, False), (10, True)):
         with TemporaryDirectory() as folder:
             path, times = Path(folder) / "drone.csv", t[1] * np.arange(laps * len(t))
             np.savetxt(path, np.c_[times, np.tile(y, laps)], "%.6f", ",", header="t,y", comments="")
-            took, *rest = analyze(str(path))
-            yield [f"{times[-1]:.0f} s", took, times[-1] / took, *rest]
+            took, *rest = analyze(str(path), *([f"--window-s={windows[0]}"] if held else []))
+            windows.append(rest[-1])
+            name = f"{times[-1]:.0f} s, {'window given' if held else 'no flags'}"
+            yield [name, took, times[-1] / took, *rest]
 
 
 def rows() -> Iterator[list[object]]:
@@ -81,7 +84,7 @@ def rows() -> Iterator[list[object]]:
             write_bag(bag, seconds)
             peer = deserialise(bag)
             for name, flags in (("0.5 s window", settings), ("no settings", [])):
-                took, peak_mb, locked = analyze(
+                took, peak_mb, locked, _ = analyze(
                     str(bag), "--field", "linear_acceleration.z", *flags
                 )
                 yield [
@@ -101,5 +104,5 @@ def main() -> None:
         rows(),
     )
     if DATA.is_dir():
-        headings = ["Length", "Seconds", "Times real time", "Peak MB", "Locked"]
-        print_table("msfreq analyze on the drone, with no flags", headings, drone_rows())
+        headings = ["Length", "Seconds", "Times real time", "Peak MB", "Locked", "Window, s"]
+        print_table("msfreq analyze on the drone", headings, drone_rows())
