@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.replay import STATUSES, Analysis
@@ -110,7 +111,11 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     amplitudes.legend(*status.get_legend_handles_labels(), **legend)
     signal.set_title(title[-110:].replace("$", r"\$"), loc="left")  # a name is not mathtext
     signal.set_ylabel("signal")
-    tracks.set_yscale("log" if analysis.overview.logarithmic else "linear")
+    if analysis.overview.logarithmic:
+        tracks.set_yscale("log")
+        tracks.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        tracks.yaxis.set_major_formatter("{x:g}")
+        tracks.yaxis.set_minor_formatter("")
     tracks.set(ylabel="frequency, Hz", ylim=analysis.overview.edges_hz[[0, -1]])
     amplitudes.set(ylabel="amplitude", ylim=(0, 1.1 * amplitudes.get_ylim()[1]))
     status.set(xlabel=f"time, {unit}", yticks=[0.5], yticklabels=["status"], ylim=(0, 1))

@@ -35,7 +35,8 @@ def as_text(
         "",
     ]
     if not tones:
-        return "\n".join([*lines, "  No lasting tone. Try another band, or a longer --window-s."])
+        longer = ", or a longer --window-s" * (settings.window < analysis.duration_s / 2)
+        return "\n".join([*lines, f"  No lasting tone. Try another band{longer}."])
     headings = ("frequency Hz", "period s", "sigma Hz", "amplitude", "present", "from s", "to s")
     extra = extra or bool(settings.orders)
     lines.append("".join(f"{h:>14}" for h in headings + ("drift Hz/s", "damping", "order") * extra))

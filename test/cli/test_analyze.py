@@ -183,3 +183,9 @@ def test_too_short(analyze, tmp_path, flags):
 def test_real_recordings_with_no_settings(analyze, name, hz, rtol):
     found = found_hz(analyze(DATA / name, "--json")[1])
     assert all(np.abs(found / f - 1).min() < rtol for f in hz)
+
+
+@pytest.mark.parametrize(("window_s", "advised"), [("0.5", True), ("5", False)])
+def test_a_longer_window_is_advised_only_where_there_is_room(analyze, tmp_path, window_s, advised):
+    path = save(tmp_path / "hiss.csv", times(5), noise(times(5), 1))
+    assert ("longer --window-s" in analyze(path, "--window-s", window_s)[1]) == advised
