@@ -65,15 +65,16 @@ def analyze(*arguments: str) -> tuple[float, float, str, float]:
 
 def drone_rows() -> Iterator[list[object]]:
     """The derived window depends on the length, so the last row holds it to the first's."""
-    (t, y), windows = load("drone_gyro.csv")[:2], []
+    (t, y), windows = load("drone_gyro.csv")[:2], list[float]()
     for laps, held in ((1, False), (10, False), (10, True)):
         with TemporaryDirectory() as folder:
             path, times = Path(folder) / "drone.csv", t[1] * np.arange(laps * len(t))
             np.savetxt(path, np.c_[times, np.tile(y, laps)], "%.6f", ",", header="t,y", comments="")
-            took, *rest = analyze(str(path), *([f"--window-s={windows[0]}"] if held else []))
-            windows.append(rest[-1])
+            flags = [f"--window-s={windows[0]}"] if held else []
+            took, peak_mb, locked, window_s = analyze(str(path), *flags)
+            windows.append(window_s)
             name = f"{times[-1]:.0f} s, {'window given' if held else 'no flags'}"
-            yield [name, took, times[-1] / took, *rest]
+            yield [name, took, times[-1] / took, peak_mb, locked, window_s]
 
 
 def rows() -> Iterator[list[object]]:
