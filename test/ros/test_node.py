@@ -53,7 +53,9 @@ def test_a_field_called_y_is_not_true(rig):
     node = rig.start(SETTINGS, "-p", "field:=y")
     rig.sensor(lambda t: Vector3(y=value(t)), Vector3)
     node.locks_on(rtol=0.01)
-    assert "no header" in node.set(time_source="header").reason
+    assert node.set(time_source="header").successful  # a stamp_field may follow
+    rig.until(lambda: node.report and "must wait" in node.report.message)
+    assert "no header" in node.report.message
 
 
 def test_a_yaw_that_swings_about_south(rig):

@@ -47,17 +47,24 @@ class Trial(NamedTuple):
     jolted: list[int]  # channels
 
 
+class Jolt(NamedTuple):
+    """A channel as it was before its forecast failed."""
+
+    rate: float
+    noise: float
+
+
 class Bank:
     """`state` is the weighted one, as [3, channel]; `speeds` are one over the time constants.
 
-    `jolts` has each channel that the last update jolted, with its rate before.
+    `jolts` has each channel that the last update jolted.
     """
 
     def __init__(self, gains: Gains, state: Floats, noise: Floats) -> None:
         self._gains, self.state = gains, state
         self._states = self._forecasts = np.tile(state, (len(gains.taus), 1, 1))
         self._forecast_age = 0
-        self.jolts: dict[int, float] = {}
+        self.jolts: dict[int, Jolt] = {}
         prior = 1 / gains.rate_variances  # calm, until the samples say otherwise
         self._weights = np.outer(prior / prior.sum(), np.ones(len(noise)))
         self._belief, self._allowed = self._weights, np.ones(self._weights.shape)
@@ -136,12 +143,12 @@ class Bank:
 
     def accept(self, trial: Trial, filled: int) -> None:
         """Adopt a trial, of whose blocks so many held samples."""
+        self.jolts = {c: Jolt(float(self.state[1, c]), float(self.noise[c])) for c in trial.jolted}
         new, ones = trial.innovations, _ONES[: len(trial.innovations)]
         lagged = np.concatenate((self._last, new[:-1]))
         sums = np.array((trial.squares, ones.dot(new * new), ones.dot(new * lagged)))
         self._errors = (MEMORY * self._errors + sums) / (MEMORY + filled) + 1e-300
         blocks, self._last = len(new), new[-1:]
-        self.jolts = {channel: float(self.state[1, channel]) for channel in trial.jolted}
         switching, self.state = SWITCHING * blocks, trial.state
         self._states = np.where(trial.astray[:, None], self.state, trial.states)
         self._weights = (trial.weights + switching) * self._allowed

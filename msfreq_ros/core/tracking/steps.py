@@ -7,17 +7,19 @@ a step does, so the verdict waits until it is clear that the frequency has moved
 
 from msfreq_ros.core.arrays import TAU
 from msfreq_ros.core.search.sinusoids import APART_BINS
-from msfreq_ros.core.tracking.bank import Bank
+from msfreq_ros.core.tracking.bank import Bank, Jolt
 
 # By then the search can start a new track at once, and the lock is kept.
 WAITED_CYCLES = APART_BINS + 1
+# Innovations that have gained this factor in power show a change that no filter could follow.
+UNFOLLOWED = 2.0
 
 
 class StepWatch:
     """Watches one phase channel."""
 
     def __init__(self) -> None:
-        self._jolt: tuple[int, float] | None = None  # its block, and the rate before
+        self._jolt: tuple[int, Jolt] | None = None  # and its block
 
     def stepped_at(self, bank: Bank, channel: int, block: int) -> int | None:
         """Call after each update. Returns the block of a step, once that is certain."""
@@ -25,11 +27,10 @@ class StepWatch:
             if channel not in bank.jolts:
                 return None
             self._jolt = block, bank.jolts[channel]
-        (start, before), (_, rate, bend) = self._jolt, bank.state[:, channel].tolist()
-        if (block - start) * min(rate, before) < TAU * WAITED_CYCLES:
+        (start, before), rate = self._jolt, float(bank.state[1, channel])
+        if (block - start) * min(rate, before.rate) < TAU * WAITED_CYCLES:
             return None
         self._jolt = None
-        # A change within the slowest filter's bandwidth leaves the older samples of use.
-        # So does the start of a ramp, which the filters of third order follow.
-        ramp = 2 * abs(bend) * (block - start)
-        return start if abs(rate - before) > bank.slowest_speed + ramp else None
+        moved = abs(rate - before.rate) > bank.slowest_speed
+        # The start of a ramp moves it too, but is followed.
+        return start if moved and bank.noise[channel] > UNFOLLOWED * before.noise else None

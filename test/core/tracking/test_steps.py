@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.signals import TAU, angle, misses, noise, rms, shaft, times, track
+from support.signals import TAU, angle, assert_locked_on, misses, noise, rms, shaft, times, track
 
 
 @pytest.mark.parametrize("settings", [{}, {"orders": [1, 2], "min_hz": 35, "max_hz": 65}])
@@ -13,6 +13,16 @@ def test_a_step_that_is_ridden_out_costs_neither_the_lock_nor_accuracy_for_long(
     assert np.median(after[1]) < 2 * np.median(before[1])
     assert rms(after[0]) < 2 * np.median(before[1])
     assert {*before[2]} == {*after[2]}
+
+
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_a_step_that_shakes_a_track_is_forgotten_within_a_window(seed):
+    t = times(4, 200)
+    hz = np.where(t < 2, [[5], [12]], [[6.5], [15]])
+    y = [1, 0.5] @ np.sin(angle(hz, 200)) + noise(t, 0.1, seed)
+    last = track(t, y, 4 + seed, min_hz=2, max_hz=40, window_s=2, tones=2)[-1]
+    assert_locked_on(last, [6.5, 15], 0.005)
+    assert last.sigma_hz.max() < 0.04
 
 
 def test_knocks_are_no_steps():
