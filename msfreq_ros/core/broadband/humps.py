@@ -59,7 +59,9 @@ class Hump(NamedTuple):
         angle = np.pi * self.centre * (window.x - window.now)
         weighted = values * np.exp((angle - angle[-1]) / TAU)
         phase = math.atan2(weighted @ np.cos(angle), weighted @ np.sin(angle))
-        amplitude = math.sqrt(2 * self.energy / window.size) * window.scale
+        # Lines of a fit can cancel each other, so some of them can hold more than the signal.
+        energy = min(self.energy, window.y @ window.y)
+        amplitude = math.sqrt(2 * energy / window.size) * window.scale
         return Tone(
             self.centre / window.span,
             self.width / window.span,

@@ -67,7 +67,7 @@ class Search:
         return best
 
     def _refine(self, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
-        """Once the budget is spent nothing grows any more, and pruning gets one step a round."""
+        """Once the budget is spent nothing grows, and only tones are pruned, one step a round."""
         weight = model.count + 2
         fit = refine(self._window, model, min(steps, max(self._budget // weight, 1)))
         self._budget -= (fit.evaluations + 1) * weight
@@ -105,6 +105,8 @@ class Search:
             evidence = significance.support(fit) / np.where(known, STAYS, 1)
             keep = ~self._first_to_go(fit, evidence < 1)
             if keep.all():
+                if self._budget <= 0:  # a needless term only widens sigma, and can wait
+                    return fit
                 needless = significance.needless_terms(fit, 1)
                 if not needless.any():
                     return fit
