@@ -93,8 +93,8 @@ class Lines:
         ]
         fading = np.array([not shape.may_be_one_tone for shape in shapes])
         # Tangled lines describe the window, but none of them need be a tone.
-        self.tangled = np.any(neighbours & (fading | (self.chirping & crowded)), axis=1)
-        # A wandering line has bent its phase so far that its steady amplitude is no accident.
         swell, wander = np.transpose(shapes)
+        self.tangled = np.any(neighbours & (fading | (crowded & (wander > RIPPLE))), axis=1)
+        # A wandering line has bent its phase so far that its steady amplitude is no accident.
         swell = np.maximum(np.maximum(swell, RIPPLE), self.contrast**-0.5)
         self.wandering = self.alone & (swell < np.minimum(wander / LOPSIDED, FADING))

@@ -128,3 +128,11 @@ def test_one_estimate_finds_a_tone_that_wanders_too_far_for_its_window():
     estimate = final(t, np.sin(angle(hz)) + noise(t, 0.02), window_s=4)
     assert_locked_on(estimate, hz[-1:], 0.01)
     assert estimate.sigma_hz[0] < 0.3
+
+
+def test_two_close_ringing_modes_stay_two_though_they_soften_a_little():
+    t = times(8)
+    hz = np.array([[19.8], [21.2]]) - 0.05 * np.exp(-t / 3)
+    y = np.exp(-t / 3) * np.sin(angle(hz)).sum(axis=0) + noise(t, 0.002)
+    for estimate in track(t, y, 200, min_hz=12, max_hz=30, window_s=1.6)[10:]:
+        assert_locked_on(estimate, [19.8, 21.2], 0.003)
