@@ -67,7 +67,7 @@ def test_the_demo_follows_its_step(ros):
     ]
     locked = [[float(row[i]) for i in (1, 2, 3, 6)] for row in rows if row[-1:] == ["locked"]]
     np.testing.assert_allclose(locked[1], [5, 12, 5, 12], rtol=0.03)
-    np.testing.assert_allclose(locked[-1], [6.5, 15, 6.5, 15], rtol=0.03)
+    np.testing.assert_allclose(locked[-1], [6.5, 15, 6.5, 15], rtol=0.01)
 
 
 def test_the_example_cancels_recovers_and_fades_out(ros):
