@@ -64,17 +64,21 @@ def analyze(*arguments: str) -> tuple[float, float, str, float]:
 
 
 def drone_rows() -> Iterator[list[object]]:
-    """The derived window depends on the length, so the last row holds it to the first's."""
-    (t, y), windows = load("drone_gyro.csv")[:2], list[float]()
-    for laps, held in ((1, False), (10, False), (10, True)):
-        with TemporaryDirectory() as folder:
-            path, times = Path(folder) / "drone.csv", t[1] * np.arange(laps * len(t))
-            np.savetxt(path, np.c_[times, np.tile(y, laps)], "%.6f", ",", header="t,y", comments="")
-            flags = [f"--window-s={windows[0]}"] if held else []
-            took, peak_mb, locked, window_s = analyze(str(path), *flags)
-            windows.append(window_s)
-            name = f"{times[-1]:.0f} s, {'window given' if held else 'no flags'}"
-            yield [name, took, times[-1] / took, peak_mb, locked, window_s]
+    """The derived window depends on the recording, so the last row holds it to the first's."""
+    t, y = load("drone_gyro.csv")[:2]
+
+    def row(laps: int, *flags: str) -> list[object]:
+        took, *rest = analyze(f"{folder}/{laps}.csv", *flags)
+        seconds = t[1] * laps * len(t)
+        name = f"{seconds:.0f} s, {'window given' if flags else 'no flags'}"
+        return [name, took, seconds / took, *rest]
+
+    with TemporaryDirectory() as folder:
+        for laps in (1, 10):
+            table = np.c_[t[1] * np.arange(laps * len(t)), np.tile(y, laps)]
+            np.savetxt(f"{folder}/{laps}.csv", table, "%.6f", ",", header="t,y", comments="")
+        first = row(1)
+        yield from (first, row(10), row(10, f"--window-s={first[-1]}"))
 
 
 def rows() -> Iterator[list[object]]:

@@ -35,6 +35,13 @@ FORECAST, NOISE, LAGGED = range(3)
 _ONES = np.ones(len(AT_BLOCKS))
 
 
+class Jolt(NamedTuple):
+    """A channel as it was before its forecast failed."""
+
+    rate: float
+    noise: float
+
+
 class Trial(NamedTuple):
     """What a run of measurements would make of the bank."""
 
@@ -44,14 +51,7 @@ class Trial(NamedTuple):
     weights: Floats
     squares: Floats  # of the forecast errors, weighted
     astray: Bools
-    jolted: list[int]  # channels
-
-
-class Jolt(NamedTuple):
-    """A channel as it was before its forecast failed."""
-
-    rate: float
-    noise: float
+    jolts: dict[int, Jolt]  # by channel
 
 
 class Bank:
@@ -123,27 +123,22 @@ class Bank:
         weights = self._reweighed(self._weights, squares, self._errors[FORECAST], blocks, 0.5)
         total = self._total(weights * squares)
         surprised = total > SURPRISE * (blocks + 1) * self._errors[FORECAST]
-        jolted = []
+        jolts = {}
         if True in surprised.tolist():
-            jolted = np.flatnonzero(total > JOLT * (blocks + 1) * self._errors[FORECAST]).tolist()
+            for c in np.flatnonzero(total > JOLT * (blocks + 1) * self._errors[FORECAST]).tolist():
+                jolts[c] = Jolt(float(self.state[1, c]), float(self.noise[c]))
             recent = _sum_of_squares(outputs[:, :blocks]) * surprised
             weights = self._reweighed(weights, recent, self.noise, blocks, 1.0)
             total = self._total(weights * squares)
         weighted = np.einsum("fc,fbc->bc", weights, outputs)
         astray = squares > ASTRAY * (total + blocks * self._errors[FORECAST])
         return Trial(
-            weighted[:blocks],
-            weighted[blocks:],
-            outputs[:, blocks:],
-            weights,
-            total,
-            astray,
-            jolted,
+            weighted[:blocks], weighted[blocks:], outputs[:, blocks:], weights, total, astray, jolts
         )
 
     def accept(self, trial: Trial, filled: int) -> None:
         """Adopt a trial, of whose blocks so many held samples."""
-        self.jolts = {c: Jolt(float(self.state[1, c]), float(self.noise[c])) for c in trial.jolted}
+        self.jolts = trial.jolts
         new, ones = trial.innovations, _ONES[: len(trial.innovations)]
         lagged = np.concatenate((self._last, new[:-1]))
         sums = np.array((trial.squares, ones.dot(new * new), ones.dot(new * lagged)))
