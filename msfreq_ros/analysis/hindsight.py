@@ -9,7 +9,7 @@ import numpy as np
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.intake import LARGEST
-from msfreq_ros.core.estimator import Estimator
+from msfreq_ros.core.engine import Engine
 
 
 class ForecastScore(NamedTuple):
@@ -38,7 +38,7 @@ class Hindsight:
             if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < LARGEST:
                 self._rows.extend((*row, y[nearest]))
 
-    def ask(self, estimator: Estimator, period: float) -> None:
+    def ask(self, estimator: Engine, period: float) -> None:
         """Take a forecast for the sample that is about `ahead_s` away."""
         time = estimator.estimate().time + max(round(self._ahead_s / period), 1) * period
         value, sigma = estimator.forecast(time)

@@ -14,8 +14,9 @@ from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.analysis.wraps import Wraps
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import LARGEST, Counters
+from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.estimate import Estimate, Status, Tone
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
@@ -66,8 +67,12 @@ def analyse(
     with_overview: bool,
     show_progress: Callable[[float], None],
     ticks_per_window: int = TICKS_PER_WINDOW,
+    show_event: Callable[[float, str], None] | None = None,
 ) -> Analysis:
-    """Run the estimator with the `given` settings, deriving a missing band or window."""
+    """Run the estimator with the `given` settings, deriving a missing band or window.
+
+    `show_event` gets the seconds from the first sample and the reason of each decision.
+    """
     samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
@@ -98,6 +103,9 @@ def analyse(
         if overview:
             overview.add(t, y)
         start = float(t[0]) if math.isnan(start) else start
+        for time, reason in pipeline.take_events():
+            if show_event:
+                show_event(time - start, reason)
         # Time that the clock takes back counts only once, unless it is a jump.
         duration += float(t[-1] - (last if t[0] > last - interval else t[0]))
         last = float(t[-1])

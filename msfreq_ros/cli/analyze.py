@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from msfreq_ros.analysis.harmonics import offer_orders
 from msfreq_ros.analysis.replay import analyse
 from msfreq_ros.analysis.summary import lasting_tones
@@ -33,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_selection(parser)
     group = parser.add_argument_group("output; with several files, OUT.csv becomes OUT-FILE.csv")
     group.add_argument("--json", action="store_true", help="print one JSON object a file")
+    group.add_argument(
+        "--verbose", action="store_true", help="say when and why lock is lost, on standard error"
+    )
     group.add_argument("--csv", type=Path, metavar="OUT", help="every tick's tones")
     group.add_argument("--plot", type=Path, metavar="OUT", help="a figure: .png, .svg or .pdf")
     group.add_argument("--write-params", type=Path, metavar="OUT", help="a YAML for the node")
@@ -77,6 +82,10 @@ def _outputs(arguments: argparse.Namespace, number: int) -> dict[str, Path]:
     return {name: p.parent / f"{p.stem}-{tag}{p.suffix}" for name, p in paths.items()}
 
 
+def _print_event(seconds: float, reason: str) -> None:
+    tqdm.write(f"{seconds:10.6g} s  {reason}", sys.stderr)
+
+
 def _analyze(
     path: Path, values: dict[str, Any], outputs: dict[str, Path], arguments: argparse.Namespace
 ) -> None:
@@ -84,7 +93,8 @@ def _analyze(
     source = NodeSettings.parse(node_values)
     chosen = selection(arguments, node_values.get("field"), source)
     with open_recording(path, chosen) as recording, progress(path) as show:
-        analysis = analyse(recording, given, recording.timing(source), "plot" in outputs, show)
+        timing, tell = recording.timing(source), _print_event if arguments.verbose else None
+        analysis = analyse(recording, given, timing, "plot" in outputs, show, show_event=tell)
     tones = lasting_tones(analysis)
     if not analysis.settings.orders and (offer := offer_orders(tones)):
         recording.note(offer)

@@ -1,17 +1,16 @@
 """Methods `finite_time` and `gradient`: the paper's frequencies, checked against the samples."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.conditioning.decimation import longest_bridge
-from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.estimate import Estimate, Tone
 from msfreq_ros.core.finite_time.stream import FiniteTimeEstimator
 from msfreq_ros.core.finite_time.tuning import PAPER_SAMPLES_PER_CYCLE, tune
+from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.records import Candidate, Carried
 from msfreq_ros.core.reporting.reporter import Reporter
 from msfreq_ros.core.reporting.verification import verify
@@ -30,16 +29,14 @@ CHECKING_STEPS = 3
 class PaperMethod:
     """Estimates one run of samples."""
 
-    def __init__(
-        self, settings: Settings, period: float, counters: Counters, ids: Iterator[int]
-    ) -> None:
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         self._settings = settings
         tuning = tune(settings, period)
-        self.conditioner = Conditioner(settings, period, tuning.factor, counters)
+        self.conditioner = Conditioner(settings, period, tuning.factor, ledger.counters)
         self._dt = self.conditioner.period
         window = settings.window - 2 * self.conditioner.reach
         self._estimator = FiniteTimeEstimator(settings, tuning, self._dt, window)
-        self._reporter = Reporter(settings, self.conditioner, ids)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
         self._last_t, self._last_y = EMPTY, EMPTY
         self._next_point = 0
 

@@ -74,6 +74,14 @@ class BroadPeak(NamedTuple):
         return abs(hz - self.tone.frequency_hz) < self.reach_hz
 
 
+@dataclass(eq=False)
+class Track:
+    """Stands for one tone or shaft for as long as it is followed."""
+
+    strength: float  # the amplitude, smoothed
+    seed: Line | None = None  # until new samples come, a fit is the better judge of a steady tone
+
+
 class Candidate(NamedTuple):
     """A tone that could be reported."""
 
@@ -82,7 +90,7 @@ class Candidate(NamedTuple):
     noise: float
     broad: bool = False  # it claims a power around its frequency, and no waveform
     tentative: bool = False  # too little of it has been seen
-    track: object = None  # a tone keeps its id for as long as it keeps its track
+    track: Track | None = None  # a tone keeps its id for as long as it keeps its track
     orders: tuple[Tone, ...] = ()  # if `tone` is a shaft's rate, the tones that it makes
     clutter: float = 0.0  # the power of what else is in the samples, and slows a test down
 

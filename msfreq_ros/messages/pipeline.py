@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import Counters
+from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.estimate import Estimate, Status
-from msfreq_ros.core.estimator import Estimator
-from msfreq_ros.core.orders.method import OrdersMethod
+from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.journal import Event
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
@@ -27,24 +27,7 @@ ROWS_PER_CYCLE, ROWS = 10, (10, 200)
 
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
     """Raise the SettingsError that samples at this rate would cause, if any."""
-    Estimator(**settings.given()).push(
-        np.arange(FEWEST_SAMPLES) / rate_hz, np.zeros(FEWEST_SAMPLES)
-    )
-
-
-class _Estimator(Estimator):
-    def restart(self, settings: Settings) -> None:
-        """Forget all samples and take new settings. Unlike `reset`, this is not counted."""
-        self._settings = settings
-        self._forget()
-
-    @property
-    def obstacle(self) -> str | None:
-        """Why a full window shows no shaft, and what would help."""
-        searching = self._estimate and self._estimate.status is Status.NO_SIGNAL
-        return (
-            self._method.obstacle if searching and isinstance(self._method, OrdersMethod) else None
-        )
+    Engine(settings).push(np.arange(FEWEST_SAMPLES) / rate_hz, np.zeros(FEWEST_SAMPLES))
 
 
 class Pipeline:
@@ -54,7 +37,7 @@ class Pipeline:
         self._given = self._settings = settings
         self._expected_hz = source.sample_rate_hz
         self.timeline = Timeline(source, settings.top_hz, settings.wrap)
-        self.estimator = _Estimator(**settings.given())
+        self.estimator = Engine(settings)
         self._version = 0
 
     @property
@@ -115,6 +98,11 @@ class Pipeline:
         estimate, lead = self.estimator.estimate(), self.timeline.clock.lead
         return replace(estimate, time=estimate.time + lead) if lead else estimate
 
+    def take_events(self) -> list[Event]:
+        """Return what the estimator has decided since the last call."""
+        lead = self.timeline.clock.lead
+        return [Event(time + lead, reason) for time, reason in self.estimator.take_events()]
+
     def forecast(self, seconds: float) -> tuple[Floats, ...] | None:
         """Return times up to `seconds` ahead with their values and sigmas, if there are any."""
         rows = int(np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * seconds), *ROWS))
@@ -126,8 +114,8 @@ class Pipeline:
         """Forget the samples, and every decision about their timing."""
         self.timeline.reset()
         self._settings = self._given
-        self.estimator.restart(self._given)
         self.estimator.reset()
+        self.estimator.restart(self._given, "it was reset")
 
     def _follow_timeline(self) -> None:
         if self.timeline.version == self._version:
@@ -136,4 +124,4 @@ class Pipeline:
         top_hz = BELOW_NYQUIST * (self.timeline.true_rate_hz or np.inf)
         if self._given.min_hz < top_hz < self._given.max_hz:
             self._settings = replace(self._given, max_hz=top_hz, window_s=self._given.window)
-        self.estimator.restart(self._settings)
+        self.estimator.restart(self._settings, "the samples are timed in another way from now on")

@@ -10,9 +10,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.estimate import Status, assemble
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter

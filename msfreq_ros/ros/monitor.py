@@ -6,9 +6,9 @@ from dataclasses import replace
 from rclpy.node import Node
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
@@ -35,7 +35,7 @@ class Monitor:
     def __init__(
         self, node: Node, health: Health, settings: Settings, source: NodeSettings, sim_time: bool
     ) -> None:
-        self._health = health
+        self._health, self._logger = health, node.get_logger()
         self._pipeline = Pipeline(settings, source)
         self.input = SignalInput(node, source, sim_time)
         self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
@@ -90,6 +90,8 @@ class Monitor:
 
     def estimate(self) -> Estimate:
         estimate = self._pipeline.estimate()
+        for time, reason in self._pipeline.take_events():
+            self._logger.debug(f"At {time:.3f} s: {reason}")
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
         self._obstacle = None if self._stale else self._pipeline.estimator.obstacle
         return assemble(estimate.time, Status.STALE) if self._stale else estimate

@@ -280,3 +280,12 @@ def test_both_sides_of_a_step_are_listed_and_nothing_between(analyze, seed, wind
 def test_a_run_up_is_listed_as_one_tone(analyze):
     hz = np.linspace((5, 20), (15, 30), 4000)
     assert listed_hz(analyze, hz, 0) == pytest.approx([10, 25], rel=0.05)
+
+
+def test_verbose_says_when_and_why_lock_was_lost(analyze, tmp_path):
+    t = times(4)
+    path = save(tmp_path / "stop.csv", 500 + t, np.sin(TAU * 47 * t) * (t < 2) + noise(t, 0.02))
+    flags = "--min-hz", 20, "--max-hz", 300, "--window-s", 0.5, "--json"
+    _, out, err = analyze(path, *flags, "--verbose")
+    assert re.search(r"2\.\d+ s  The track at [\d.]+ Hz ends: \w+", err)
+    assert out == analyze(path, *flags)[1]

@@ -1,6 +1,7 @@
 """The node keeps running, publishes nothing wrong as locked, and says what is wrong once."""
 
 import math
+import re
 import signal
 
 import numpy as np
@@ -167,3 +168,11 @@ def test_overload_drops_samples_and_says_so(rig):
     node.locks_on()
     rig.until(lambda: node.estimates[-1].time > 150 + sensor.t - 0.5)  # no backlog
     assert_never_wrong(node)
+
+
+def test_the_debug_log_says_why_lock_was_lost(rig):
+    node = rig.start(IMU, "--log-level", f"{rig.namespace[1:]}.msfreq:=debug")
+    sensor = rig.sensor()
+    node.locks_on()
+    sensor.make = lambda t: imu(100 + t, value(t, hz=(0, 0)))
+    rig.until(lambda: re.search(r"At 1\d\d\.\d+ s: Now \w+\. [\d.]+ Hz: \w+", node.log))

@@ -18,13 +18,12 @@ FAINT = 0.03
 
 class PeakFinder:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self._memory_s = settings, MEMORY * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
 
     def known(self, now: float) -> list[BroadPeak]:
         """Return the peaks that a full window has lately shown."""
-        self._seen = [seen for seen in self._seen if now - seen[1] < MEMORY * self._settings.window]
-        return [peak for peak, _ in self._seen]
+        return [peak for peak, time in self._seen if now - time < self._memory_s]
 
     def find(
         self, found: Decomposition, chance_lines: Sequence[Line], tones: Sequence[Skirt]
@@ -46,7 +45,8 @@ class PeakFinder:
         self._seen = [(peak, now) for peak in peaks] + [
             (old, time)
             for old, time in self._seen
-            if not any(peak.covers(old.tone.frequency_hz) for peak in peaks)
+            if now - time < self._memory_s
+            and not any(peak.covers(old.tone.frequency_hz) for peak in peaks)
         ]
 
 

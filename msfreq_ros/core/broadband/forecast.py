@@ -7,6 +7,7 @@ import numpy as np
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.broadband.autoregression import continued
 from msfreq_ros.core.records import Carried
+from msfreq_ros.core.waveform import waveforms
 
 # Faster samples are averaged down to this many a cycle of the band's top, so that the
 # autoregression's few dozen weights reach back far enough.
@@ -14,6 +15,8 @@ SAMPLES_PER_CYCLE = 6
 MOST_SAMPLES = 4000
 # Beyond this many steps, the rest is taken to be as unknown as it ever is.
 MOST_STEPS = 1000
+# A drift or a damping is believed for as long as it has been seen: this many memories.
+SLOPE_MEMORIES = 3
 
 
 def forecast(
@@ -72,8 +75,4 @@ def _future(line: Carried, ahead: Floats) -> tuple[Floats, Floats]:
 
 
 def _waveform(line: Carried, ahead: Floats) -> Floats:
-    tone, omega = line.tone, TAU * line.tone.frequency_hz
-    # A slope is believed for as long as it has been seen.
-    near = np.clip(ahead, -3 * line.memory_s, 3 * line.memory_s)
-    phase = tone.phase + omega * ahead + TAU * tone.drift_hz_per_s * near * (ahead - near / 2)
-    return tone.amplitude * np.exp(np.minimum(-tone.damping * omega * near, 3)) * np.sin(phase)
+    return waveforms([line.tone], ahead, SLOPE_MEMORIES * line.memory_s)[0]

@@ -4,8 +4,8 @@ import math
 
 from msfreq_ros.core.arrays import Backlog, Floats, History
 from msfreq_ros.core.conditioning.decimation import Decimator
-from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.conditioning.spikes import SpikeFilter, hidden_spikes
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import Settings
 
 # With four samples a cycle the filter's delay is under two cycles of the highest tone. With 400 to

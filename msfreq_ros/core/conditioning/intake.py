@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.sample_rate import RateMeter
+from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 # Drivers send the largest float for "no reading"; no measurement or time comes near this.
@@ -19,18 +19,6 @@ SAME_TIME = 1e-12
 GAP = 1.8
 # The filters are designed anew when the period changes by this factor.
 RATE_CHANGE = 1.5
-
-
-@dataclass
-class Counters:
-    """What the estimator has seen since it was made."""
-
-    sample_rate_hz: float = 0.0
-    samples_received: int = 0
-    samples_rejected: int = 0
-    samples_lost: int = 0
-    gaps: int = 0
-    resets: int = 0
 
 
 class Run(NamedTuple):
@@ -44,8 +32,8 @@ class Run(NamedTuple):
 class Intake:
     """Drops unusable samples, and begins a new run when the clock or the sample rate jumps."""
 
-    def __init__(self, settings: Settings, counters: Counters) -> None:
-        self._settings, self._counters = settings, counters
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self._settings, self._counters, self._journal = settings, ledger.counters, ledger.journal
         # A shorter step back is samples out of order; a longer one is another clock.
         self._jump_back = min(settings.horizon / 4, max(1.0, 2 / settings.max_hz))
         self._meter = RateMeter()
@@ -91,9 +79,12 @@ class Intake:
             steps = t - np.maximum.accumulate(np.concatenate(((self.newest,), t[:-1])))
             if steps[0] < -self._jump_back:
                 self._counters.resets += 1
+                self._note(float(t[0]), f"the clock jumped back by {-steps[0]:.3g} s")
                 self.newest = -math.inf
                 continue
             if steps[0] > self._settings.horizon:
+                if math.isfinite(steps[0]):
+                    self._note(float(t[0]), f"no sample came for {steps[0]:.3g} s")
                 self._begin_run()
             jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
             end = int(jumps.argmax()) + 1 if jumps.any() else len(t)
@@ -103,6 +94,10 @@ class Intake:
                 yield from self._extend(t[rising], y[rising], steps[rising])
                 self._count_gaps(steps[rising])
             t, y = t[end:], y[end:]
+
+    def _note(self, time: float, reason: str) -> None:
+        self._journal.time = time
+        self._journal.note(f"Starting afresh: {reason}.")
 
     def _begin_run(self) -> None:
         self._period: float | None = None
@@ -120,6 +115,7 @@ class Intake:
                 self._check_first_rate(measured)
             elif not 1 / RATE_CHANGE < measured / (self._period or period) < RATE_CHANGE:
                 yield from self._emit(t[start : used + first], y[start : used + first], period)
+                self._note(self.newest, f"the sample rate is now {1 / measured:.4g} Hz")
                 self._begin_run()
                 period, start = measured, used + first
         yield from self._emit(t[start:], y[start:], period)

@@ -51,9 +51,12 @@ class SpikeFilter:
             if len(after) < FOLLOWERS:
                 end = at if first else 0
                 break
-            if not _rings(after, low[at], high[at], outside[at]) and not self._is_flicker(
-                outside[at], spread[at]
-            ):
+            if _rings(after, low[at], high[at], outside[at]):
+                continue
+            # A converter at rest flickers by one count: the smallest such step seen so far.
+            if not spread[at]:
+                self._quantum = min(self._quantum, outside[at])
+            if spread[at] or outside[at] > MARGIN * self._quantum:
                 spikes.append(at)
         if end < len(y) or self._held.size:
             self._held = np.array((t[end:], y[end:]))
@@ -61,13 +64,6 @@ class SpikeFilter:
         self._recent = joined[: first + end][1 - NEIGHBOURS :]
         self.dropped += len(spikes)
         return (np.delete(t, spikes), np.delete(y, spikes)) if spikes else (t, y)
-
-    def _is_flicker(self, outside: float, spread: float) -> bool:
-        """A converter at rest flickers by one count: the smallest such step seen so far."""
-        if spread:
-            return False
-        self._quantum = min(self._quantum, outside)
-        return outside <= MARGIN * self._quantum
 
 
 def _rings(after: Floats, low: float, high: float, crest: float) -> bool:

@@ -9,12 +9,13 @@ from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.conditioner import decimation_factor
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.finite_time import drem
-from msfreq_ros.core.search.starts import DELAY_CYCLES
 from msfreq_ros.core.settings import Settings
 
 # The delays and the filter take at most this share of the window each; adaptation gets the rest.
 DELAY_SHARE = 1 / 3
 FILTER_SHARE = 1 / 3
+# h as a share of the fastest cycle in the band; one half would alias.
+DELAY_CYCLES = 0.4
 # d as a share of the slowest cycle. Against d = h it cuts the error in noise about tenfold.
 EXTENSION_CYCLES = 0.19
 # A Kaiser window of this shape rejects 60 dB, over a transition of this many cycles per length.

@@ -1,14 +1,13 @@
 """The method behind `orders`: choose the shaft by all its orders together, then track its phase."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.conditioner import Conditioner, decimation_factor
-from msfreq_ros.core.conditioning.intake import Counters
 from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.orders.comb import Comb
 from msfreq_ros.core.orders.rates import Rates
 from msfreq_ros.core.orders.shaft import Shaft
@@ -17,7 +16,7 @@ from msfreq_ros.core.reporting.reporter import Reporter
 from msfreq_ros.core.reporting.verification import Outcome, Verdict, verify
 from msfreq_ros.core.search.significance import CLEAR_LINE
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
-from msfreq_ros.core.tracking.follower import Grid
+from msfreq_ros.core.tracking.follower import GAP, Grid
 from msfreq_ros.core.window import Window
 
 # So many steady tones that are no orders are kept out of the shaft's way.
@@ -38,15 +37,14 @@ NOT_FOLLOWED = (
 class OrdersMethod:
     """Estimates one run of samples. `obstacle` says why it has no shaft, and what would help."""
 
-    def __init__(
-        self, settings: Settings, period: float, counters: Counters, ids: Iterator[int]
-    ) -> None:
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         self._settings, self._orders = settings, np.sort(settings.orders or ())
         factor = decimation_factor(settings, period)
-        self.conditioner = Conditioner(settings, period, factor, counters)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
         self._grid = Grid.of(self.conditioner.period, settings.window)
         self._rates = Rates(settings, 0.5 / self.conditioner.period)
-        self._reporter = Reporter(settings, self.conditioner, ids)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
+        self._journal = ledger.journal
         self._shaft: Shaft | None = None
         self._start, self._review_at = -math.inf, -math.inf
         self.obstacle: str | None = None
@@ -57,13 +55,14 @@ class OrdersMethod:
     def estimate(self, now: float, time: float) -> Estimate:
         """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
         if self._shaft and not self._shaft.follow(self.conditioner.samples(now)):
-            self._shaft = None
+            self._let_go(GAP)
         offset, verdicts = self._verify(now)
         shaft = self._shaft
         if not shaft or now >= self._review_at or shaft.unexplained > UNRIVALLED:
             combs = self._combs(now)
             self._rates.weigh(combs, now)
             if not (shaft and self._rates.still_leads(shaft.hz)):
+                self._let_go("its rate no longer leads all others")
                 self._shaft = self._acquire(now)
                 offset, verdicts = self._verify(now)
             elif now >= self._review_at:
@@ -85,11 +84,16 @@ class OrdersMethod:
             if verdict.outcome is Outcome.BORNE_OUT:
                 self.obstacle = None
                 return offset, [verdict]
-            self._shaft = None
+            self._let_go(verdict.reason)
             if (change := shaft.change_time) > self._start:
                 self._start = change
                 self._rates.forget()
         return None, []
+
+    def _let_go(self, reason: str) -> None:
+        if self._shaft:
+            self._journal.note(f"The shaft's track at {self._shaft.hz:.5g} Hz ends: {reason}.")
+        self._shaft = None
 
     def _combs(self, now: float) -> list[Comb]:
         samples = self.conditioner.samples(now, self._start)

@@ -13,11 +13,12 @@ import numpy as np
 from msfreq_ros.core.arrays import LARGEST_EXPONENT, TAU, Bools, Floats
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.orders.amplitudes import fit_amplitudes, polished_rate
-from msfreq_ros.core.records import Candidate
+from msfreq_ros.core.records import Candidate, Track
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 from msfreq_ros.core.tracking.bank import Bank
 from msfreq_ros.core.tracking.follower import LINEAR, Follower, Grid, sine_phase
 from msfreq_ros.core.tracking.gains import RATE, SPAN, STATES, VALUE
+from msfreq_ros.core.tracking.measurement import Stretch
 from msfreq_ros.core.window import Window
 
 # The complex columns: the trend, the shaft's path, and from there on the carriers' amplitudes.
@@ -37,7 +38,7 @@ VISIBLE = 0.49
 
 
 class Shaft(Follower):
-    """`path` and `rest` are its path and the residual at `times`. Values are over `scale`."""
+    """Its `paths` are the shaft's alone. Values are over `scale`."""
 
     def __init__(
         self, grid: Grid, window: Window, orders: Floats, hz: float, hums_hz: Floats
@@ -49,7 +50,7 @@ class Shaft(Follower):
         self._order_channels = slice(2 * FIRST_CARRIER, 2 * first_hum)
         self._hum_columns = slice(first_hum, None)
         self._seen = hz * orders * grid.period < VISIBLE
-        self._clear_of_hums = np.ones(len(orders))
+        self._clear_of_hums, self._track = np.ones(len(orders)), Track(1.0)
         self._t = window.t  # the times that the carriers are for
         self._limits_expire, self._clutter = 0.0, window.scale**2
         self.floors = np.ones(len(orders))  # the noise beside each order
@@ -63,7 +64,7 @@ class Shaft(Follower):
 
         hz = polished_rate(hz, carriers_at, orders, radians, window.y)
         amplitudes, offset, rest = fit_amplitudes(carriers_at(hz), window.y)
-        self.times, self.path, self.rest = window.t[:half], 1j * hz * radians[:half], rest[:half]
+        self.times, self.paths, self.rest = window.t[:half], 1j * hz * radians[:half], rest[:half]
 
         state = np.zeros((STATES, FIRST_CARRIER + len(amplitudes)), dtype=complex)
         state[VALUE, TREND] = window.mean / self.scale + offset
@@ -105,24 +106,12 @@ class Shaft(Follower):
         t, y, _ = samples[:, samples[0].searchsorted(self.times[-1], "right") :]
         if not len(t):
             return True
-        x, y, start = self._grid.place(t), y / self.scale, 0
-        path, rest, oldest = [self.path], [self.rest], min(samples[0, 0], self.times[-1])
+        oldest = min(samples[0, 0], self.times[-1])
         if self._block >= self._limits_expire or len(self.hums_hz):
             self._limit()
-        while stretch := self._next_stretch(x[start:], y[start:]):
-            self._t = t[start : start + stretch.size]
-            if not x[start] - self._block <= self._reach:
-                return False
-            measured = self._update(stretch, self._model, slice(LEVEL, PHASE + 1))
-            path.append(measured.paths[:, PATH])
-            rest.append(measured.residual)
-            start += stretch.size
-            # Amplitudes that could all turn together would hide a part of the shaft's rate.
-            self._bank.still(self._order_channels)
-        times = np.concatenate((self.times, t[:start]))
-        kept = slice(times.searchsorted(oldest), None)
-        self.times, self.path = times[kept], np.concatenate(path)[kept]
-        self.rest = np.concatenate(rest)[kept]
+        if self._take(t, y / self.scale) is not None:
+            return False
+        self.forget_before(oldest)
         colour = float(self._bank.channels.colour[LEVEL])
         self._clutter = min(colour * self.power * self.scale**2, CLUTTER_RISE * self._clutter)
         return True
@@ -146,7 +135,9 @@ class Shaft(Follower):
         ]
         powers = np.array([tone.amplitude for tone in tones]) ** 2
         noise = powers.sum() / (powers @ (1 / self.floors[: len(tones)]) + 1e-300)
-        claim = Candidate(shaft, 1.0, noise, track=self, orders=tuple(tones), clutter=self._clutter)
+        claim = Candidate(
+            shaft, 1.0, noise, track=self._track, orders=tuple(tones), clutter=self._clutter
+        )
         return values[TREND] * self.scale, claim
 
     def without_hums(self, samples: Floats) -> Floats:
@@ -160,7 +151,7 @@ class Shaft(Follower):
     def order_paths(self) -> Floats:
         """Return each order's log amplitude + i phase at `times`."""
         logarithms = np.log(self._amplitudes * self.scale + 1e-300)[:, None]
-        return logarithms + self.path.real + 1j * np.outer(self._orders, self.path.imag)
+        return logarithms + self.paths.real + 1j * np.outer(self._orders, self.paths.imag)
 
     def set_hums(self, kept: Bools, new_hz: Floats) -> None:
         """Keep some hums, tuned to how they have turned, and add others from the residual."""
@@ -185,6 +176,15 @@ class Shaft(Follower):
     def _hums(self) -> Floats:
         """The states of the hums' complex amplitudes."""
         return self._bank.state.view(complex)[:, self._hum_columns]
+
+    def _prepare(self, t: Floats) -> None:
+        self._t = t
+
+    def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
+        measured = self._update(stretch, self._model, slice(LEVEL, PHASE + 1))
+        # Amplitudes that could all turn together would hide a part of the shaft's rate.
+        self._bank.still(self._order_channels)
+        return measured.paths[:, PATH], measured.residual
 
     def _mismatch(self) -> float:
         """The share by which noise in the amplitudes adds to the phase's error."""

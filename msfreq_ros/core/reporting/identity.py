@@ -24,13 +24,13 @@ class Identities:
 
     def recognise(self, candidates: Sequence[Candidate], now: float) -> list[int | None]:
         """Pair tones with ids: by their tracks, then those reported last, and the nearest first."""
-        self._entries = {i: e for i, e in self._entries.items() if now - e.time <= self._window_s}
-        by_track = {e.candidate.track: i for i, e in self._entries.items() if e.candidate.track}
-        ids = [by_track.get(candidate.track) for candidate in candidates]
+        entries = self._recent(now)
+        by_track = {e.candidate.track: i for i, e in entries.items() if e.candidate.track}
+        ids = [by_track.get(c.track) if c.track else None for c in candidates]
         if None not in ids:
             return ids
         pairs = []
-        for known, (last, time) in self._entries.items():
+        for known, (last, time) in entries.items():
             for index, tone in enumerate(candidate.tone for candidate in candidates):
                 moved = tone.frequency_hz - last.tone.frequency_hz
                 distance = min(abs(moved), abs(moved - tone.drift_hz_per_s * (now - time)))
@@ -43,7 +43,11 @@ class Identities:
 
     def enter(self, chosen: Sequence[tuple[Candidate, int | None]], now: float) -> list[int]:
         """Note what is being reported, with the ids recognised. Return an id for each."""
+        self._entries = self._recent(now)
         self.reported = [next(self._new_ids) if known is None else known for _, known in chosen]
         for (candidate, _), known in zip(chosen, self.reported, strict=True):
             self._entries[known] = _Entry(candidate, now)
         return self.reported
+
+    def _recent(self, now: float) -> dict[int, _Entry]:
+        return {i: e for i, e in self._entries.items() if now - e.time <= self._window_s}

@@ -1,9 +1,10 @@
 """Choose which of the verified tones to report, and say how far they can be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from msfreq_ros.core.conditioning.conditioner import Conditioner
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.records import Candidate
 from msfreq_ros.core.reporting.aliases import folded_harmonics
 from msfreq_ros.core.reporting.identity import SIGMAS, Identities
@@ -25,11 +26,12 @@ class Reporter:
     `full` says that a whole window has been seen.
     """
 
-    def __init__(self, settings: Settings, conditioner: Conditioner, ids: Iterator[int]) -> None:
+    def __init__(self, settings: Settings, conditioner: Conditioner, ledger: Ledger) -> None:
         self._settings, self._conditioner = settings, conditioner
-        self._identities = Identities(settings.horizon, ids)
-        self._order_ids = {order: next(ids) for order in sorted(settings.orders or ())}
+        self._identities = Identities(settings.horizon, ledger.ids)
+        self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
         self._reported: set[int] = set()  # the ids of the last estimate's tones
+        self._journal, self._last = ledger.journal, assemble(0.0, Status.WARMING_UP)
 
     def report(
         self, verdicts: Sequence[Verdict], offset: float | None, now: float, time: float, full: bool
@@ -45,9 +47,10 @@ class Reporter:
         tones = self._tones(sure, now)
         # A count of the tones is not yet known while one of them is still in doubt.
         if not sure or not (settings.tones or full or len(sure) == len(ranked)):
-            return assemble(time, _nothing(full), [], offset)
+            return self._issue(assemble(time, _nothing(full), [], offset), verdicts)
         complete = settings.orders or len(sure) >= settings.tones
-        return assemble(time, Status.LOCKED if complete else Status.PARTIAL, tones, offset)
+        status = Status.LOCKED if complete else Status.PARTIAL
+        return self._issue(assemble(time, status, tones, offset), verdicts)
 
     def report_all(
         self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
@@ -57,7 +60,33 @@ class Reporter:
         tones = self._tones([(verdict.candidate, known) for verdict, known in ranked], now)
         sure = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in ranked)
         status = Status.LOCKED if sure == self._settings.tones else Status.PARTIAL
-        return assemble(time, status if sure else _nothing(full), tones, offset)
+        status = status if sure else _nothing(full)
+        return self._issue(assemble(time, status, tones, offset), verdicts)
+
+    def _issue(self, estimate: Estimate, verdicts: Sequence[Verdict]) -> Estimate:
+        """Note a change of status, and for a lost lock what became of each tone."""
+        last, self._last = self._last, estimate
+        if estimate.status is not last.status:
+            held_hz = [last.shaft_hz] if last.shaft_hz else last.frequency_hz.tolist()
+            fates = (self._fate(hz, verdicts) for hz in held_hz if last.locked)
+            self._journal.note(" ".join([f"Now {estimate.status}.", *filter(None, fates)]))
+        return estimate
+
+    def _fate(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
+        """Say why the tone that was at this frequency no longer counts, if it does not."""
+        bin_hz = 1 / self._settings.horizon
+        for verdict in sorted(verdicts, key=lambda v: abs(v.candidate.tone.frequency_hz - hz)):
+            candidate, outcome = verdict
+            if abs(candidate.tone.frequency_hz - hz) > bin_hz + SIGMAS * candidate.tone.sigma_hz:
+                continue
+            if outcome is not Outcome.BORNE_OUT:
+                return f"{hz:.5g} Hz: {verdict.reason}."
+            if not self._is_in_band(candidate):
+                return f"{hz:.5g} Hz: it has left the band."
+            if not self._loud_tones(candidate, None):
+                return f"{hz:.5g} Hz: it is below min_amplitude."
+            return None
+        return f"{hz:.5g} Hz: nothing stands clear of the noise there any more."
 
     def _strongest(
         self, verdicts: Sequence[Verdict], now: float

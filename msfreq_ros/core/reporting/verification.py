@@ -7,7 +7,7 @@ a track that has run away or drowned, and a lost shaft all fail it in the same w
 import math
 from collections.abc import Sequence
 from enum import Enum
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import Candidate
+from msfreq_ros.core.waveform import waveforms
 
 # The log likelihood by which a tone must beat silence, or silence the tone.
 DECISIVE = 20.0
@@ -28,8 +29,6 @@ PATIENCE = 3
 PRECISE, PRECISE_IF_BROAD = 0.05, 0.4
 # A line that gains or loses a factor of e in about a cycle is an event, and has no frequency.
 MOST_DAMPING = 0.15
-# A ring-down began at some time, so it is taken back through no more than this many decay times.
-MOST_DECAY = 3.0
 # A broad peak may lull for this many times 1 / (2 pi sigma). It has ceased if, over so long, the
 # bins at and beside its frequency hold less than this share of its power.
 LULL, BINS_BESIDE, CEASED = 12.0, 2, 0.01
@@ -44,6 +43,11 @@ class Outcome(Enum):
 class Verdict(NamedTuple):
     candidate: Candidate
     outcome: Outcome
+
+    @property
+    def reason(self) -> str:
+        """Why it is not borne out, in words for the user."""
+        return _doubt(self.candidate) or "the newest samples do not bear it out"
 
 
 def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list[Verdict]:
@@ -74,14 +78,18 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
 
 
 def _outcome(candidate: Candidate, present: bool) -> Outcome:
-    tone = candidate.tone
     if not present:
         return Outcome.REFUTED
-    if candidate.broad:
-        precise = tone.sigma_hz < PRECISE_IF_BROAD * tone.frequency_hz
-    else:
-        precise = tone.sigma_hz < PRECISE * tone.frequency_hz and abs(tone.damping) < MOST_DAMPING
-    return Outcome.BORNE_OUT if precise and not candidate.tentative else Outcome.UNCERTAIN
+    return Outcome.UNCERTAIN if _doubt(candidate) else Outcome.BORNE_OUT
+
+
+def _doubt(candidate: Candidate) -> str | None:
+    tone = candidate.tone
+    if not (candidate.broad or abs(tone.damping) < MOST_DAMPING):
+        return "it stops or starts within a cycle"
+    if not tone.sigma_hz < (PRECISE_IF_BROAD if candidate.broad else PRECISE) * tone.frequency_hz:
+        return "its frequency is too uncertain"
+    return "too little of it has been seen" if candidate.tentative else None
 
 
 def _reach(candidate: Candidate, ages: Floats, nyquist_hz: float) -> int:
@@ -100,20 +108,12 @@ def _reach(candidate: Candidate, ages: Floats, nyquist_hz: float) -> int:
 
 def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
     """Return [line, sample]: each line taken back along its frequency, drift and damping."""
-    terms: list[tuple[float, ...]] = []
-    firsts = []
-    for line in lines:
-        firsts.append(len(terms))
-        for tone in line.tones:
-            omega = TAU * tone.frequency_hz
-            decay, bend = tone.damping * omega, math.pi * tone.drift_hz_per_s
-            terms.append((tone.amplitude, decay, tone.phase, omega, bend))
-    if not terms:
+    if not lines:
         return np.empty((0, len(ages)))
-    amplitudes, decays, phases, omegas, bends = np.array(terms).T[:, :, None]
-    envelopes = amplitudes * np.exp(np.minimum(decays * ages, MOST_DECAY))
-    waves = envelopes * np.sin(phases + (bends * ages - omegas) * ages)
-    return waves if len(waves) == len(lines) else np.add.reduceat(waves, firsts)
+    waves = waveforms([tone for line in lines for tone in line.tones], -ages)
+    if len(waves) == len(lines):
+        return waves
+    return np.add.reduceat(waves, [0, *accumulate(len(line.tones) for line in lines[:-1])])
 
 
 def _beats_silence(

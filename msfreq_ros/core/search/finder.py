@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.arrays import EMPTY
+from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import BroadPeak, Decomposition, Line
 from msfreq_ros.core.search.changes import RISE, change_time
 from msfreq_ros.core.search.fit import Fit, refine
 from msfreq_ros.core.search.persistence import Persistence
-from msfreq_ros.core.search.schedule import Schedule
 from msfreq_ros.core.search.search import BUDGET, GROWING_STEPS, Search
 from msfreq_ros.core.search.significance import STAYS, contrast, is_white, support
 from msfreq_ros.core.search.sinusoids import AMPLITUDES, TREND, Sinusoids
@@ -23,49 +24,47 @@ QUICK = BUDGET // 15
 NARROW_BINS = 2.0
 
 
+class Request(NamedTuple):
+    tones: int  # how many are still missing; 0 for any number
+    is_due: bool  # a full search is wanted, and not just an update
+    is_broadband: bool  # the signal is not expected to fit
+    is_full: bool  # a whole window has passed since the last change
+
+
+class Change(NamedTuple):
+    """The last fit stops fitting at this time."""
+
+    time: float
+
+
 class LineFinder:
-    def __init__(self, schedule: Schedule, window_s: float) -> None:
-        self._schedule, self._persistence = schedule, Persistence(window_s)
+    def __init__(self, window_s: float) -> None:
+        self._persistence = Persistence(window_s)
         self._last: tuple[Window, Sinusoids] | None = None
 
-    def restart(self, change_time: float = -math.inf) -> None:
-        """Search afresh, and without the samples before this time."""
-        self._schedule.restart(change_time)
+    def forget(self) -> None:
+        """Let the next fit start from nothing."""
         self._last = None
 
-    def find(
-        self, samples: Floats, now: float, asked: int, broadband: bool
-    ) -> Decomposition | None:
-        """Return the lines in these samples, unless there is plainly nothing to find.
-
-        So many are `asked` for, 0 for any number. A `broadband` signal is not expected to fit.
-        """
-        window, due = self._schedule.window(samples, now), self._schedule.is_due(now)
+    def refit(self, window: Window | None, request: Request) -> Decomposition | Change | None:
+        """Move the fit on to this window. Return None if there is plainly nothing to find."""
         if window is None:
             self._last = None
             return None
-        if due:
-            self._schedule.searched(window, broadband)
-        if not (broadband or (self._last and self._last[1].count)) and is_white(window):
+        if not (request.is_broadband or (self._last and self._last[1].count)) and is_white(window):
             self._last = window, Sinusoids.none()
             return None
         fit = self._carried(window)
         # A young fit of a cycle or two fails to predict even what has not changed.
-        if fit and (self._schedule.is_full(now) or (fit.model.bins > APART_BINS).all()):
-            change = change_time(fit, RISE**2 if broadband else RISE)
+        if fit and (request.is_full or (fit.model.bins > APART_BINS).all()):
+            change = change_time(fit, RISE**2 if request.is_broadband else RISE)
             if change is not None:
-                self.restart(change)
-                return self.find(samples, now, asked, broadband)
-        fit = _searched(window, fit, asked, due, broadband)
+                return Change(change)
+        fit = _searched(window, fit, request)
         self._last = window, fit.model
-        return _decompose(fit, self._persistence)
-
-    def find_within(self, peak: BroadPeak, samples: Floats, now: float) -> Decomposition | None:
-        """Return the lines in so few of the newest samples that this peak is narrow in them."""
-        t = samples[0]
-        seconds = min(self._schedule.span(t) / 2, NARROW_BINS / peak.tone.sigma_hz)
-        window = self._schedule.window(samples[:, t > t[-1] - seconds], now)
-        return _decompose(Search(window, 0, budget=QUICK).improve(), None) if window else None
+        offset, tones = fit.newest()
+        self._persistence.see(tones, window.t[-1])
+        return _decompose(fit, offset, tones, self._persistence.have_lasted(window.t[-1]))
 
     def drop(self, found: Decomposition, dropped: Collection[Line]) -> None:
         """Start the next tick without these of the lines last found."""
@@ -82,19 +81,29 @@ class LineFinder:
         return refine(window, model.moved(before, window), GROWING_STEPS)
 
 
-def _searched(window: Window, carried: Fit | None, asked: int, due: bool, broadband: bool) -> Fit:
+def quick_fit(window: Window) -> Decomposition:
+    """Return the lines of a window that has no past, on a small budget."""
+    fit = Search(window, 0, budget=QUICK).improve()
+    return _decompose(fit, *fit.newest(), [False] * fit.model.count)
+
+
+def narrowing_s(peak: BroadPeak) -> float:
+    """Return the length of a window in which this peak is as narrow as a line."""
+    return NARROW_BINS / peak.tone.sigma_hz
+
+
+def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
     known = carried.model.bins if carried else EMPTY
-    search = Search(window, asked, known, QUICK if broadband else BUDGET)
-    if broadband:
-        return carried if carried and not due else search.improve(carried)
+    search = Search(window, request.tones, known, QUICK if request.is_broadband else BUDGET)
+    if request.is_broadband:
+        return carried if carried and not request.is_due else search.improve(carried)
     if carried is None:
         return search.acquire()
     return carried if search.is_settled(carried) else search.improve(carried)
 
 
-def _decompose(fit: Fit, persistence: Persistence | None) -> Decomposition:
-    window, model, (offset, tones) = fit.window, fit.model, fit.newest()
-    lasted = persistence.have_lasted(tones, window.t[-1]) if persistence else [False] * len(tones)
+def _decompose(fit: Fit, offset: float, tones: list[Tone], lasted: list[bool]) -> Decomposition:
+    window, model = fit.window, fit.model
     significant, contrasts = support(fit) >= STAYS, contrast(fit)
     lines = [
         Line(

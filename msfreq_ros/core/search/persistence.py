@@ -22,9 +22,11 @@ class Persistence:
         self._window_s = window_s
         self._first_sightings: list[_Sighting] = []
 
-    def have_lasted(self, lines: Sequence[Tone], now: float) -> list[bool]:
-        """Note this tick's lines, and return which have kept their frequencies for long."""
+    def see(self, lines: Sequence[Tone], now: float) -> None:
         self._first_sightings = [self._first_sighting(line, now) for line in lines]
+
+    def have_lasted(self, now: float) -> list[bool]:
+        """Return which of the lines last seen have kept their frequencies for long."""
         return [now - s.time >= LASTING_WINDOWS * self._window_s for s in self._first_sightings]
 
     def _first_sighting(self, line: Tone, now: float) -> _Sighting:

@@ -33,7 +33,6 @@ class Schedule:
         self._due, self._interval, self._quietest = -math.inf, 1.0, 0.0
         self._power, self._changes = 0.0, 0
         self._samples: Floats = np.empty((2, 0))
-        self.is_watching = False  # the band holds something that only the search can follow
 
     def span(self, t: Floats) -> float:
         """Return how many seconds of these times still count."""
@@ -66,15 +65,25 @@ class Schedule:
             if self._changes <= MOST_CHANGES:
                 self._start = start
 
+    def skip_to(self, time: float) -> None:
+        """Leave out the samples up to this time, which was no change of the signal."""
+        self._start = time
+
+    def long_gap(self, t: Floats) -> float | None:
+        """Return when a gap began that no fit of these times can bridge, if there is one."""
+        t = t[t.searchsorted(self._start, "right") :]
+        if len(t) < FEWEST_FITTED:
+            return None
+        longest = (t[1:] - t[:-1]).argmax()
+        is_long = t[longest + 1] - t[longest] > LONGEST_GAP * (t[-1] - t[0])
+        return float(t[longest]) if is_long else None
+
     def window(self, samples: Floats, now: float) -> Window | None:
         """Return those of these samples that still count, if they are worth a search."""
         samples = samples[:, samples[0].searchsorted(self._start, "right") :]
         if samples.shape[1] < FEWEST_FITTED:
             return None
         window = Window(samples, now, self._settings)
-        if not window.even and (intervals := np.diff(window.t)).max() > LONGEST_GAP * window.span:
-            self._start = float(window.t[intervals.argmax()])
-            return self.window(samples, now)
         return window if window.usable else None
 
     def _dwarfs_the_past(self, change_time: float) -> bool:

@@ -7,10 +7,9 @@ import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.finite_time import drem
+from msfreq_ros.core.finite_time.tuning import DELAY_CYCLES
 from msfreq_ros.core.window import Window
 
-# h as a share of the fastest cycle in the band; one half would alias.
-DELAY_CYCLES = 0.4
 # More rows of the regression than this add cost and no accuracy that the fit would not.
 MOST_ROWS = 64
 

@@ -12,6 +12,7 @@ from msfreq_ros.core.records import Decomposition, Line
 from msfreq_ros.core.tracking.bank import Bank
 from msfreq_ros.core.tracking.follower import LINEAR, Follower, Grid
 from msfreq_ros.core.tracking.gains import MOST_BLOCKS, RATE, SPACING, VALUE
+from msfreq_ros.core.tracking.measurement import Stretch
 
 # The bank's channels: the trend and an idle one, then each tone's log amplitude and phase.
 TREND, AMPLITUDES, PHASES = 0, slice(2, None, 2), slice(3, None, 2)
@@ -24,7 +25,7 @@ MOVED = 0.2
 
 
 class Filters(Follower):
-    """`paths` [sample, track] is what they made of the samples at `times`; `rest` is the error."""
+    """Their `paths` are [sample, track]."""
 
     def __init__(self, grid: Grid, found: Decomposition, lines: Sequence[Line]) -> None:
         """A fit is surest in its middle, so they start there, with the newer half to follow."""
@@ -42,6 +43,7 @@ class Filters(Follower):
         super().__init__(grid, bank, block, power)
         self.times, self.paths, self.rest = t[:half], paths[:half, 1:], found.residual[:half]
         self._limits: list[float] = []
+        self._others_hz: Sequence[float] = ()
 
     @property
     def hz(self) -> Floats:
@@ -64,22 +66,9 @@ class Filters(Follower):
         return self._bank.speeds[AMPLITUDES] * self._grid.gains.longest > math.sqrt(SPACING)
 
     def follow(self, t: Floats, y: Floats, others_hz: Sequence[float]) -> float | None:
-        """Take the whole blocks among these new samples. `others_hz` have no track.
-
-        If a gap is too long to predict across, stop and return when it began.
-        """
-        x, start, paths, rest = self._grid.place(t), 0, [self.paths], [self.rest]
-        while stretch := self._next_stretch(x[start:], y[start:]):
-            self._limit(others_hz)
-            if not x[start] - self._block <= self._reach:
-                return self._grid.middle(self._block)
-            measured = self._update(stretch, _model, slice(AMPLITUDES.start, None))
-            paths.append(measured.paths[:, 1:])
-            rest.append(measured.residual)
-            start += stretch.size
-        self.times = np.concatenate((self.times, t[:start]))
-        self.paths, self.rest = np.concatenate(paths), np.concatenate(rest)
-        return None
+        """Take these new samples, or return when a gap began. `others_hz` have no track."""
+        self._others_hz = others_hz
+        return self._take(t, y)
 
     def newest(self, now: float) -> tuple[float, list[Tone], list[float]]:
         """Return the offset and the tones at `now`, and the noise floor beside each."""
@@ -93,8 +82,7 @@ class Filters(Follower):
         self.paths = self.paths[:, np.array(kept, dtype=bool)]
 
     def forget_before(self, time: float) -> None:
-        kept = slice(self.times.searchsorted(time), None)
-        self.times, self.paths, self.rest = self.times[kept], self.paths[kept], self.rest[kept]
+        super().forget_before(time)
         phases = self._bank.state[VALUE, PHASES]
         if max(phases.tolist()) > LARGEST_PHASE:
             turns = np.zeros(self._bank.state.shape)
@@ -111,12 +99,16 @@ class Filters(Follower):
         self.rest = np.concatenate((longer.rest[: -len(self.rest)], self.rest))
         self.times = longer.times
 
-    def _limit(self, others_hz: Sequence[float]) -> None:
+    def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
+        measured = self._update(stretch, _model, slice(AMPLITUDES.start, None))
+        return measured.paths[:, 1:], measured.residual
+
+    def _prepare(self, t: Floats) -> None:
         """Keep each filter from following a neighbour, 0 Hz, its tone's alias, or the noise."""
         grid, hz, limits = self._grid, self.hz.tolist(), []
         channels = self._bank.channels
         for n, noise in enumerate((channels.noise * channels.colour)[AMPLITUDES].tolist()):
-            neighbours = 0, 1 / grid.period - hz[n], *hz[:n], *hz[n + 1 :], *others_hz
+            neighbours = 0, 1 / grid.period - hz[n], *hz[:n], *hz[n + 1 :], *self._others_hz
             clear = grid.clear_of(min(abs(hz[n] - other) for other in neighbours))
             limits.append(max(clear, 2 * noise / LINEAR))
         pairs = zip_longest(limits, self._limits, fillvalue=0.0)

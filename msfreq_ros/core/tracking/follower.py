@@ -1,6 +1,7 @@
 """The loop that every track shares: predict a run of samples, measure the error, and filter it."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ LINEAR = 0.1
 LARGEST_ERROR, OUTLYING = 1.0, 3.0
 # The residual's power is averaged over this many blocks.
 POWER_MEMORY = 16
+GAP = "a gap in the samples is too long to predict across"
 
 
 class Grid(NamedTuple):
@@ -58,14 +60,47 @@ class Grid(NamedTuple):
         return radians / (TAU * self.block_s * max(distance_hz, 1e-300))
 
 
-class Follower:
+class Follower(ABC):
     """A bank at its place in the stream. `power` is the residual's, lately.
 
     Its channels are the real and imaginary parts of complex paths, of which the first is the trend.
+    `paths` is what it made of the samples at `times`, and `rest` is the error.
     """
+
+    times: Floats
+    paths: Floats
+    rest: Floats
 
     def __init__(self, grid: Grid, bank: Bank, block: int, power: float) -> None:
         self._grid, self._bank, self._block, self.power = grid, bank, block, power
+
+    def forget_before(self, time: float) -> None:
+        kept = slice(self.times.searchsorted(time), None)
+        self.times, self.paths, self.rest = self.times[kept], self.paths[kept], self.rest[kept]
+
+    @abstractmethod
+    def _prepare(self, t: Floats) -> None:
+        """Get ready for a stretch of samples at these times."""
+
+    @abstractmethod
+    def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
+        """Take in a stretch, and return its part of `paths` and of `rest`."""
+
+    def _take(self, t: Floats, y: Floats) -> float | None:
+        """Take the whole blocks among these new samples.
+
+        If a gap is too long to predict across, stop and return when it began.
+        """
+        x, start, parts = self._grid.place(t), 0, [(self.paths, self.rest)]
+        while stretch := self._next_stretch(x[start:], y[start:]):
+            self._prepare(t[start : start + stretch.size])
+            if not x[start] - self._block <= self._reach:
+                return self._grid.middle(self._block)
+            parts.append(self._filter(stretch))
+            start += stretch.size
+        self.times = np.concatenate((self.times, t[:start]))
+        self.paths, self.rest = map(np.concatenate, zip(*parts, strict=True))
+        return None
 
     def _next_stretch(self, x: Floats, y: Floats) -> Stretch | None:
         """Return the next run of whole blocks among samples at the places x, if there is one."""

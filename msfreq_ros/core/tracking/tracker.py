@@ -1,13 +1,12 @@
-"""The life of the tracks: their start from a fit, and their end."""
+"""The tracks as a set. `Lifecycle` decides when one starts or ends."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.records import Candidate, Carried, Decomposition, Line, Skirt
+from msfreq_ros.core.records import Candidate, Carried, Decomposition, Line, Skirt, Track
 from msfreq_ros.core.settings import MOST_TONES
 from msfreq_ros.core.tracking.filters import Filters
 from msfreq_ros.core.tracking.follower import Grid
@@ -21,20 +20,16 @@ MOST_TRACKS = 2 * MOST_TONES
 PATH_WINDOWS = 3
 
 
-@dataclass(eq=False)
-class Track:
-    strength: float  # the amplitude, smoothed
-    seed: Line | None  # until new samples come, a fit is the better judge of a steady tone
-
-
 class Tracker:
-    """A track that ends leaves its tone in the residual, for the search to find again."""
+    """`candidates` are the tracks' tones, and `offset` their trend, at the newest sample."""
 
     def __init__(self, period: float, window_s: float) -> None:
         self._grid, self._window_s = Grid.of(period, window_s), window_s
         self._filters: Filters | None = None
-        self._tracks: list[Track] = []  # in the order of the filters' columns
-        self._smoothed_at = 0.0
+        self._now = 0.0
+        self.tracks: list[Track] = []  # in the order of the filters' columns
+        self.candidates: list[Candidate] = []
+        self.offset: float | None = None
 
     @property
     def power(self) -> float:
@@ -46,7 +41,7 @@ class Tracker:
         return self._filters.hz.tolist() if self._filters else []
 
     def start(
-        self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float]
+        self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float], now: float
     ) -> float | None:
         """Start a track on each of these lines of the residual. `others_hz` get none.
 
@@ -59,43 +54,31 @@ class Tracker:
             if self._filters:
                 born.join(self._filters)
             tracks = [Track(line.strength, line if line.is_steady else None) for line in lines]
-            self._filters, self._tracks = born, tracks + self._tracks
+            self._filters, self.tracks = born, tracks + self.tracks
+            self._read(now)
         return gap
 
-    def follow(self, samples: Floats, others_hz: Sequence[float]) -> float | None:
-        """Bring the tracks up to the newest sample. If a gap ends them, return its time."""
+    def follow(self, samples: Floats, others_hz: Sequence[float], now: float) -> float | None:
+        """Bring the tracks up to the newest sample. If a gap prevents that, return its time."""
         if not (filters := self._filters):
             return None
-        for track in self._tracks:
+        for track in self.tracks:
             track.seed = None
         t, y, _ = samples[:, samples[0].searchsorted(filters.times[-1], "right") :]
         gap = filters.follow(t, y, others_hz)
         filters.forget_before(filters.times[-1] - PATH_WINDOWS * self._window_s)
-        if gap is not None:
-            self.end(self._tracks)
+        if gap is None:
+            self._read(now)
         return gap
 
-    def end(self, ended: Collection[object]) -> None:
-        kept = [track not in ended for track in self._tracks]
-        self._tracks = list(compress(self._tracks, kept))
-        if self._filters and self._tracks:
+    def end(self, ended: Collection[Track]) -> None:
+        kept = [track not in ended for track in self.tracks]
+        self.tracks = list(compress(self.tracks, kept))
+        if self._filters and self.tracks:
             self._filters.keep(kept)
         else:
             self._filters = None
-
-    def newest(self, now: float) -> tuple[float | None, list[Candidate]]:
-        """Return the offset, if anything is tracked, and the tracked tones."""
-        if not self._filters:
-            return None, []
-        offset, tones, floors = self._filters.newest(now)
-        share, self._smoothed_at = min(SPAN * (now - self._smoothed_at) / self._window_s, 1), now
-        candidates = []
-        for tone, noise, track in zip(tones, floors, self._tracks, strict=True):
-            if track.seed:
-                tone, noise = track.seed.tone, track.seed.noise
-            track.strength += (tone.amplitude - track.strength) * share
-            candidates.append(Candidate(tone, track.strength, noise, track=track))
-        return offset, candidates
+        self._read(self._now)
 
     def residual(self, samples: Floats) -> Floats:
         """Return those of these samples that all tracks have seen, less the tracked tones."""
@@ -107,36 +90,51 @@ class Tracker:
         return samples
 
     def skirts(self) -> list[Skirt]:
-        return [Skirt(hz, track.strength) for track, hz in zip(self._tracks, self.hz, strict=True)]
+        return [Skirt(hz, track.strength) for track, hz in zip(self.tracks, self.hz, strict=True)]
 
-    def carried(self, now: float) -> list[Carried]:
+    def carried(self) -> list[Carried]:
         """Return each track's tone with its past."""
         if not self._filters:
             return []
-        rows = zip(self.newest(now)[1], self._filters.memories_s, self._pasts(1), strict=True)
+        rows = zip(self.candidates, self._filters.memories_s, self._pasts(1), strict=True)
         return [Carried(c.tone, memory_s, past.times, past.path) for c, memory_s, past in rows]
 
-    def change_time(self, failed: Collection[object]) -> float:
+    def change_time(self, failed: Collection[Track]) -> float:
         """Return when these tracks began to fail; minus infinity if none did so abruptly."""
-        pasts = zip(self._tracks, self._pasts(1), strict=True)
+        pasts = zip(self.tracks, self._pasts(1), strict=True)
         return max(past.failure_time() for track, past in pasts if track in failed)
 
-    def beside(self, lines: Sequence[Line]) -> list[object]:
+    def beside(self, lines: Sequence[Line]) -> list[Track]:
         """Return the tracks that have one of these lines as a neighbour."""
         return [
             track
-            for track, hz in zip(self._tracks, self.hz, strict=True)
+            for track, hz in zip(self.tracks, self.hz, strict=True)
             if any(abs(line.tone.frequency_hz - hz) * self._window_s < APART_BINS for line in lines)
         ]
 
-    def unfit(self) -> list[object]:
-        """Return the tracks that seem to follow two tones each, and the weakest of too many."""
-        by_strength = sorted(self._tracks, key=lambda track: -track.strength)
-        unfit: list[object] = [*by_strength[MOST_TRACKS:]]
-        if self._filters and (swelling := self._filters.are_swelling).any():
-            pasts = zip(self._tracks, self._pasts(PATH_WINDOWS), strict=True)
-            unfit += [track for track, past in compress(pasts, swelling) if past.beats()]
-        return unfit
+    def surplus(self) -> list[Track]:
+        """Return the weakest of too many tracks."""
+        return sorted(self.tracks, key=lambda track: -track.strength)[MOST_TRACKS:]
+
+    def beating(self) -> list[Track]:
+        """Return the tracks that seem to follow two tones each."""
+        if not (self._filters and (swelling := self._filters.are_swelling).any()):
+            return []
+        pasts = zip(self.tracks, self._pasts(PATH_WINDOWS), strict=True)
+        return [track for track, past in compress(pasts, swelling) if past.beats()]
+
+    def _read(self, now: float) -> None:
+        """Read the offset and the candidates from the filters, and smooth the strengths."""
+        self.offset, self.candidates = None, []
+        if not self._filters:
+            return
+        self.offset, tones, floors = self._filters.newest(now)
+        share, self._now = min(SPAN * (now - self._now) / self._window_s, 1), now
+        for tone, noise, track in zip(tones, floors, self.tracks, strict=True):
+            if track.seed:
+                tone, noise = track.seed.tone, track.seed.noise
+            track.strength += (tone.amplitude - track.strength) * share
+            self.candidates.append(Candidate(tone, track.strength, noise, track=track))
 
     def _pasts(self, windows: float) -> list[Past]:
         """Return each track's last so many windows, or as much as it has."""
