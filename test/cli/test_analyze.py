@@ -289,3 +289,10 @@ def test_verbose_says_when_and_why_lock_was_lost(analyze, tmp_path):
     _, out, err = analyze(path, *flags, "--verbose")
     assert re.search(r"2\.\d+ s  The track at [\d.]+ Hz ends: \w+", err)
     assert out == analyze(path, *flags)[1]
+
+
+def test_a_bag_at_8_khz_in_unix_time_has_no_false_tones(analyze, tmp_path):
+    t = times(2, 8000)
+    bag = write_bag(tmp_path / "bag", t, np.sin(TAU * 1730 * t) + noise(t, 1e-3))
+    flags = "--min-hz 100 --max-hz 3500 --window-s 0.5 --json"
+    np.testing.assert_allclose(found_hz(analyze(bag, *flags.split())[1]), [1730], rtol=1e-6)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.conditioning.sample_rate import RateMeter
+from msfreq_ros.core.conditioning.rounding import Unrounder
+from msfreq_ros.core.conditioning.sample_rate import GAP, RateMeter, is_another_rate
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
@@ -15,10 +16,6 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 LARGEST = 1e30
 # Stamps closer than this, in seconds, are the same stamp.
 SAME_TIME = 1e-12
-# An interval of this many periods has lost a sample; jitter stays below it.
-GAP = 1.8
-# The filters are designed anew when the period changes by this factor.
-RATE_CHANGE = 1.5
 
 
 class Run(NamedTuple):
@@ -36,7 +33,7 @@ class Intake:
         self._settings, self._counters, self._journal = settings, ledger.counters, ledger.journal
         # A shorter step back is samples out of order; a longer one is another clock.
         self._jump_back = min(settings.horizon / 4, max(1.0, 2 / settings.max_hz))
-        self._meter = RateMeter()
+        self._meter = RateMeter(ledger.counters)
         self.newest = -math.inf
         self._begin_run()
 
@@ -92,7 +89,6 @@ class Intake:
             self._counters.samples_rejected += end - len(rising)
             if len(rising):
                 yield from self._extend(t[rising], y[rising], steps[rising])
-                self._count_gaps(steps[rising])
             t, y = t[end:], y[end:]
 
     def _note(self, time: float, reason: str) -> None:
@@ -101,7 +97,7 @@ class Intake:
 
     def _begin_run(self) -> None:
         self._period: float | None = None
-        self._origin = 0.0
+        self._origin, self._unrounder = 0.0, Unrounder(0.0, 1.0)
         self._held_t, self._held_y = EMPTY, EMPTY
 
     def _extend(self, t: Floats, y: Floats, steps: Floats) -> Iterator[Run]:
@@ -113,7 +109,7 @@ class Intake:
             if period is None:
                 period = measured
                 self._check_first_rate(measured)
-            elif not 1 / RATE_CHANGE < measured / (self._period or period) < RATE_CHANGE:
+            elif is_another_rate(self._period or period, measured):
                 yield from self._emit(t[start : used + first], y[start : used + first], period)
                 self._note(self.newest, f"the sample rate is now {1 / measured:.4g} Hz")
                 self._begin_run()
@@ -128,17 +124,12 @@ class Intake:
     def _emit(self, t: Floats, y: Floats, period: float | None) -> Iterator[Run]:
         if self._period is not None:
             if len(t):
-                yield Run(t - self._origin, y, None)
+                yield Run(self._unrounder.process(t - self._origin), y, None)
             return
         t, y = np.concatenate((self._held_t, t)), np.concatenate((self._held_y, y))
         self._held_t, self._held_y = t, y
         if period is not None and len(t) >= FEWEST_SAMPLES:
             self._begin_run()
             self._period, self._origin = period, float(t[0])
-            yield Run(t - self._origin, y, period)
-
-    def _count_gaps(self, steps: Floats) -> None:
-        periods = steps / (self._meter.period or math.inf)
-        gaps = periods[(periods > GAP) & (periods < LARGEST)]
-        self._counters.gaps += len(gaps)
-        self._counters.samples_lost += int((np.rint(gaps) - 1).sum())
+            self._unrounder = Unrounder(self._origin, period)
+            yield Run(self._unrounder.process(t - self._origin), y, period)

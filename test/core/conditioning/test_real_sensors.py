@@ -151,3 +151,33 @@ def test_short_bursts_between_long_gaps_do_not_lock_a_cycle_off():
         estimates = track(t[sent], y[sent], 20, min_hz=5, max_hz=50, window_s=1)
         wrong += [e.locked and any(abs(e.frequency_hz - hz) > 5 * e.sigma_hz) for e in estimates]
     assert np.mean(wrong) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "hz", "lost"), [(8000, 1730, 0), (10_000, 3100, 0.002), (25_600, 3300, 0)]
+)
+def test_unix_time_at_some_khz_makes_no_false_tones(rate_hz, hz, lost):
+    t = times(2, rate_hz)
+    t = t[np.random.default_rng(0).random(len(t)) >= lost]
+    y = np.sin(TAU * hz * t) + noise(t, 1e-4)
+    for estimate in track(1.7e9 + t, y, rate_hz // 10, min_hz=100, max_hz=3500)[5:]:
+        assert_locked_on(estimate, [hz], 1e-6)
+
+
+@pytest.mark.parametrize("pause_s", [0, 0.3, 3])
+@pytest.mark.parametrize("rates_hz", [(1000, 200), (1000, 500), (200, 1000)])
+def test_a_sensor_that_restarts_at_another_rate_locks_soon_and_has_lost_nothing(rates_hz, pause_s):
+    t = np.append(times(3, rates_hz[0]), 3 + pause_s + times(4, rates_hz[1]))
+    y, estimator = np.sin(TAU * 31 * t) + noise(t, 0.02), Estimator(min_hz=5, max_hz=60, window_s=1)
+    for block in np.split(np.arange(len(t)), len(t) // 20):
+        estimator.push(t[block], y[block])
+        if (estimate := estimator.estimate()).time > 4 + pause_s:
+            assert_locked_on(estimate, [31])
+    assert estimator.counters.sample_rate_hz == pytest.approx(rates_hz[1])
+    assert estimator.counters.samples_lost == 0
+
+
+def test_a_pause_after_which_the_rate_is_the_same_has_lost_its_samples():
+    t, estimator = np.append(times(1), 3 + times(1)), Estimator(**VIBRATION)
+    estimator.push(t, tones(t))
+    assert (estimator.counters.gaps, estimator.counters.samples_lost) == (1, 2000)
