@@ -88,6 +88,10 @@ class Engine:
         self._ledger.counters.resets += 1
         self.restart(self._settings, "it was reset")
 
+    def forget_rate(self) -> None:
+        """Take the counters' sample rate back to unknown, as for a sensor not yet heard."""
+        self._ledger.counters.sample_rate_hz = 0.0
+
     def restart(self, settings: Settings, reason: str) -> None:
         """Forget all samples and take new settings. Unlike `reset`, this is not counted."""
         if self._has_run:

@@ -116,6 +116,7 @@ class Pipeline:
         self._settings = self._given
         self.estimator.reset()
         self.estimator.restart(self._given, "it was reset")
+        self.estimator.forget_rate()
 
     def _follow_timeline(self) -> None:
         if self.timeline.version == self._version:

@@ -59,16 +59,21 @@ class Monitor:
         return None if self._pipeline.timeline.true_rate_hz else self.counters.sample_rate_hz
 
     def connect(self) -> None:
+        replacements = self.input.replacements
         try:
             self.input.connect()
         except SettingsError as error:
             self._health.note("input", str(error), ERROR)
+        if self.input.replacements > replacements:
+            self._logger.info(f"{self.input.topic} has a new publisher; starting afresh.")
+            self.reset()
+            self.samples.forget_pace()
         if self.input.description:
             self._health.note("input", self.input.description, OK)
 
     def receive(self) -> None:
         """Move waiting messages into the estimator."""
-        if self.input.type_name is None:
+        if self.input.type_name is None or self._stale:
             self.connect()
         pipeline = self._pipeline
         used_arrivals = pipeline.timeline.clock.uses_arrivals

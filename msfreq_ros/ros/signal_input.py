@@ -41,6 +41,8 @@ class SignalInput:
         self.type_name: str | None = None
         self.clock = SimClock(node) if sim_time else None
         self.publishers = self.samples_lost = 0
+        self.replacements = 0  # how often another source has taken over
+        self._gids: set[bytes] = set()  # of the publishers last seen
         self._source: tuple[Inbox, Decoder] | None = None
         self._waiting: list[Letter] = []
         self._sequence_number = 0
@@ -65,18 +67,26 @@ class SignalInput:
         return bool(self._source and not self._source[1].has_header and not counted)
 
     def connect(self) -> None:
-        """Subscribe once the type is known, and again if a new publisher has another."""
-        types = [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
-        self.publishers = len(types)
+        """Subscribe once the type is known. Start afresh if all the publishers are new ones."""
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        types = [info.topic_type for info in publishers]
+        self.publishers = len(publishers)
+        gids = {bytes(info.endpoint_gid) for info in publishers}
+        is_replaced = bool(gids and self._gids and not gids & self._gids)
+        self._gids = gids or self._gids
         name = self._settings.input_type or (types[0] if types else None)
-        if name and name != self.type_name and self.type_name not in types:
+        is_retyped = name and name != self.type_name and self.type_name not in types
+        if is_replaced or (is_retyped and self.type_name):
+            self.replacements += 1
+            self._sequence_number, self.numbered = 0, None
+        if name and is_retyped:
             self._unsubscribe()
             self.type_name = name
             decoder = _decoder(name, self._settings)
-            self._source = (
-                Inbox(self._node, load_type(name), TOPIC, self._settings.reliable),
-                decoder,
-            )
+            inbox = Inbox(self._node, load_type(name), TOPIC, self._settings.reliable)
+            self._source = inbox, decoder
+        elif is_replaced and self._source and self.type_name:
+            self._source = self._source[0], _decoder(self.type_name, self._settings)
 
     def why_silent(self) -> str:
         """Return the likeliest reason that nothing usable comes."""

@@ -6,6 +6,7 @@ from statistics import median_low
 
 # Something has stalled once it has missed this many of its usual intervals.
 MISSED_INTERVALS = 4
+PACE_INTERVALS = 9
 # A counter's problem is over once it has stood still for this long.
 QUIET_S = 10.0
 
@@ -16,8 +17,8 @@ class Progress:
     def __init__(self) -> None:
         self._value: object = None
         self._changed = time.monotonic()
-        self._intervals: deque[float] = deque([0.0], maxlen=9)
         self.started = False
+        self.forget_pace()
 
     @property
     def idle_s(self) -> float:
@@ -28,6 +29,9 @@ class Progress:
             if self.started:
                 self._intervals.append(self.idle_s)
             self._value, self._changed, self.started = value, time.monotonic(), True
+
+    def forget_pace(self) -> None:
+        self._intervals = deque([0.0], maxlen=PACE_INTERVALS)
 
     def stalled(self, least_s: float) -> bool:
         return self.idle_s > self.patience_s(least_s)

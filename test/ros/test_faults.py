@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import FluidPressure
 from std_msgs.msg import Float64, Float64MultiArray
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
@@ -176,3 +177,22 @@ def test_the_debug_log_says_why_lock_was_lost(rig):
     node.locks_on()
     sensor.make = lambda t: imu(100 + t, value(t, hz=(0, 0)))
     rig.until(lambda: re.search(r"At 1\d\d\.\d+ s: Now \w+\. [\d.]+ Hz: \w+", node.log))
+
+
+def pressure(t):
+    return FluidPressure(header=imu(100 + t, 0.0).header, fluid_pressure=value(t))
+
+
+@pytest.mark.parametrize(
+    ("make", "kind"),
+    [(lambda t: Float64(data=value(t)), Float64), (pressure, FluidPressure)],
+    ids=["another type, without stamps", "the same type, its clock begun again"],
+)
+def test_what_was_learned_of_a_source_goes_with_it(rig, make, kind):
+    node, sensor = rig.start(SETTINGS), rig.sensor(pressure, FluidPressure)
+    node.locks_on()
+    rig.unplug(sensor)
+    node.becomes("stale")
+    rig.sensor(make, kind)
+    node.says("has a new publisher")
+    node.locks_on(rtol=0.02)
