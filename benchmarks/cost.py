@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from accuracy import TASK, draw
 from peers import PEERS, Task, esprit, fft
+from random_scenes import sway
 from tables import print_table
 
 from msfreq_ros import Estimator
@@ -66,12 +67,28 @@ def situations() -> Iterator[list[object]]:
     yield ["White noise", *ticks(noise)]
 
 
+def dearest_tick(seed: int) -> float:
+    """Return it in FFT picks, on sixteen harmonics that wander together, in a 5 s window."""
+    rng, t, orders = np.random.default_rng(seed), np.arange(20_000) / 1000, np.arange(1, 17)
+    turned = TAU * (rng.uniform(15, 18) * (1 + 0.003 * sway(rng, len(t), 700))).cumsum() / 1000
+    y = np.sin(np.outer(turned, orders)) @ (1 / orders) + 0.02 * rng.standard_normal(len(t))
+    ours, rows = Estimator(min_hz=10, max_hz=300, window_s=5), []
+    for block in np.split(np.arange(len(t)), 40):
+        own = timed(ours.push, t[block], y[block]) + timed(ours.estimate)
+        rows.append((own, timed(fft, y[:5000], Task(1000, 8, 10, 300))))
+    own_s, fft_s = np.transpose(rows)
+    return float(own_s.max() / np.median(fft_s))
+
+
 def main() -> None:
     print_table(
         "One update of a 500-sample window",
         ["Signal", "Median, ms", "Median, FFTs", "Mean, FFTs", "99 %, FFTs", "Median, ESPRITs"],
         situations(),
     )
+    dearest = [dearest_tick(seed) for seed in range(10)]
+    headings = ["Median of ten machines", "Worst"]
+    print_table("The dearest tick, in FFTs", headings, [[np.median(dearest), max(dearest)]])
     y = draw(np.random.default_rng(0), 20, 11.3)[0]
     seconds = [np.median([timed(s[0], y, TASK) for _ in range(9)]) for s in PEERS.values()]
     print_table(

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, lfilter
 
 from msfreq_ros import Estimator
 from msfreq_ros.core.arrays import TAU, Floats
 
 KINDS = "steady", "wander", "harmonics", "swell", "run-up", "step", "on and off", "knocks"
+AT_REST, AT_REST_SECONDS = ("a sensor at rest", "smooth starts and stops"), 30
 # The window is 1 s. No causal estimator knows of an event at once, so a grace follows each.
 SECONDS, WARM_UP_S, GRACE_S = 12, 2.0, 0.3
 Rng = np.random.Generator
@@ -70,6 +72,23 @@ def draw(kind: str, number: int) -> Scene:
         cycles = 0.7 * high * np.maximum(t - at, 0)
         y += between(rng, 1, 10) * np.exp(-cycles) * np.sin(TAU * cycles)
     return Scene(rate, low, high, y, hz, amplitude, events)
+
+
+def draw_at_rest(kind: str, number: int) -> Scene:
+    """Return a scene with no tone. It is longer, since what it shows must be rare."""
+    rng = np.random.default_rng([len(KINDS) + AT_REST.index(kind), number])
+    rate = int(between(rng, 200, 2000))
+    t, low = np.arange(AT_REST_SECONDS * rate) / rate, between(rng, 5, 20)
+    high, y = min(low * between(rng, 8, 40), 0.4 * rate), rng.standard_normal(len(t))
+    if kind == "a sensor at rest":
+        own_filter = butter(rng.choice([2, 4]), between(rng, 0.15, 0.6) * high, fs=rate)
+        y = lfilter(*own_filter, y) + 0.003 * rng.standard_normal(len(t))
+    else:
+        move_s = 1 / low
+        starts = np.cumsum(move_s + rng.uniform(0.05, 0.8, 4 * AT_REST_SECONDS))
+        for count, start in enumerate(starts):
+            y += 100 * (-1) ** count * np.sin(np.pi * np.clip((t - start) / move_s, 0, 1)) ** 2
+    return Scene(rate, low, high, y, np.empty((0, len(t))), np.empty((0, len(t))), [])
 
 
 def score(scene: Scene, told: bool, peers: Sequence[Callable[[Floats, int], Floats]] = ()) -> Score:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from peers import Task, fft
-from random_scenes import KINDS, Scene, draw, score
+from random_scenes import AT_REST, KINDS, Scene, draw, draw_at_rest, score
 from scipy.signal import detrend
 from tables import print_table
 
@@ -29,6 +29,12 @@ def row(kind: str) -> list[object]:
     return [kind, *(f"{share:.2f}" for share in (wrong, surplus)), f"{found:.1f}", f"{by_fft:.1f}"]
 
 
+def row_at_rest(kind: str) -> list[object]:
+    locked = [score(draw_at_rest(kind, number), told=False).surplus for number in range(SCENES)]
+    return [kind, f"{100 * np.mean(locked):.2f}"]
+
+
 def main() -> None:
     headings = ["Scene", "Locked, beyond 5 sigma", "Locked, a tone too many", "Found", "By an FFT"]
     print_table("Random scenes, %", headings, map(row, KINDS))
+    print_table("No tone at all, %", ["Scene", "Locked"], map(row_at_rest, AT_REST))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from msfreq_ros.core.journal import Journal
 from msfreq_ros.core.records import Decomposition, Line, Track
-from msfreq_ros.core.reporting.verification import Outcome, Verdict
+from msfreq_ros.core.reporting.verification import MOST_DAMPING, Outcome, Verdict
 from msfreq_ros.core.search.finder import LineFinder
 from msfreq_ros.core.search.schedule import Schedule
 from msfreq_ros.core.tracking.follower import GAP
@@ -34,7 +34,7 @@ class Lifecycle:
     def end_at_gap(self, gap: float) -> None:
         self._end(dict.fromkeys(self._tracker.tracks, GAP), gap)
 
-    def end_failed(self, verdicts: Sequence[Verdict]) -> None:
+    def end_failed(self, verdicts: Sequence[Verdict], now: float) -> None:
         """End the tracks that were not borne out, and search from when they began to fail."""
         failed = {
             verdict.candidate.track: verdict.reason
@@ -42,7 +42,10 @@ class Lifecycle:
             if verdict.candidate.track and verdict.outcome is not Outcome.BORNE_OUT
         }
         if failed:
-            self._end(failed, self._tracker.change_time(failed))
+            # A tone that leaps up still explains the samples, yet it changed in its last cycle.
+            tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
+            leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MOST_DAMPING]
+            self._end(failed, max([self._tracker.change_time(failed), *leaps]))
 
     def end_unfit(self) -> None:
         surplus = dict.fromkeys(self._tracker.surplus(), "it is the weakest of too many")
@@ -60,6 +63,10 @@ class Lifecycle:
         self._journal.note(
             f"The search restarts: in the last {now - time:.3g} s a broad peak is a single tone."
         )
+
+    def postpone_search(self) -> None:
+        self._schedule.restart()
+        self._journal.note("The search has used up this tick's budget, and goes on at the next.")
 
     def skip_gap(self, time: float) -> None:
         self._schedule.skip_to(time)

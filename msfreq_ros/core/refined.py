@@ -13,6 +13,7 @@ from msfreq_ros.core.lifecycle import Lifecycle
 from msfreq_ros.core.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.reporting.reporter import Reporter
 from msfreq_ros.core.reporting.verification import Outcome, Verdict, verify
+from msfreq_ros.core.search.budget import MOST_FITS, Budget
 from msfreq_ros.core.search.finder import Change, LineFinder, Request, narrowing_s, quick_fit
 from msfreq_ros.core.search.kinds import BROADBAND, TONES, Kind
 from msfreq_ros.core.search.schedule import Schedule
@@ -56,7 +57,7 @@ class RefinedMethod:
             candidates = (findings.candidates if findings else []) + self._tracker.candidates
             if candidates != tracked:
                 verdicts = self._verify(candidates, now)
-                self._lifecycle.end_failed(verdicts)
+                self._lifecycle.end_failed(verdicts, now)
         return self._reporter.report(verdicts, offset, now, time, self._schedule.is_full(now))
 
     def lines(self, now: float) -> list[Carried]:
@@ -81,7 +82,7 @@ class RefinedMethod:
 
     def _end(self, verdicts: list[Verdict], now: float) -> None:
         """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
-        self._lifecycle.end_failed(verdicts)
+        self._lifecycle.end_failed(verdicts, now)
         self._schedule.hear(self.conditioner.samples(now), self._tracker.power)
         if self._schedule.is_due(now):
             self._lifecycle.end_unfit()
@@ -91,24 +92,30 @@ class RefinedMethod:
         return bool(self._schedule.is_due(now) or watching or not self._tracker.tracks)
 
     def _search(self, now: float) -> Findings | None:
-        """Fit and sort what the tracks leave over. A pass that shows a flaw in that mends it."""
-        while True:
+        """Fit and sort what the tracks leave over. A fit that shows a flaw in that is done again.
+
+        If the budget runs out first, the search stays due for the next tick.
+        """
+        budget = Budget()
+        for _ in range(MOST_FITS):
             residual = self._tracker.residual(self.conditioner.samples(now))
-            fit = self._fit(residual, now)
+            fit = self._fit(residual, now, budget)
             if fit is None:
                 return None
             if isinstance(fit, Change):
                 self._lifecycle.restart_at_change(fit.time, now)
-                continue
-            if self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
-                continue
-            findings = self._sort(fit, now)
-            # A track with a line right beside it has not explained its part of the spectrum.
-            if crowded := self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND)):
+            elif not self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
+                findings = self._sort(fit, now)
+                # A track with a line right beside it has not explained its part of the spectrum.
+                crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
+                if not crowded:
+                    self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
+                    return self._look_behind_peak(findings, residual, now, budget)
                 self._lifecycle.end_crowded(crowded)
-                continue
-            self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
-            return self._look_behind_peak(findings, residual, now)
+            if not budget.affords_search:
+                break
+        self._lifecycle.postpone_search()
+        return None
 
     def _start(self, findings: Findings, now: float) -> None:
         """Remember the broad peaks, and give each isolated line a track."""
@@ -118,7 +125,7 @@ class RefinedMethod:
             others_hz = [line.mean_hz for line in findings.kinds.of(Kind.FITTED)]
             self._lifecycle.start_tracks(findings.fit, isolated, others_hz, now)
 
-    def _fit(self, residual: Floats, now: float) -> Decomposition | Change | None:
+    def _fit(self, residual: Floats, now: float, budget: Budget) -> Decomposition | Change | None:
         window = self._open_window(residual, now)
         in_band = sum(map(self._settings.in_band, self._tracker.hz))
         request = Request(
@@ -126,6 +133,7 @@ class RefinedMethod:
             is_due=self._schedule.is_due(now),
             is_broadband=bool(self._peaks.known(now)),
             is_full=self._schedule.is_full(now),
+            budget=budget,
         )
         if window and request.is_due:
             self._schedule.searched(window, request.is_broadband)
@@ -134,7 +142,9 @@ class RefinedMethod:
     def _sort(self, fit: Decomposition, now: float) -> Findings:
         return sort(fit, self._tracker.skirts(), self._peaks, self._settings, now)
 
-    def _look_behind_peak(self, findings: Findings, residual: Floats, now: float) -> Findings:
+    def _look_behind_peak(
+        self, findings: Findings, residual: Floats, now: float, budget: Budget
+    ) -> Findings:
         """A tone that wanders far makes a broad peak, but in the newest samples it is a line."""
         peak = next((peak for peak in findings.peaks if peak.shape.is_one_tone), None)
         if peak is None:
@@ -142,7 +152,7 @@ class RefinedMethod:
         t = residual[0]
         seconds = min(self._schedule.span(t) / 2, narrowing_s(peak))
         if window := self._open_window(residual[:, t > t[-1] - seconds], now):
-            newest = self._sort(quick_fit(window), now)
+            newest = self._sort(quick_fit(window, budget), now)
             if any(peak.covers(line.mean_hz) for line in newest.kinds.of(Kind.ISOLATED)):
                 self._lifecycle.restart_on_wanderer(window.t[0], now)
                 return newest

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_scenes import KINDS, draw, score
+from random_scenes import AT_REST, KINDS, draw, draw_at_rest, score
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -12,3 +12,8 @@ def test_locked_is_seldom_wrong_and_the_tones_are_found(kind):
     assert wrong < 0.015
     assert surplus < 0.015
     assert found > 0.93
+
+
+@pytest.mark.parametrize("kind", AT_REST)
+def test_without_a_tone_it_is_hardly_ever_locked(kind):
+    assert np.mean([score(draw_at_rest(kind, n), told=False).surplus for n in range(6)]) < 0.005

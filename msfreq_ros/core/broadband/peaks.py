@@ -18,8 +18,11 @@ TAPERED = 0.2
 # A peak stands this factor above the ground on both sides; less is a ripple in the noise.
 PROMINENCE = 6.0
 # The chance that noise lifts a peak so far above the ground on its clearer side, and on the other.
-# A ship's roll falls steeply above its peak, but has few bins below it.
 CLEARER_CHANCE, OTHER_CHANCE = 1e-7, 3e-3
+# Low-passed noise is a plateau: all of it is clear of the ground above, and some top of it is clear
+# of some valley below. A ship's roll has as few bins below it, so it must differ in shape: it falls
+# by this factor within an octave, and is prominent over the mean between these shares of it.
+STEEP_FALL, FOOT = 10.0, (0.2, 0.65)
 # Swell and wind waves have only a dip between them. Where the user expects a further peak, a dip
 # that noise makes with this chance will do on one side.
 DIP_CHANCE = 0.25
@@ -83,11 +86,20 @@ def _significant_tops(cells: Cells, asked: int) -> list[int]:
     tops = local_maxima(level)
     tops = tops[level[tops] > PROMINENCE * level.min()]
     for top in tops[np.argsort(-level[tops])].tolist():
-        clearer, other = sorted(cells.chance_over_ground(top, side, PROMINENCE) for side in (-1, 1))
-        is_second_sea = 0 < len(found) < asked and _is_further_sea(cells, top, found)
-        if clearer < CLEARER_CHANCE and (other < OTHER_CHANCE or is_second_sea):
+        below, above = (cells.chance_over_ground(top, side, PROMINENCE) for side in (-1, 1))
+        if min(below, above) >= CLEARER_CHANCE:
+            continue
+        stands_alone = max(below, above) < OTHER_CHANCE and (
+            below < CLEARER_CHANCE or _is_no_plateau(cells, top)
+        )
+        if stands_alone or (0 < len(found) < asked and _is_further_sea(cells, top, found)):
             found.append(top)
     return sorted(found)
+
+
+def _is_no_plateau(cells: Cells, top: int) -> bool:
+    foot = cells.mean_between(*np.multiply(FOOT, cells.bins[top]))
+    return cells.fall_in_octave(top) > STEEP_FALL and cells.level[top] > PROMINENCE * foot
 
 
 def _is_further_sea(cells: Cells, top: int, found: list[int]) -> bool:

@@ -49,6 +49,12 @@ class Cells(NamedTuple):
         octave = int(self.bins.searchsorted(2 * self.bins[top]))
         return float(self.level[top] / self.level[self.lowest_between(top, octave)])
 
+    def mean_between(self, low: float, high: float) -> float:
+        """Return the mean power between these bins, or the lowest cell's if they hold none."""
+        first, last = self.bins.searchsorted((low, high))
+        part = slice(first, max(last, first + 1))
+        return float(self.widths[part] @ self.power[part] / self.widths[part].sum())
+
     def lowest_between(self, first: int, last: int) -> int:
         return first + int(self.level[first : last + 1].argmin())
 

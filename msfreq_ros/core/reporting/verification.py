@@ -11,11 +11,13 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import Candidate
 from msfreq_ros.core.waveform import waveforms
+from msfreq_ros.core.window import POWERS, TERMS
 
 # The log likelihood by which a tone must beat silence, or silence the tone.
 DECISIVE = 20.0
@@ -61,8 +63,8 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
     ages = ages[: max(*reaches, FEWEST_SAMPLES)]
     lines = [c for c, reach in zip(candidates, reaches, strict=True) if reach and not c.broad]
     waves = _waveforms(lines, ages)
-    rest = y[: len(ages)] - np.add.reduce(waves)
-    rest -= np.add.reduce(rest) / len(rest)
+    slowest_hz = min((line.tone.frequency_hz for line in lines), default=0.0)
+    rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, slowest_hz)
     with_all = np.add.accumulate(rest * rest).tolist()
     without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1).tolist())
     verdicts = []
@@ -114,6 +116,14 @@ def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
     if len(waves) == len(lines):
         return waves
     return np.add.reduceat(waves, [0, *accumulate(len(line.tones) for line in lines[:-1])])
+
+
+def _detrended(rest: Floats, ages: Floats, slowest_hz: float) -> Floats:
+    """Take out slow motion, which can dwarf a tone. A term a cycle leaves the tones alone."""
+    span = ages.item(-1) - ages.item(0)
+    terms = max(min(round(span * slowest_hz), TERMS, len(ages) // FEWEST_SAMPLES + 1), 1)
+    powers = ((ages - ages.item(0)) * (2 / span) - 1) ** POWERS[:terms, None]
+    return rest - dposv(powers.dot(powers.T), powers.dot(rest))[1].dot(powers)
 
 
 def _beats_silence(

@@ -9,17 +9,16 @@ import numpy as np
 from msfreq_ros.core.arrays import EMPTY
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import BroadPeak, Decomposition, Line
+from msfreq_ros.core.search.budget import PER_SEARCH, QUICK, Budget
 from msfreq_ros.core.search.changes import RISE, change_time
 from msfreq_ros.core.search.fit import Fit, refine
 from msfreq_ros.core.search.persistence import Persistence
-from msfreq_ros.core.search.search import BUDGET, GROWING_STEPS, Search
+from msfreq_ros.core.search.search import GROWING_STEPS, Search
 from msfreq_ros.core.search.significance import STAYS, contrast, is_white, support
 from msfreq_ros.core.search.sinusoids import AMPLITUDES, TREND, Sinusoids
 from msfreq_ros.core.shape import Shape
 from msfreq_ros.core.window import APART_BINS, Window
 
-# No number of lines explains a broadband signal, so its searches get a small budget.
-QUICK = BUDGET // 15
 # The search can follow a tone whose frequency strays by this many bins.
 NARROW_BINS = 2.0
 
@@ -29,6 +28,7 @@ class Request(NamedTuple):
     is_due: bool  # a full search is wanted, and not just an update
     is_broadband: bool  # the signal is not expected to fit
     is_full: bool  # a whole window has passed since the last change
+    budget: Budget
 
 
 class Change(NamedTuple):
@@ -81,9 +81,10 @@ class LineFinder:
         return refine(window, model.moved(before, window), GROWING_STEPS)
 
 
-def quick_fit(window: Window) -> Decomposition:
+def quick_fit(window: Window, budget: Budget) -> Decomposition:
     """Return the lines of a window that has no past, on a small budget."""
-    fit = Search(window, 0, budget=QUICK).improve()
+    budget.grant(QUICK)
+    fit = Search(window, budget).improve()
     return _decompose(fit, *fit.newest(), [False] * fit.model.count)
 
 
@@ -94,7 +95,8 @@ def narrowing_s(peak: BroadPeak) -> float:
 
 def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
     known = carried.model.bins if carried else EMPTY
-    search = Search(window, request.tones, known, QUICK if request.is_broadband else BUDGET)
+    request.budget.grant(QUICK if request.is_broadband else PER_SEARCH)
+    search = Search(window, request.budget, request.tones, known)
     if request.is_broadband:
         return carried if carried and not request.is_due else search.improve(carried)
     if carried is None:

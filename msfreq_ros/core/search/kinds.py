@@ -20,6 +20,8 @@ MINOR = 0.17
 TRACKABLE = CLEAR_LINE / 2
 # On a broad peak's flank the floor is this factor above that at its foot.
 LIFTED = 3.0
+# Moves there and back have only odd overtones, which lie twice as far apart as neighbours do.
+RUNG_BINS = 2 * APART_BINS
 
 
 class Kind(Enum):
@@ -129,7 +131,18 @@ def _is_unrepeated(line: Line, scene: Scene) -> bool:
     # overtones of a stronger motion below the band.
     slower = (other for other in scene.lines if other.mean_hz < scene.settings.min_hz)
     must_repeat = not scene.settings.tones or any(x.strength > line.strength for x in slower)
-    return must_repeat and _is_event(line, scene)
+    return (must_repeat and _is_event(line, scene)) or _is_rung(line, scene)
+
+
+def _is_rung(line: Line, scene: Scene) -> bool:
+    """A few moves in a window fit as a ladder of lines that climbs from 0 Hz into the band."""
+    ladder = [line]
+    for lower in sorted(scene.lines, key=lambda other: -other.cycles):
+        if 0 < ladder[-1].cycles - lower.cycles < RUNG_BINS:
+            ladder.append(lower)
+    foot = ladder[-1]
+    is_from_below = foot.cycles < RUNG_BINS and foot.mean_hz < scene.settings.min_hz
+    return is_from_below and len(ladder) > 2 and not line.has_lasted
 
 
 def _is_event(line: Line, scene: Scene) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from msfreq_ros.core.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.search import significance
+from msfreq_ros.core.search.budget import PER_SEARCH, Budget
 from msfreq_ros.core.search.fit import MOST_STEPS, Fit, refine, steady_tones
 from msfreq_ros.core.search.significance import COEFFICIENT_COST, STAYS, cost
 from msfreq_ros.core.search.sinusoids import (
@@ -23,8 +24,6 @@ from msfreq_ros.core.window import APART_BINS, Window
 
 # Room for strong tones that were not asked for, inside the band or out.
 SPARE_TONES = 4
-# This bounds the work of one search: evaluations of the model, each weighed by its tones.
-BUDGET = 900
 GROWING_STEPS = 4
 # One round of growth takes every change within this factor of the best. Weaker peaks may be the
 # leakage of stronger ones: a rectangular window's first side lobe is 21 times below its peak.
@@ -35,7 +34,7 @@ class Search:
     """The search on one window for `tones` tones, 0 for any number. `known` bins get hysteresis."""
 
     def __init__(
-        self, window: Window, tones: int, known: Floats = EMPTY, budget: int = BUDGET
+        self, window: Window, budget: Budget, tones: int = 0, known: Floats = EMPTY
     ) -> None:
         self._window, self._tones, self._known, self._budget = window, tones, known, budget
         room = window.size // (2 * STEADY_COEFFICIENTS)  # half the samples are left to the noise
@@ -51,7 +50,7 @@ class Search:
         # A beat shows in the amplitude, so a plain chirp is spared the trial.
         swelling = (fit.model.orders[AMPLITUDES] > 0) & fit.in_band
         for centre in fit.model.bins[np.argsort(-fit.energies * swelling)[: swelling.sum()]]:
-            if self._budget > 0 and 0 < fit.model.count < self._capacity:
+            if self._budget.left > 0 and 0 < fit.model.count < self._capacity:
                 fit = self._split(fit, centre)
         return fit
 
@@ -63,15 +62,15 @@ class Search:
             if len(bins):
                 start = refine(self._window, steady_tones(self._window, bins), GROWING_STEPS)
                 if cost(start) < cost(best):
-                    self._budget = max(self._budget, BUDGET // 3)
+                    self._budget.grant(max(self._budget.left, PER_SEARCH // 3))
                     best = min(best, self.improve(start), key=cost)
         return best
 
     def _refine(self, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         """Once the budget is spent nothing grows, and only tones are pruned, one step a round."""
-        weight = model.count + 2
-        fit = refine(self._window, model, min(steps, max(self._budget // weight, 1)))
-        self._budget -= (fit.evaluations + 1) * weight
+        weight = int(model.active.sum()) // STEADY_COEFFICIENTS + 2
+        fit = refine(self._window, model, min(steps, max(int(self._budget.left // weight), 1)))
+        self._budget.spend((fit.evaluations + 1) * weight)
         return fit
 
     def _peaks(self, fit: Fit) -> significance.Peaks:
@@ -88,7 +87,7 @@ class Search:
         return fit.energies * significance.relevance(self._window, fit.model.bins)
 
     def _grow(self, fit: Fit) -> Fit:
-        while self._budget > 0 and len(fit.gram) <= self._window.size // 2:
+        while self._budget.left > 0 and len(fit.gram) <= self._window.size // 2:
             model = _grown(fit, self._peaks(fit), self._capacity)
             if model is None:
                 break
@@ -99,7 +98,7 @@ class Search:
         return fit
 
     def _prune(self, fit: Fit) -> Fit:
-        if self._budget > 0:
+        if self._budget.left > 0:
             fit = self._refine(fit.model)
         while True:
             model = fit.model
@@ -107,7 +106,7 @@ class Search:
             evidence = significance.support(fit) / np.where(known, STAYS, 1)
             keep = ~self._first_to_go(fit, evidence < 1)
             if keep.all():
-                if self._budget <= 0:  # a needless term only widens sigma, and can wait
+                if self._budget.left <= 0:  # a needless term only widens sigma, and can wait
                     return fit
                 needless = significance.needless_terms(fit, 1)
                 if not needless.any():
@@ -119,7 +118,7 @@ class Search:
 
     def _first_to_go(self, fit: Fit, failing: Bools) -> Bools:
         """Neighbours fail together, as each could stand in for the other. One goes at a time."""
-        if self._budget <= 0:
+        if self._budget.left <= 0:
             return failing
         weaker = fit.energies < fit.energies[:, None]
         return failing & ~np.any(fit.model.neighbours & failing & weaker, axis=1)
@@ -136,7 +135,7 @@ class Search:
         limit = cost(fit) + (2 if expected else 0.5) * COEFFICIENT_COST
         # Each neighbour costs three coefficients, so more than these cannot pay.
         for _ in range((fit.model.modulation[near].sum() + 4) // STEADY_COEFFICIENTS):
-            if cost(trial) < limit or self._budget <= 0:
+            if cost(trial) < limit or self._budget.left <= 0:
                 break
             around = np.abs(trial.spectrum.bins - centre) < APART_BINS + 1
             peak = np.array([(trial.spectrum.power * around).argmax()])

@@ -3,7 +3,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
-from support.signals import TAU, angle, noise, resonance, times, tones, track, wander
+from support.signals import (
+    TAU,
+    angle,
+    assert_locked_on,
+    noise,
+    resonance,
+    times,
+    tones,
+    track,
+    wander,
+)
 
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import Candidate
@@ -128,3 +138,11 @@ def test_the_slope_of_slow_motion_is_no_order():
     t, settings = times(2, 4000), {"orders": [1, 2], "min_hz": 60, "max_hz": 300, "window_s": None}
     runs = [track(t, carried_about(t, seed, 9), 100, **settings) for seed in range(16)]
     assert np.mean([estimate.locked for run in runs for estimate in run]) <= 0.002
+
+
+@pytest.mark.parametrize(("size", "hz"), [(10, 0.2), (30, 0.6)])
+def test_a_faint_tone_under_slow_motion_is_borne_out(size, hz):
+    t = times(30, 100)
+    y = 9.81 + size * np.sin(TAU * hz * t) + 0.1 * np.sin(TAU * 12 * t) + noise(t, 0.01)
+    for estimate in track(t, y, 50, min_hz=5, max_hz=30, window_s=2, tones=1)[6:]:
+        assert_locked_on(estimate, [12], 0.01)

@@ -14,12 +14,48 @@ from support.signals import (
     wander,
 )
 
+from msfreq_ros import Estimator
+from msfreq_ros.core.search import search
+from msfreq_ros.core.search.budget import PER_SEARCH, PER_TICK, Budget
+
 PAPER = {"tones": 2, "min_hz": 0.1, "max_hz": 0.7, "window_s": 10}
 
 
-def test_locks_on_a_third_of_a_period():
-    t = times(1)
-    assert_locked_on(final(t, np.sin(2 * t) + np.cos(3 * t), **PAPER), np.array([2, 3]) / TAU, 1e-6)
+def locks_on_a_third_of_a_period():
+    """How many of 30 random phases lock on the paper's two tones within a second."""
+    t, omega, right = times(1), np.array([2, 3]), 0
+    for phases in np.random.default_rng(0).uniform(0, TAU, (30, 2)):
+        e = final(t, np.sin(np.outer(t, omega) + phases).sum(axis=1), **PAPER)
+        right += e.locked and np.allclose(e.omega, omega, rtol=1e-5)
+    return right
+
+
+def test_the_finite_time_start_locks_on_a_third_of_a_period(monkeypatch):
+    assert locks_on_a_third_of_a_period() == 30
+    monkeypatch.setattr(search, "finite_time_bins", lambda window, n: np.empty(0))
+    assert locks_on_a_third_of_a_period() < 15
+
+
+def test_a_ticks_searches_share_one_budget(monkeypatch):
+    spent, spend = [], Budget.spend
+
+    def count(budget, work):
+        spent[-1] += work
+        spend(budget, work)
+
+    monkeypatch.setattr(Budget, "spend", count)
+    t, orders, locked = times(10), np.arange(1, 17), []
+    for seed in range(3):
+        turned = angle(17 + wander(t, 0.05, 0.5, seed))
+        y = np.sin(np.outer(turned, orders)) @ (1 / orders) + noise(t, 0.02, seed)
+        estimator = Estimator(min_hz=10, max_hz=300, window_s=5)
+        for block in np.split(np.arange(len(t)), 20):
+            spent.append(0)
+            estimator.push(t[block], y[block])
+            locked.append(estimator.estimate().locked)
+    # A spent budget still pays for pruning what has grown.
+    assert PER_SEARCH < max(spent) < 1.4 * PER_TICK
+    assert np.mean(locked) > 0.9
 
 
 @pytest.mark.parametrize(

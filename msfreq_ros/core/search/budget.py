@@ -1,0 +1,34 @@
+"""The bound on a tick's work.
+
+Work is counted in evaluations of a model, each weighed by the model's size in steady tones.
+"""
+
+# What one search may spend, and what all the searches of a tick may spend together.
+PER_SEARCH, PER_TICK = 900, 1200
+# No number of lines explains a broadband signal, so its searches get little.
+QUICK = PER_SEARCH // 15
+# However little they spend, a tick has no more fits than these.
+MOST_FITS = 4
+
+
+class Budget:
+    """One tick's. A search that runs out returns what it has, and the next tick goes on from it."""
+
+    def __init__(self) -> None:
+        self._tick: float = PER_TICK
+        self._search: float = 0
+
+    @property
+    def left(self) -> float:
+        """What the present search may still spend."""
+        return min(self._search, self._tick)
+
+    @property
+    def affords_search(self) -> bool:
+        return self._tick > QUICK
+
+    def grant(self, work: float) -> None:
+        self._search = work
+
+    def spend(self, work: float) -> None:
+        self._search, self._tick = self._search - work, self._tick - work
