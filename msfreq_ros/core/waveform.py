@@ -17,9 +17,12 @@ def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.
     terms = []
     for tone in tones:
         omega = TAU * tone.frequency_hz
-        bend = TAU * tone.drift_hz_per_s
+        bend = math.pi * tone.drift_hz_per_s
         terms.append((tone.amplitude, -tone.damping * omega, tone.phase, omega, bend))
     amplitudes, growths, phases, omegas, bends = np.array(terms).T[:, :, None]
-    sloping = ahead if math.isinf(slopes_last_s) else np.clip(ahead, -slopes_last_s, slopes_last_s)
+    sloping, squares = ahead, ahead * ahead
+    if math.isfinite(slopes_last_s):
+        sloping = np.clip(ahead, -slopes_last_s, slopes_last_s)
+        squares = sloping * (2 * ahead - sloping)
     envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MOST_GROWTH))
-    return envelopes * np.sin(phases + omegas * ahead + bends * (sloping * (ahead - sloping / 2)))
+    return envelopes * np.sin(phases + omegas * ahead + bends * squares)

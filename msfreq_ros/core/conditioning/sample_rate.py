@@ -73,7 +73,8 @@ class RateMeter:
         if self.period is None:
             return 0
         shortest, longest = self.period / RATE_CHANGE, self.period * RATE_CHANGE
-        if not self._odd and shortest < intervals.min() and intervals.max() < longest:
+        least, most = np.minimum.reduce(intervals), np.maximum.reduce(intervals)
+        if not self._odd and shortest < least and most < longest:
             return 0
         for taken, interval in enumerate(intervals.tolist(), start=1):
             fits = shortest < interval < longest

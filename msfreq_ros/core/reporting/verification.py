@@ -7,17 +7,17 @@ a track that has run away or drowned, and a lost shaft all fail it in the same w
 import math
 from collections.abc import Sequence
 from enum import Enum
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import Candidate
 from msfreq_ros.core.waveform import waveforms
-from msfreq_ros.core.window import POWERS, TERMS
+from msfreq_ros.core.window import ON_GRID
 
 # The log likelihood by which a tone must beat silence, or silence the tone.
 DECISIVE = 20.0
@@ -31,6 +31,8 @@ PATIENCE = 3
 PRECISE, PRECISE_IF_BROAD = 0.05, 0.4
 # A line that gains or loses a factor of e in about a cycle is an event, and has no frequency.
 MOST_DAMPING = 0.15
+# Slow motion is a polynomial of up to so many terms.
+MOST_TERMS = 6
 # A broad peak may lull for this many times 1 / (2 pi sigma). It has ceased if, over so long, the
 # bins at and beside its frequency hold less than this share of its power.
 LULL, BINS_BESIDE, CEASED = 12.0, 2, 0.01
@@ -58,13 +60,13 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
     newest = ages[:FEWEST_SAMPLES].tolist()
     if not candidates or len(newest) < FEWEST_SAMPLES:
         return [Verdict(candidate, Outcome.REFUTED) for candidate in candidates]
-    nyquist_hz = 0.5 / min(older - newer for newer, older in pairwise(newest))
-    reaches = [_reach(candidate, ages, nyquist_hz) for candidate in candidates]
+    period = min(older - newer for newer, older in pairwise(newest))
+    reaches = [_reach(candidate, ages, 0.5 / period) for candidate in candidates]
     ages = ages[: max(*reaches, FEWEST_SAMPLES)]
     lines = [c for c, reach in zip(candidates, reaches, strict=True) if reach and not c.broad]
     waves = _waveforms(lines, ages)
     slowest_hz = min((line.tone.frequency_hz for line in lines), default=0.0)
-    rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, slowest_hz)
+    rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, period, slowest_hz)
     with_all = np.add.accumulate(rest * rest).tolist()
     without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1).tolist())
     verdicts = []
@@ -118,12 +120,23 @@ def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
     return np.add.reduceat(waves, [0, *accumulate(len(line.tones) for line in lines[:-1])])
 
 
-def _detrended(rest: Floats, ages: Floats, slowest_hz: float) -> Floats:
+def _detrended(rest: Floats, ages: Floats, period: float, slowest_hz: float) -> Floats:
     """Take out slow motion, which can dwarf a tone. A term a cycle leaves the tones alone."""
     span = ages.item(-1) - ages.item(0)
-    terms = max(min(round(span * slowest_hz), TERMS, len(ages) // FEWEST_SAMPLES + 1), 1)
-    powers = ((ages - ages.item(0)) * (2 / span) - 1) ** POWERS[:terms, None]
-    return rest - dposv(powers.dot(powers.T), powers.dot(rest))[1].dot(powers)
+    terms = max(min(round(span * slowest_hz), MOST_TERMS, len(ages) // FEWEST_SAMPLES + 1), 1)
+    is_even = span < (len(ages) - 1 + ON_GRID) * period
+    trends = _even_trends(len(ages), terms) if is_even else _trends(ages, terms)
+    return rest - trends.dot(rest).dot(trends)
+
+
+def _trends(t: Floats, terms: int) -> Floats:
+    """Return orthonormal polynomials as [term, sample]."""
+    return np.linalg.qr(np.vander((t - t[0]) / (t[-1] - t[0]) - 0.5, terms))[0].T.copy()
+
+
+@lru_cache(maxsize=32)
+def _even_trends(size: int, terms: int) -> Floats:
+    return _trends(np.arange(size), terms)
 
 
 def _beats_silence(
