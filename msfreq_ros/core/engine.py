@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.broadband.forecast import forecast
+from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.band_rms import band_rms
 from msfreq_ros.core.conditioning.angles import Unwrapper
 from msfreq_ros.core.conditioning.intake import Intake
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
+from msfreq_ros.core.forecast import forecast
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters, Ledger
 from msfreq_ros.core.orders.method import OrdersMethod
@@ -74,15 +75,21 @@ class Engine:
         method, now = self._method, self._intake.elapsed
         samples = method.conditioner.undecimated(now) if method and self._intake.running else None
         if method is None or samples is None or samples.shape[1] < 2:
-            seen = self._intake.waiting
+            seen = EMPTY if self._settings.integrate else self._intake.waiting
             guess = (seen.mean(), seen.std(ddof=1)) if len(seen) > 1 else (seen.sum(), math.inf)
             return np.full(ahead.shape, guess[0]), np.full(ahead.shape, guess[1])
-        period, top_hz = 1 / self._ledger.counters.sample_rate_hz, self._settings.top_hz
+        period = 1 / self._ledger.counters.sample_rate_hz
         with np.errstate(all="ignore"):
             values, sigmas = forecast(
-                samples, method.lines(now), now, ahead.ravel(), period, top_hz
+                samples, method.lines(now), now, ahead.ravel(), period, self._settings
             )
         return values.reshape(ahead.shape), sigmas.reshape(ahead.shape)
+
+    def rms(self) -> float:
+        if not (self._method and self._intake.running):
+            return math.nan
+        with np.errstate(all="ignore"):
+            return band_rms(self._method.conditioner, self._intake.elapsed, self._settings)
 
     def reset(self) -> None:
         self._ledger.counters.resets += 1

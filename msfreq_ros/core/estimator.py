@@ -42,8 +42,13 @@ class Estimator:
         """Return the signal at the later times `t` and its standard deviation, in the shape of `t`.
 
         Unlike `Estimate.predict`, it covers all of the signal: a sea, noise, tones not reported.
+        With `integrate` it is of the integral, and the newest sample's time gives that now.
         """
         return self._engine.forecast(t)
+
+    def rms(self) -> float:
+        """Return the RMS within the band over the window; NaN until a third of that is seen."""
+        return self._engine.rms()
 
     def reset(self) -> None:
         """Forget all samples. The settings stay, and the counters and ids count on."""

@@ -133,6 +133,7 @@ class RefinedMethod:
             is_due=self._schedule.is_due(now),
             is_broadband=bool(self._peaks.known(now)),
             is_full=self._schedule.is_full(now),
+            skips_white=not self._settings.integrate,
             budget=budget,
         )
         if window and request.is_due:

@@ -4,6 +4,7 @@ import math
 from dataclasses import MISSING, dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Options, option
@@ -56,6 +57,12 @@ class Settings(Options):
         "The value is an angle that wraps after this much, such as 360 or 6.283185",
         unset="none",
     )
+    integrate: int = option(
+        0,
+        int,
+        "Report on the signal integrated so many times: "
+        "1 for a velocity or an angle, 2 for heave from acceleration",
+    )
     method: str = option(
         "refined",
         str,
@@ -80,6 +87,7 @@ class Settings(Options):
         self._check_band()
         self._check_tones()
         self._check_delays()
+        self._check_integrate()
 
     @cached_property
     def window(self) -> float:
@@ -102,6 +110,15 @@ class Settings(Options):
     def top_hz(self) -> float:
         """The highest frequency of any tone."""
         return self.max_hz * max((1, *(self.orders or ())))
+
+    @cached_property
+    def bottom_hz(self) -> float:
+        """The lowest frequency of any tone."""
+        return self.min_hz * min(self.orders or (1,))
+
+    def gain(self, hz: Any) -> Any:
+        """Return the factor by which `integrate` scales amplitudes at these frequencies."""
+        return (math.tau * abs(hz) + 1e-100) ** -self.integrate
 
     def is_full(self, elapsed: float) -> bool:
         """Whether so many seconds fill the window."""
@@ -206,4 +223,18 @@ class Settings(Options):
             raise SettingsError(
                 f"window_s = {self.window:g} is too short for the delays. Raise window_s above "
                 f"2nh + nd = {self.given_delays:.4g}, or shorten h and d."
+            )
+
+    def _check_integrate(self) -> None:
+        if self.integrate > 2:
+            raise SettingsError(f"integrate is {self.integrate}; set it to 0, 1 or 2.")
+        if self.integrate and self.method != "refined":
+            raise SettingsError(
+                f"Method {self.method} takes the signal as it is, and cannot integrate it. "
+                "Set integrate to 0, or use method: refined."
+            )
+        if self.integrate and self.wrap:
+            raise SettingsError(
+                "wrap says that the signal is an angle already, which has no integral to report. "
+                "Set integrate to 0; or, for a gyro's rate, leave wrap out."
             )

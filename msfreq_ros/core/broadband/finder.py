@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from msfreq_ros.core.broadband.peaks import find_peaks
+from msfreq_ros.core.broadband.peaks import Wanted, find_peaks
+from msfreq_ros.core.integration.series import ENOUGH
 from msfreq_ros.core.records import BroadPeak, Candidate, Decomposition, Line, Skirt
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.window import APART_BINS
@@ -20,6 +21,7 @@ class PeakFinder:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._memory_s = settings, MEMORY * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
+        self._latest_hz: list[float] = []
 
     def known(self, now: float) -> list[BroadPeak]:
         """Return the peaks that a full window has lately shown."""
@@ -29,19 +31,27 @@ class PeakFinder:
         self, found: Decomposition, chance_lines: Sequence[Line], tones: Sequence[Skirt]
     ) -> list[BroadPeak]:
         """Return the band's peaks in the residual and the chance lines, but for `tones`' skirts."""
+        settings = self._settings
+        # Before a swell can show, the chop on it would pass for the peak of the integral.
+        if settings.integrate and found.window.span < ENOUGH * settings.window:
+            return []
         values = found.residual_with(chance_lines)
         # The trend has emptied the lowest bins, which must not count as a valley.
         lowest = found.trend_order + 1
-        settings = self._settings
-        strengths = [tone.strength for tone in tones if settings.in_band(tone.hz)]
+        wanted = Wanted(settings.tones, settings.integrate, self._latest_hz)
+        strengths = [
+            tone.strength * settings.gain(tone.hz) for tone in tones if settings.in_band(tone.hz)
+        ]
         faint = FAINT * max(strengths, default=0) if len(strengths) >= settings.tones else 0
         return [
             peak
-            for peak in find_peaks(found.window, values, lowest, self._settings.tones)
-            if peak.tone.amplitude > faint and _power_on_top(peak, tones) < 1 / NEGLIGIBLE
+            for peak in find_peaks(found.window, values, lowest, wanted)
+            if peak.tone.amplitude * settings.gain(peak.tone.frequency_hz) > faint
+            and _power_on_top(peak, tones) < 1 / NEGLIGIBLE
         ]
 
     def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
+        self._latest_hz = [peak.tone.frequency_hz for peak in peaks]
         self._seen = [(peak, now) for peak in peaks] + [
             (old, time)
             for old, time in self._seen

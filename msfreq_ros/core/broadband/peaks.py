@@ -1,22 +1,23 @@
 """Find broad peaks: a sea, a resonance, motors that cross. Each is reported as one tone."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import ifft, next_fast_len
 
 from msfreq_ros.core.arrays import TAU, Floats, local_maxima
-from msfreq_ros.core.broadband.smoothing import CELLS_PER_SIGMA, Cells, smooth
 from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.integration.floor import find_trough
 from msfreq_ros.core.records import BroadPeak
 from msfreq_ros.core.shape import Shape
+from msfreq_ros.core.smoothing import CELLS_PER_SIGMA, PROMINENCE, Cells, smooth
 from msfreq_ros.core.window import APART_BINS, Window
 
 # The taper fades the older half out, and this share of new samples in, which steadies the peak.
 TAPERED = 0.2
-# A peak stands this factor above the ground on both sides; less is a ripple in the noise.
-PROMINENCE = 6.0
 # The chance that noise lifts a peak so far above the ground on its clearer side, and on the other.
 CLEARER_CHANCE, OTHER_CHANCE = 1e-7, 3e-3
 # Low-passed noise is a plateau: all of it is clear of the ground above, and some top of it is clear
@@ -26,6 +27,8 @@ STEEP_FALL, FOOT = 10.0, (0.2, 0.65)
 # Swell and wind waves have only a dip between them. Where the user expects a further peak, a dip
 # that noise makes with this chance will do on one side.
 DIP_CHANCE = 0.25
+# Tops that are nearer to each other than this factor are ripples on one sea.
+SEAS_APART = 1.5
 # The width is weighted by this power of the plain and the smoothed spectrum, and the centre by
 # twice that: steadier than the highest point, and nearer to it than the centroid.
 SHARPENING = 1.5
@@ -41,25 +44,40 @@ FEWEST_POINTS, LEAST_TAPER = 64, 0.25
 TOP_WIDTHS = 3
 
 
-def find_peaks(window: Window, values: Floats, lowest: float, asked: int) -> list[BroadPeak]:
+class Wanted(NamedTuple):
+    tones: int  # less evidence will do for a further peak while more are asked for
+    integrate: int  # the peaks are those of the signal integrated so many times
+    held_hz: Sequence[float]  # the peaks of the last tick, for which less will do too
+
+
+def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) -> list[BroadPeak]:
     """Return the band's broad peaks in the spectrum of `values`, from `lowest` bins up.
 
-    Less evidence will do for a further one while more are `asked` for.
+    A peak of the integral is given as the tone that would integrate to it.
     """
     taper = _taper(window.x)
     spectrum, step = window.transform(values * taper / math.sqrt(taper @ taper + 1e-300))
     least_energy = window.least_energy * window.scale**2
     power = np.abs(spectrum) ** 2 + 1e-3 * least_energy
-    cells = smooth(power, step, lowest)
-    tops = _significant_tops(cells, asked)
+    cells = measured = smooth(power, step, lowest)
+    if wanted.integrate:
+        if (trough := find_trough(measured, wanted.integrate)) is None:
+            return []
+        gains = np.maximum(step * np.arange(len(power)), measured.bins[trough]) ** -wanted.integrate
+        spectrum, power = spectrum * gains, power * gains**2
+        cells = smooth(power, step, lowest)
+    tops = _significant_tops(
+        cells, measured, wanted.tones, np.multiply(wanted.held_hz, window.span)
+    )
     valleys = [cells.lowest_between(a, b) for a, b in pairwise([0, *tops, len(cells.bins) - 1])]
     peaks = []
     for (low, high), top in zip(pairwise(valleys), tops, strict=False):
-        part, feet = slice(low, high + 1), cells.level[[low, high]]
-        # Lines of a fit can cancel each other, so some of them can hold more than the signal.
-        energy = 2 * (cells.level[part] - feet.min()) @ cells.widths[part]
-        amplitude = math.sqrt(2 * min(energy / window.size, window.scale**2))
+        part = slice(low, high + 1)
         centre, width = _centre_and_width(cells, part, top)
+        above_feet = cells.level[part] - cells.level[[low, high]].min()
+        energy = 2 * above_feet @ cells.widths[part] * centre ** (2 * wanted.integrate)
+        # Lines of a fit can cancel each other, so some of them can hold more than the signal.
+        amplitude = math.sqrt(2 * min(energy / window.size, window.scale**2))
         if energy < least_energy or not window.band[0] <= centre <= window.band[1]:
             continue
         points = slice(int(cells.bins[low] / step), int(cells.bins[high] / step) + 1)
@@ -73,7 +91,8 @@ def find_peaks(window: Window, values: Floats, lowest: float, asked: int) -> lis
         )
         reach_hz = (TOP_WIDTHS * width + APART_BINS) / window.span
         valleys_hz = cells.bins[low] / window.span, cells.bins[high] / window.span
-        peaks.append(BroadPeak(tone, reach_hz, valleys_hz, math.sqrt(feet.prod()), cycles, shape))
+        noise = math.sqrt(measured.level[[low, high]].prod())
+        peaks.append(BroadPeak(tone, reach_hz, valleys_hz, noise, cycles, shape))
     return peaks
 
 
@@ -81,20 +100,29 @@ def _taper(x: Floats) -> Floats:
     return np.sin(np.pi / 2 * np.minimum(np.minimum(1 + x, (1 - x) / (2 * TAPERED)), 1)) ** 2
 
 
-def _significant_tops(cells: Cells, asked: int) -> list[int]:
+def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -> list[int]:
     level, found = cells.level, list[int]()
     tops = local_maxima(level)
-    tops = tops[level[tops] > PROMINENCE * level.min()]
+    tops = tops[measured.level[tops] > PROMINENCE * measured.level.min()]
     for top in tops[np.argsort(-level[tops])].tolist():
-        below, above = (cells.chance_over_ground(top, side, PROMINENCE) for side in (-1, 1))
+        # The floor below the first peak is the sensor's, which is flat only as measured.
+        below = (cells if found else measured).chance_over_ground(top, -1, PROMINENCE)
+        above = cells.chance_over_ground(top, 1, PROMINENCE)
         if min(below, above) >= CLEARER_CHANCE:
             continue
         stands_alone = max(below, above) < OTHER_CHANCE and (
             below < CLEARER_CHANCE or _is_no_plateau(cells, top)
         )
-        if stands_alone or (0 < len(found) < asked and _is_further_sea(cells, top, found)):
+        is_asked_for = 0 < len(found) < asked and _is_further_sea(cells, top, found)
+        if stands_alone or is_asked_for or _is_held(cells.bins[top], cells.bins[found], held):
             found.append(top)
     return sorted(found)
+
+
+def _is_held(top: float, higher: Floats, held: Floats) -> bool:
+    """A sea does not vanish because another's top has risen above its own."""
+    is_apart = len(higher) and np.abs(np.log(higher / top)).min() > math.log(SEAS_APART)
+    return bool(is_apart and (np.abs(np.log(held / top)) < math.log(SEAS_APART) / 2).any())
 
 
 def _is_no_plateau(cells: Cells, top: int) -> bool:

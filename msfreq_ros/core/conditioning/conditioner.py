@@ -1,6 +1,7 @@
 """Drop spikes, decimate, and keep the last window of samples."""
 
 import math
+from typing import Any
 
 from msfreq_ros.core.arrays import Backlog, Floats, History
 from msfreq_ros.core.conditioning.decimation import Decimator
@@ -73,6 +74,6 @@ class Conditioner:
             self._counters.samples_rejected += len(spikes)
         return bool(len(spikes))
 
-    def gain(self, hz: float) -> float:
+    def gain(self, hz: Any) -> Any:
         """Return the factor by which conditioning has changed the amplitude of a tone."""
         return self._decimator.gain(hz) if self._decimator else 1.0

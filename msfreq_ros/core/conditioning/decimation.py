@@ -8,6 +8,7 @@ in each output period, so a period's samples enter through a few sums of powers.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -60,10 +61,10 @@ class Decimator:
         """An output depends on the inputs within this many seconds of it."""
         return self._half_width * self._period + self._input_period
 
-    def gain(self, hz: float) -> float:
+    def gain(self, hz: Any) -> Any:
         """The droop that comes from joining the samples by straight lines."""
         angle = math.pi * hz * self._input_period
-        return (math.sin(angle) / angle) ** 2
+        return (np.sin(angle) / angle) ** 2
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the outputs' times, their values, and the unfiltered signal at those times."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msfreq_ros.core.conditioning.conditioner import Conditioner
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.integration.lines import integrated
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.records import Candidate
 from msfreq_ros.core.reporting.aliases import folded_harmonics
@@ -38,7 +39,10 @@ class Reporter:
     ) -> Estimate:
         """Report the strongest in the band that are borne out."""
         settings = self._settings
-        offset = self._conditioner.mean(now) if offset is None else offset
+        if settings.integrate:
+            offset = 0.0  # an integral is known only about its mean
+        elif offset is None:
+            offset = self._conditioner.mean(now)
         present = [verdict for verdict in verdicts if verdict.outcome is not Outcome.REFUTED]
         tones = [verdict.candidate.tone for verdict in present]
         folded = folded_harmonics(tones, self._conditioner.input_rate_hz, 1 / settings.horizon)
@@ -97,8 +101,9 @@ class Reporter:
 
         def strength(pair: tuple[Verdict, int | None]) -> float:
             verdict, known = pair
+            gain = self._settings.gain(verdict.candidate.tone.frequency_hz)
             incumbent = known in self._identities.reported
-            return verdict.candidate.strength * (INCUMBENCY if incumbent else 1)
+            return verdict.candidate.strength * gain * (INCUMBENCY if incumbent else 1)
 
         pairs = list(zip(verdicts, ids, strict=True))
         if self._settings.min_amplitude:
@@ -121,7 +126,10 @@ class Reporter:
         """Return its tones as the user gets them, but for those below min_amplitude."""
         settings, tones = self._settings, []
         hz = min(max(candidate.tone.frequency_hz, settings.min_hz), settings.max_hz)
-        for _, sigma, amplitude, phase, _, drift, damping, order in candidate.tones:
+        for tone in candidate.tones:
+            _, sigma, amplitude, phase, _, drift, damping, order = integrated(
+                tone, settings.integrate
+            )
             number = self._order_ids[order] if order else -1 if known is None else known
             tone_hz = hz * (order or 1)
             amplitude /= self._conditioner.gain(tone_hz)

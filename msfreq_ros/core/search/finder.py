@@ -28,6 +28,7 @@ class Request(NamedTuple):
     is_due: bool  # a full search is wanted, and not just an update
     is_broadband: bool  # the signal is not expected to fit
     is_full: bool  # a whole window has passed since the last change
+    skips_white: bool  # not where it is integrated: a sea's acceleration is all but white
     budget: Budget
 
 
@@ -51,7 +52,8 @@ class LineFinder:
         if window is None:
             self._last = None
             return None
-        if not (request.is_broadband or (self._last and self._last[1].count)) and is_white(window):
+        expects_more = request.is_broadband or (self._last and self._last[1].count)
+        if request.skips_white and not expects_more and is_white(window):
             self._last = window, Sinusoids.none()
             return None
         fit = self._carried(window)

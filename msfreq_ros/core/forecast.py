@@ -1,4 +1,7 @@
-"""Forecast the signal: each line along its own path, and all the rest by autoregression."""
+"""Forecast the signal: each line along its own path, and all the rest by autoregression.
+
+With `integrate` it is the integral that is forecast, and the rest goes through a Wiener filter.
+"""
 
 import math
 
@@ -6,7 +9,11 @@ import numpy as np
 
 from msfreq_ros.core.arrays import TAU, Floats
 from msfreq_ros.core.broadband.autoregression import continued
+from msfreq_ros.core.integration.lines import integrated
+from msfreq_ros.core.integration.series import Series
+from msfreq_ros.core.integration.wiener import integral
 from msfreq_ros.core.records import Carried
+from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.waveform import waveforms
 
 # Faster samples are averaged down to this many a cycle of the band's top, so that the
@@ -20,13 +27,29 @@ SLOPE_MEMORIES = 3
 
 
 def forecast(
-    samples: Floats, lines: list[Carried], now: float, ahead: Floats, period: float, top_hz: float
+    samples: Floats,
+    lines: list[Carried],
+    now: float,
+    ahead: Floats,
+    period: float,
+    settings: Settings,
 ) -> tuple[Floats, Floats]:
     """Return values and sigmas `ahead` seconds from now. `samples` has rows of time and value."""
     since = max((line.times[0] for line in lines if len(line.times)), default=-math.inf)
     t, y = samples[:, samples[0].searchsorted(since) :]
     rest = y - sum(_past(line, t, now) for line in lines)
-    values, variances = _rest(t - now, rest, ahead, period, top_hz)
+    if settings.integrate:
+        if (series := Series.of(t - now, rest, period, settings)) is None:
+            return np.zeros(ahead.shape), np.full(ahead.shape, math.inf)
+        values, variances = integral(series, ahead, settings)
+        # Lines below the band are the sensor's drift.
+        lines = [
+            line._replace(tone=integrated(line.tone, settings.integrate))
+            for line in lines
+            if line.tone.frequency_hz >= settings.bottom_hz
+        ]
+    else:
+        values, variances = _rest(t - now, rest, ahead, period, settings.top_hz)
     for line in lines:
         value, variance = _future(line, ahead)
         values, variances = values + value, variances + variance

@@ -13,6 +13,8 @@ from msfreq_ros.core.arrays import Floats
 # a floor in bins.
 SMOOTHING, SMOOTHING_BINS = 0.08, 0.7
 CELLS_PER_SIGMA = 3
+# A peak stands this factor above the ground on both sides; less is a ripple in the noise.
+PROMINENCE = 6.0
 
 
 class Cells(NamedTuple):
@@ -52,6 +54,7 @@ class Cells(NamedTuple):
     def mean_between(self, low: float, high: float) -> float:
         """Return the mean power between these bins, or the lowest cell's if they hold none."""
         first, last = self.bins.searchsorted((low, high))
+        first = min(first, len(self.bins) - 1)
         part = slice(first, max(last, first + 1))
         return float(self.widths[part] @ self.power[part] / self.widths[part].sum())
 
