@@ -18,7 +18,6 @@ from msfreq_ros.ros.process import ros_context
 
 PEERS = str(Path(__file__).with_name("load_peers.py"))
 SETTINGS = {"min_hz": 20, "max_hz": 300, "window_s": 0.5, "tones": 3, "rate_hz": 20}
-IMU = SETTINGS | {"field": "linear_acceleration.z"}
 SECONDS = 30
 
 
@@ -102,8 +101,9 @@ def measure(
 
 
 def imu_rows() -> Iterator[list[object]]:
-    for rate_hz, stall_s in ((1000, 0), (8000, 0), (8000, 2)):
-        run = measure(local.node_command(IMU), "imu", rate_hz, SECONDS, stall_s)
+    for rate_hz, stall_s, axis in (1000, 0, "z"), (1000, 0, "up"), (8000, 0, "z"), (8000, 2, "z"):
+        settings = SETTINGS | {"field": f"linear_acceleration.{axis}"}
+        run = measure(local.node_command(settings), "imu", rate_hz, SECONDS, stall_s)
         peer = (
             ""
             if rate_hz > 1000
@@ -113,7 +113,7 @@ def imu_rows() -> Iterator[list[object]]:
             int(run.diagnostics[f"samples_{k}"]) for k in ("received", "rejected", "lost")
         )
         yield [
-            f"{run.sent_hz:.0f} Hz" + f", node frozen for {stall_s} s" * bool(stall_s),
+            f"{run.sent_hz:.0f} Hz, `.{axis}`" + f", node frozen for {stall_s} s" * bool(stall_s),
             f"{(received - rejected) / (rate_hz * SECONDS):.3%}",
             lost,
             f"{np.mean(run.locked):.0%}",

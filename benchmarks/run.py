@@ -5,7 +5,17 @@ from importlib import import_module
 
 from msfreq_ros.threads import limit_blas_threads
 
-PARTS = ("accuracy", "wander", "scenes", "real", "cost", "node_load", "analyze_load", "scan_load")
+PARTS = (
+    "accuracy",
+    "wander",
+    "scenes",
+    "real",
+    "vessel",
+    "cost",
+    "node_load",
+    "analyze_load",
+    "scan_load",
+)
 
 if __name__ == "__main__":
     limit_blas_threads()

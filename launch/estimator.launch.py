@@ -63,7 +63,7 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument(
                 "params_file",
-                description="A path, or heave.yaml, vibration.yaml, shaft.yaml or paper.yaml",
+                description="A path, or the name of a preset such as heave_imu.yaml",
             ),
             *(
                 DeclareLaunchArgument(name, default_value=default, description=text)

@@ -20,9 +20,13 @@ class ForecastScore(NamedTuple):
 
 
 class Hindsight:
-    """`rows` are time, forecast, sigma and the true value, one for each tick."""
+    """`rows` are time, forecast, sigma and the true value, one for each tick.
 
-    def __init__(self, ahead_s: float) -> None:
+    No recording holds its own integral. There the truth is what the estimator later makes of it.
+    """
+
+    def __init__(self, ahead_s: float, estimator: Engine, integrates: bool) -> None:
+        self._estimator, self._integrates = estimator, integrates
         self._ahead_s, self._rows = ahead_s, array("d")
         self._open: deque[tuple[float, float, float]] = deque()
 
@@ -36,12 +40,13 @@ class Hindsight:
             row = self._open.popleft()
             nearest = np.abs(t - row[0]).argmin()
             if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < LARGEST:
-                self._rows.extend((*row, y[nearest]))
+                truth = self._estimator.forecast(row[0])[0] if self._integrates else y[nearest]
+                self._rows.extend((*row, float(truth)))
 
-    def ask(self, estimator: Engine, period: float) -> None:
+    def ask(self, period: float) -> None:
         """Take a forecast for the sample that is about `ahead_s` away."""
-        time = estimator.estimate().time + max(round(self._ahead_s / period), 1) * period
-        value, sigma = estimator.forecast(time)
+        time = self._estimator.estimate().time + max(round(self._ahead_s / period), 1) * period
+        value, sigma = self._estimator.forecast(time)
         if math.isfinite(sigma):
             self._open.append((time, float(value), float(sigma)))
 

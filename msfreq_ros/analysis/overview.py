@@ -6,15 +6,36 @@ import numpy as np
 
 from msfreq_ros.core.arrays import Floats, History
 from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 MOST_COLUMNS = 1200
 MOST_POINTS = 8000
 ROWS = 400
+INTEGRAL_POINTS = 300  # a tick
 # The last window is drawn in so many lengths.
 ENDINGS = 4
 # A band wider than this factor is drawn on a logarithmic scale.
 WIDE_BAND = 25
+
+
+class Envelope:
+    """`rows` are time, lowest and highest. When it is full, it merges them in pairs."""
+
+    def __init__(self) -> None:
+        self.rows: Floats = np.empty((3, 0))
+        self._unbinned: Floats = np.empty((2, 0))
+        self._bin = 1
+
+    def add(self, t: Floats, y: Floats) -> None:
+        samples = np.hstack((self._unbinned, (t, y)))
+        whole = samples.shape[1] // self._bin * self._bin
+        (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
+        self.rows = np.hstack((self.rows, (t[:, 0], y.min(axis=1), y.max(axis=1))))
+        while self.rows.shape[1] > MOST_POINTS:
+            (t, low, high), pairs = self.rows, np.arange(0, self.rows.shape[1], 2)
+            merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
+            self.rows, self._bin = np.array(merged), 2 * self._bin
 
 
 class Overview:
@@ -22,27 +43,34 @@ class Overview:
 
     def __init__(self, settings: Settings) -> None:
         self._recent = History(settings.horizon, 2)
-        lowest_hz = settings.min_hz * min((1, *(settings.orders or ())))
+        lowest_hz = min(settings.min_hz, settings.bottom_hz)
         self.logarithmic = settings.top_hz > WIDE_BAND * lowest_hz
         spaced = np.geomspace if self.logarithmic else np.linspace
         self.edges_hz = spaced(lowest_hz, settings.top_hz, ROWS + 1)
-        self.envelope: Floats = np.empty((3, 0))  # time, lowest, highest
+        self._gains = settings.gain(self.edges_hz[1:]) ** 2
+        self.signal, self.integral, self.integral_sigma = Envelope(), Envelope(), Envelope()
         self._columns: list[tuple[float, Floats]] = []  # each spectrum, with its middle time
-        self._unbinned: Floats = np.empty((2, 0))
-        self._bin = self._stride = 1
-        self._ticks = 0
+        self._stride, self._ticks = 1, 0
 
     def add(self, t: Floats, y: Floats) -> None:
         """Take one tick's samples."""
         finite = np.abs(y) < LARGEST
         t, y = t[finite], y[finite]
-        self._add_to_envelope(t, y)
+        self.signal.add(t, y)
         self._recent.append(t, y)
         self._ticks += 1
         if self._ticks % self._stride == 0:
             self._columns += self._column(*self._recent.after(-math.inf))
         if len(self._columns) > MOST_COLUMNS:
             self._columns, self._stride = self._columns[::2], 2 * self._stride
+
+    def add_integral(self, t: Floats, estimator: Engine) -> None:
+        """Take the integral at some of one tick's times, as it is known at the tick's end."""
+        t = t[:: len(t) // INTEGRAL_POINTS + 1]
+        values, sigmas = estimator.forecast(t)
+        if np.isfinite(sigmas).all():
+            self.integral.add(t, values)
+            self.integral_sigma.add(t, sigmas)
 
     @property
     def spectrogram(self) -> tuple[Floats, Floats]:
@@ -52,19 +80,9 @@ class Overview:
         for start in len(t) * np.arange(ENDINGS) // ENDINGS:
             columns += self._column(t[start:], y[start:])
         if columns and len(t):
-            columns += [(self.envelope[0, 0], columns[0][1]), (t[-1], columns[-1][1])]
+            columns += [(self.signal.rows[0, 0], columns[0][1]), (t[-1], columns[-1][1])]
         times, first = np.unique([time for time, _ in columns], return_index=True)
         return times, np.array([columns[index][1] for index in first])
-
-    def _add_to_envelope(self, t: Floats, y: Floats) -> None:
-        samples = np.hstack((self._unbinned, (t, y)))
-        whole = samples.shape[1] // self._bin * self._bin
-        (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
-        self.envelope = np.hstack((self.envelope, (t[:, 0], y.min(axis=1), y.max(axis=1))))
-        while self.envelope.shape[1] > MOST_POINTS:
-            (t, low, high), pairs = self.envelope, np.arange(0, self.envelope.shape[1], 2)
-            merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
-            self.envelope, self._bin = np.array(merged), 2 * self._bin
 
     def _column(self, t: Floats, y: Floats) -> list[tuple[float, Floats]]:
         if len(t) < FEWEST_SAMPLES or t[-1] <= t[0]:
@@ -74,4 +92,4 @@ class Overview:
         hz = np.fft.rfftfreq(4 * len(y), (t[-1] - t[0]) / (len(t) - 1))
         # A row shows the highest point within it, so that no line falls between rows.
         at = np.minimum(hz.searchsorted(self.edges_hz), len(hz) - 1)
-        return [(float(t[0] + t[-1]) / 2, np.maximum.reduceat(power, at)[:-1])]
+        return [(float(t[0] + t[-1]) / 2, np.maximum.reduceat(power, at)[:-1] * self._gains)]

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.analysis.hindsight import Hindsight
+from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.seas import SeaWatch
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.analysis.wraps import Wraps
 from msfreq_ros.core.arrays import Floats
@@ -39,6 +41,7 @@ class Analysis:
     duration_s: float
     ticks: Floats
     tones: Floats
+    rms: float | None
     overview: Overview | None
     hindsight: Hindsight | None
 
@@ -78,18 +81,22 @@ def analyse(
     settings = Settings.parse(given | derived)
     pipeline = Pipeline(settings, source)
     overview = Overview(settings) if with_overview else None
-    hindsight = Hindsight(source.forecast_s) if source.forecast_s else None
+    hindsight = None
+    if source.forecast_s:
+        hindsight = Hindsight(source.forecast_s, pipeline.estimator, bool(settings.integrate))
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
 
     def blocks() -> Iterator[tuple[Floats, Floats]]:
         for batch, share in recording.read():
             wraps.add(batch.values)
-            yield from pipeline.place(batch)
+            for block in pipeline.place(batch):
+                seas.add(*block)
+                yield block
             show_progress(share)
         yield pipeline.flush()
 
     ticks, tones = array("d"), array("d")
-    obstacles, wraps = Obstacles(), Wraps()
+    obstacles, wraps, seas, levels = Obstacles(), Wraps(), SeaWatch(), Levels(settings)
     start, last, duration = math.nan, math.nan, 0.0
     for t, y in _ticks(blocks(), interval):
         pipeline.estimator.push(t, y)
@@ -99,9 +106,12 @@ def analyse(
         if hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
             hindsight.check(t, y, 1 / rate_hz)
             if duration >= settings.horizon / 2:
-                hindsight.ask(pipeline.estimator, 1 / rate_hz)
+                hindsight.ask(1 / rate_hz)
         if overview:
             overview.add(t, y)
+        if overview and settings.integrate:
+            overview.add_integral(t, pipeline.estimator)
+        levels.read(pipeline.estimator, duration)
         start = float(t[0]) if math.isnan(start) else start
         for time, reason in pipeline.take_events():
             if show_event:
@@ -123,9 +133,11 @@ def analyse(
         recording.note(advice)
     if not settings.wrap and (advice := wraps.advice()):
         recording.note(advice)
+    if advice := seas.advice(settings.integrate):
+        recording.note(advice)
     tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 1 + len(Tone._fields)))
     return Analysis(
-        settings, list(derived), counters, start, duration, *tables, overview, hindsight
+        settings, list(derived), counters, start, duration, *tables, levels.rms, overview, hindsight
     )
 
 

@@ -1,11 +1,12 @@
 """Derive a band and a window from a recording's own spectrum."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.seas import Sea, SeaWatch
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.conditioning.sample_rate import typical_period
@@ -40,6 +41,9 @@ FEW_CYCLES = 3 * SEGMENTS
 REPEATS = 0.8
 # Tones also repeat together, at a rate that holds less than this share of the signal.
 FUNDAMENTAL_SHARE = 0.1
+# A sea's band reaches this factor to each side of its peak, and its window holds so many periods.
+AROUND_SEA, SEA_PERIODS = 3.0, 35
+Block = tuple[Floats, Floats]
 
 
 class _Survey(NamedTuple):
@@ -52,14 +56,18 @@ class _Survey(NamedTuple):
 
 
 def derive_settings(
-    blocks: Iterable[tuple[Floats, Floats]], given: dict[str, Any], note: Callable[[str], None]
+    blocks: Iterable[Block], given: dict[str, Any], note: Callable[[str], None]
 ) -> dict[str, float]:
     """Return those of min_hz, max_hz and window_s that are not given."""
     missing = [name for name in ("min_hz", "max_hz", "window_s") if not given.get(name)]
     if not missing:
         return {}
     low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
+    blocks, sea = _find_sea(iter(blocks), given.get("integrate") or 0)
     survey = _survey(blocks, low, high)
+    if sea and low < sea.peak_hz < high:
+        derived = _for_sea(sea, NYQUIST_SHARE * survey.rate_hz / 2)
+        return {name: float(f"{derived[name]:.2g}") for name in missing}
     if low >= NYQUIST_SHARE * survey.rate_hz / 2:
         raise RecordingError(
             f"min_hz = {low:g} leaves no band below the Nyquist frequency, "
@@ -82,6 +90,28 @@ def derive_settings(
     return {name: float(f"{derived[name]:.2g}") for name in missing}
 
 
+def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block], Sea | None]:
+    """In the integral a sea outweighs any engine. Return the blocks that a survey needs, too."""
+    if not integrate:
+        return blocks, None
+    watch, first, count = SeaWatch(), [], 0
+    for t, y in blocks:
+        watch.add(t, y)
+        first += [(t, y)] * (count < STRETCH)
+        count += len(t)
+        if watch.is_full:
+            break
+    return first, watch.sea(integrate)
+
+
+def _for_sea(sea: Sea, top_hz: float) -> dict[str, float]:
+    return {
+        "min_hz": sea.peak_hz / AROUND_SEA,
+        "max_hz": min(sea.peak_hz * AROUND_SEA, top_hz),
+        "window_s": min(SEA_PERIODS / sea.peak_hz, sea.duration_s),
+    }
+
+
 def _window(survey: _Survey, low_hz: float) -> float:
     """A long window costs a tone no lag, so it is as long as resolving the major peaks takes."""
     is_major = survey.peaks_db > -MAJOR_DB
@@ -99,7 +129,7 @@ def _window(survey: _Survey, low_hz: float) -> float:
     return max(float(min(window, longest)), 2 * FEWEST_SAMPLES / survey.rate_hz)
 
 
-def _survey(blocks: Iterable[tuple[Floats, Floats]], low: float, high: float) -> _Survey:
+def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
     held: list[Floats] = []
     survey, count = None, 0
     for t, y in blocks:

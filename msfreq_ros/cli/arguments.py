@@ -31,7 +31,8 @@ def add_selection(parser: argparse.ArgumentParser, with_field: bool = True) -> N
     if with_field:
         group.add_argument(
             "--field",
-            help="a message's field, a column, a channel, a variable, or heave, roll or pitch",
+            help="a message's field, a column, a channel, a variable, heave, roll or pitch; "
+            "or a vector's length, as 'norm(A,B,C)'",
         )
     group.add_argument(
         "--time-column", metavar="COLUMN", help="the column or variable that holds the times"

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.overview import Envelope, Overview
 from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.analysis.summary import (
     AMPLITUDE,
@@ -30,6 +30,7 @@ from msfreq_ros.core.estimate import Status
 
 SPECTROGRAM_DB = 60
 MOST_IN_LEGEND = 8
+LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 STATUS_COLOURS = {
     Status.LOCKED: "#2e8b57",
     Status.PARTIAL: "#e6a700",
@@ -72,10 +73,11 @@ def check_format(path: Path) -> None:
 def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], extra: bool) -> None:
     """Draw the signal, the tones over a spectrogram, their amplitudes, and the status.
 
-    Panels for the forecast, the shaft, drift and damping join where those were asked for.
+    Panels for the integral, the forecast, the shaft, drift and damping join if asked for.
     """
     assert analysis.overview is not None
-    further = ["forecast"] * bool(analysis.hindsight) + ["shaft"] * bool(analysis.settings.orders)
+    further = ["integral"] * bool(analysis.settings.integrate)
+    further += ["forecast"] * bool(analysis.hindsight) + ["shaft"] * bool(analysis.settings.orders)
     further += ["drift", "damping"] * extra
     figure = Figure(figsize=(10, 7 + 1.2 * len(further)), dpi=110, constrained_layout=True)
     heights = {"height_ratios": (2, 6, 2, *[2] * len(further), 0.4)}
@@ -85,10 +87,21 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     panels = dict(zip(further, rest, strict=True))
     time = TimeAxis.of(analysis)
     elapsed, times = time.elapsed, time.elapsed(analysis.ticks[:, 0])
-    t, low, high = analysis.overview.envelope
-    signal.plot(
-        np.repeat(elapsed(t), 2), np.column_stack((low, high)).ravel(), "0.3", linewidth=0.5
-    )
+    _trace(signal, time, analysis.overview.signal, "0.3")
+    if analysis.settings.integrate:
+        t, _, sigmas = analysis.overview.integral_sigma.rows
+        panels["integral"].fill_between(
+            elapsed(t),
+            -2 * sigmas,
+            2 * sigmas,
+            color="C1",
+            alpha=0.35,
+            linewidth=0,
+            label="2 sigma",
+        )
+        _trace(panels["integral"], time, analysis.overview.integral, "C0")
+        panels["integral"].set_ylabel("integral")
+        panels["integral"].legend(**LEGEND)
     draw_tones(tracks, time, analysis, tones)
     for _, rows, colour in _coloured(tones, len(times)):
         amplitudes.plot(times, rows[:, AMPLITUDE], color=colour, linewidth=1)
@@ -115,10 +128,9 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
         panels["forecast"].set_ylabel("forecast's error")
     _status(status, times, analysis.ticks[:, 1])
 
-    legend = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     if tones:
-        tracks.legend(title="median, band: 2 sigma", **legend)
-    amplitudes.legend(*status.get_legend_handles_labels(), **legend)
+        tracks.legend(title="median, band: 2 sigma", **LEGEND)
+    amplitudes.legend(*status.get_legend_handles_labels(), **LEGEND)
     signal.set_title(plain_text(title[-110:]), loc="left")
     signal.set_ylabel("signal")
     amplitudes.set(ylabel="amplitude", ylim=(0, 1.1 * amplitudes.get_ylim()[1]))
@@ -148,6 +160,12 @@ def draw_tones(axes: Axes, time: TimeAxis, analysis: Analysis, tones: list[Lasti
         axes.yaxis.set_minor_formatter("")
     axes.set(ylabel="frequency, Hz", ylim=overview.edges_hz[[0, -1]])
     axes.set_xlim(min(0, times.min()), times.max())
+
+
+def _trace(axes: Axes, time: TimeAxis, envelope: Envelope, colour: str) -> None:
+    t, low, high = envelope.rows
+    both = np.column_stack((low, high)).ravel()
+    axes.plot(np.repeat(time.elapsed(t), 2), both, colour, linewidth=0.5)
 
 
 def _coloured(tones: list[LastingTone], ticks: int) -> Iterator[tuple[LastingTone, Floats, str]]:

@@ -31,6 +31,7 @@ def as_text(
         f"  Band {settings.min_hz:g} to {settings.max_hz:g} Hz, "
         f"window {settings.window:g} s{derived}",
         f"  Locked {analysis.locked_fraction:.0%} of the time",
+        *_level(analysis),
         *_shaft_and_forecast(analysis),
         "",
     ]
@@ -56,6 +57,14 @@ def as_text(
     return "\n".join(lines)
 
 
+def _level(analysis: Analysis) -> list[str]:
+    if analysis.rms is None:
+        return []
+    times = analysis.settings.integrate
+    height = f"; significant height, four times that, {4 * analysis.rms:.3g}" * (times == 2)
+    return [f"  RMS{' of the integral' * bool(times)} in the band {analysis.rms:.3g}{height}"]
+
+
 def _shaft_and_forecast(analysis: Analysis) -> list[str]:
     lines = []
     if shaft := _shaft(analysis):
@@ -68,6 +77,8 @@ def _shaft_and_forecast(analysis: Analysis) -> list[str]:
             f"  Forecast {score.ahead_s:g} s ahead: RMS error {score.rms_error:.3g}, "
             f"{score.error_over_signal:.0%} of the signal's; "
             f"{score.within_two_sigma:.0%} within two sigma"
+            + " (against its own later estimates)"
+            * bool(analysis.settings.integrate)
         )
     elif analysis.hindsight:
         lines.append("  No forecast could be checked. Shorten --forecast-s or --window-s.")
@@ -105,6 +116,7 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         "sample_rate_hz": counters.sample_rate_hz,
         "duration_s": analysis.duration_s,
         "locked_fraction": analysis.locked_fraction,
+        "rms": analysis.rms,
         "settings": settings,
         "tones": tone_objects(tones),
         "notes": recording.notes,

@@ -59,6 +59,8 @@ class Backlog:
             self.joined()
 
     def joined(self) -> Floats:
+        if not self._pieces:
+            return np.empty((2, 0))
         data = np.concatenate(self._pieces, axis=1)
         self._pieces = [data[:, data[0].searchsorted(data[0, -1] - self._span, "right") :]]
         return self._pieces[0]

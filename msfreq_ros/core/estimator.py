@@ -47,7 +47,7 @@ class Estimator:
         return self._engine.forecast(t)
 
     def rms(self) -> float:
-        """Return the RMS within the band over the window; NaN until a third of that is seen."""
+        """Return the RMS within the band over the window; NaN until enough has been seen."""
         return self._engine.rms()
 
     def reset(self) -> None:

@@ -118,7 +118,7 @@ class Settings(Options):
 
     def gain(self, hz: Any) -> Any:
         """Return the factor by which `integrate` scales amplitudes at these frequencies."""
-        return (math.tau * abs(hz) + 1e-100) ** -self.integrate
+        return (math.tau * abs(hz) + 1e-30) ** -self.integrate
 
     def is_full(self, elapsed: float) -> bool:
         """Whether so many seconds fill the window."""

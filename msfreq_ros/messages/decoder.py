@@ -11,9 +11,10 @@ import numpy as np
 from msfreq_ros.core.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.conditioning.angles import Unwrapper
 from msfreq_ros.core.errors import SettingsError, suggest
-from msfreq_ros.messages.field_path import MOST_LISTED, Target, resolve
+from msfreq_ros.messages.field_path import MOST_LISTED, Target, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.messages.schema import PRIMITIVES, Schema
+from msfreq_ros.messages.vectors import ANGLES, UP, Leveller
 from msfreq_ros.messages.wire import Reader, Wire
 
 # The first two bytes of a CDR message name its byte order.
@@ -64,7 +65,7 @@ class Decoder:
         self, schema: Schema, field: str, ros1: bool = False, stamp_field: str | None = None
     ) -> None:
         target = resolve(schema, field)
-        last = target.steps[-1] if target.steps and not target.angle else None
+        last = target.steps[-1] if not target.derived else None
         is_array = bool(last and last.member.length is not None and last.element is None)
         self._is_block = is_array and not target.key
         is_fifo = self._is_block and schema.is_fifo
@@ -73,8 +74,9 @@ class Decoder:
         self._fifo = [Decoder(schema, name, ros1) for name in FIFO_FIELDS[1:] if is_fifo]
         self.field, self.has_stamp, self.key = target.path, stamp is not None, target.key
         self.has_header = self.has_stamp and not self._stamp_field
-        self._ros1, self._angles = ros1, Unwrapper(TAU if target.angle else None)
+        self._ros1, self._angles = ros1, Unwrapper(TAU if target.derived in ANGLES else None)
         self._other_names: set[bytes] | None = set()
+        self.leveller = Leveller(target.path)
         self._readers = {}
         for preamble, order in BYTE_ORDERS.items():
             wire = Wire(order, cdr=not ros1)
@@ -82,7 +84,10 @@ class Decoder:
             if stamp:
                 is_number = self._stamp_field and self._stamp_field.unit
                 read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
-            read_value = self._by_name(wire, target) if target.key else wire.reader(target)
+            if target.derived == UP:
+                read_value = self._upward(wire, target, *orientation_of(schema, target))
+            else:
+                read_value = self._by_name(wire, target) if target.key else wire.reader(target)
             self._readers[preamble] = read_stamp, read_value
 
     @property
@@ -137,6 +142,17 @@ class Decoder:
         arrivals = batch.arrivals[whole][at] - ages_s
         return Batch(stamps, arrivals, np.ones(len(at), dtype=int), values, lost, field)
 
+    def _upward(
+        self, wire: Wire, vector: Target, quaternion: Target, variance: Target | None
+    ) -> Callable[[bytes], Any]:
+        read_vector, read_quaternion = (
+            wire.parts_reader(vector, 3),
+            wire.parts_reader(quaternion, 4),
+        )
+        read_variance = wire.parts_reader(variance, 1) if variance else lambda _: (0.0,)
+        up = self.leveller.up
+        return lambda data: up(read_vector(data), read_quaternion(data), read_variance(data)[0])
+
     def _by_name(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
         read_names, read_array = wire.names_reader(target.names), wire.reader(target)
         key = str(target.key).encode()
@@ -164,7 +180,7 @@ def _find_stamp(
         with suppress(SettingsError):
             target = resolve(schema, path)
             member, element = target.steps[-1][1:] if target.steps else (None, None)
-            if member and not target.angle and (member.length is None or element is not None):
+            if member and not target.derived and (member.length is None or element is not None):
                 whole = PRIMITIVES[str(member.type)] not in "fd"
                 return target, StampField(path, 1e-6 if whole else 1.0)
     if named:

@@ -1,14 +1,23 @@
 """Field paths such as `linear_acceleration.z` or `data[2]`. They are parsed, never evaluated."""
 
 import re
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members, Schema, is_quaternion
+from msfreq_ros.messages.schema import (
+    PRIMITIVES,
+    SEQUENCE,
+    Member,
+    Members,
+    Schema,
+    is_quaternion,
+    is_vector,
+)
+from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 
 DEFAULT_FIELD = "data"
-ANGLES = ("roll", "pitch", "yaw")
 LONGEST_PATH = 500
 MOST_LISTED = 40
 _PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
@@ -26,11 +35,11 @@ class Step(NamedTuple):
 
 
 class Target(NamedTuple):
-    """A path checked against a type. With an `angle`, the steps lead to a quaternion."""
+    """A path checked against a type. For a `derived` number, the steps lead to its first part."""
 
     path: str
     steps: tuple[Step, ...]
-    angle: str | None
+    derived: str | None  # an angle, NORM or UP
     key: str | None = None  # the name of the array's element, which `names` lead to
     names: tuple[Step, ...] = ()
 
@@ -41,7 +50,8 @@ def parse_path(path: str) -> list[tuple[str, int | None]]:
     if len(path) > LONGEST_PATH or not all(parts):
         raise SettingsError(
             f"field {path[:80]!r} is not a field path. "
-            "Write names and indices, such as linear_acceleration.z, data[2] or position[elbow]."
+            "Write names and indices, such as linear_acceleration.z, data[2] or position[elbow]. "
+            "A vector's length is linear_acceleration.norm."
         )
     return [(part[1], int(part[2]) if part[2] else None) for part in parts if part]
 
@@ -66,12 +76,16 @@ def resolve(schema: Schema, path: str) -> Target:
     kind: str | Members = schema.members
     for position, (name, index) in enumerate(parts, start=1):
         last = position == len(parts)
-        if last and name in ANGLES and index is None and is_quaternion(kind):
-            return Target(path, tuple(steps), name)
+        is_whole = is_quaternion(kind) if name in ANGLES else name in (NORM, UP) and is_vector(kind)
+        if last and index is None and is_whole and not isinstance(kind, str):
+            return Target(path, (*steps, Step((), kind[0], None)), name)
         names = [] if isinstance(kind, str) else [member.name for member in kind]
         if isinstance(kind, str) or name not in names:
             raise _refuse(schema, path, "does not exist")
         member = kind[names.index(name)]
+        is_triple = member.length == 3 and member.type in PRIMITIVES and index is None
+        if is_triple and parts[position:] == [(NORM, None)]:
+            return Target(path, (*steps, Step(kind[: names.index(name)], member, 0)), NORM)
         if index is None and member.length is not None and not last:
             raise _refuse(schema, path, f"needs an index after {name!r}")
         if index is not None and member.length != SEQUENCE and index >= (member.length or 0):
@@ -82,6 +96,21 @@ def resolve(schema: Schema, path: str) -> Target:
         raise _refuse(schema, path, "is not numeric")
     key = _split_key(path)[1]
     return _by_name(schema, path, steps, key) if key else Target(path, tuple(steps), None)
+
+
+def orientation_of(schema: Schema, up: Target) -> tuple[Target, Target | None]:
+    """Return the quaternion beside the vector whose upward part is wanted, and its variance."""
+    beside = up.path.rsplit(".", 2)[0] + "." if up.path.count(".") > 1 else ""
+    try:
+        quaternion = resolve(schema, f"{beside}orientation.yaw")
+    except SettingsError:
+        raise SettingsError(
+            f"field {up.path!r} needs an orientation in the same message, and {schema.name} has "
+            f"none. Take field {up.path.removesuffix(UP)}{NORM}."
+        ) from None
+    with suppress(SettingsError):
+        return quaternion, resolve(schema, f"{beside}orientation_covariance[0]")
+    return quaternion, None
 
 
 def _by_name(schema: Schema, path: str, steps: list[Step], key: str) -> Target:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ ROWS_PER_CYCLE, ROWS = 10, (10, 200)
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
     """Raise the SettingsError that samples at this rate would cause, if any."""
     Engine(settings).push(np.arange(FEWEST_SAMPLES) / rate_hz, np.zeros(FEWEST_SAMPLES))
+
+
+class Readings(NamedTuple):
+    """What a tick gives beside its estimate. Each is None until enough has been seen."""
+
+    rms: float | None = None
+    integral: float | None = None
+    forecast: tuple[Floats, ...] | None = None  # times, values and sigmas
 
 
 class Pipeline:
@@ -103,12 +112,25 @@ class Pipeline:
         lead = self.timeline.clock.lead
         return [Event(time + lead, reason) for time, reason in self.estimator.take_events()]
 
-    def forecast(self, seconds: float) -> tuple[Floats, ...] | None:
-        """Return times up to `seconds` ahead with their values and sigmas, if there are any."""
-        rows = int(np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * seconds), *ROWS))
-        t = self.estimator.estimate().time + seconds * np.arange(1, rows + 1) / rows
+    def readings(self, forecast_s: float | None) -> Readings:
+        """The integral is the forecast for the newest sample, so one solution serves both."""
+        rms, integrates = self.estimator.rms(), bool(self._settings.integrate)
+        readings = Readings(rms if math.isfinite(rms) else None)
+        if not (forecast_s or integrates):
+            return readings
+        ahead = np.zeros(1)
+        if forecast_s:
+            rows = np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROWS)
+            ahead = forecast_s * np.arange(rows + 1) / rows
+        t = self.estimator.estimate().time + ahead
         values, sigmas = self.estimator.forecast(t)
-        return (t + self.timeline.clock.lead, values, sigmas) if np.isfinite(sigmas).all() else None
+        if not np.isfinite(sigmas).all():
+            return readings
+        forecast = t[1:] + self.timeline.clock.lead, values[1:], sigmas[1:]
+        return readings._replace(
+            integral=float(values[0]) if integrates else None,
+            forecast=forecast if forecast_s else None,
+        )
 
     def reset(self) -> None:
         """Forget the samples, and every decision about their timing."""

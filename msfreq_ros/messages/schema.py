@@ -53,6 +53,13 @@ def is_quaternion(members: str | Members) -> bool:
     return not isinstance(members, str) and [m.name for m in members] == ["x", "y", "z", "w"]
 
 
+def is_vector(members: str | Members) -> bool:
+    """Whether these are x, y and z, as single numbers of one kind."""
+    if isinstance(members, str) or not members or members[0].type not in PRIMITIVES:
+        return False
+    return members == tuple(Member(name, members[0].type) for name in "xyz")
+
+
 def _numeric_fields(members: Members, prefix: str) -> Iterator[str]:
     for name, kind, length in members:
         if name in ("header", "layout", "structure_needs_at_least_one_member"):

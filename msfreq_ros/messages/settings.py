@@ -28,7 +28,8 @@ class NodeSettings(Options):
     field: str = option(
         DEFAULT_FIELD,
         str,
-        "Path to the number, such as linear_acceleration.z, data[2] or orientation.roll; "
+        "Path to the number, such as linear_acceleration.z, .up or .norm, data[2] or "
+        "orientation.roll; "
         "a whole array is a block of consecutive samples",
     )
     time_source: str = option(

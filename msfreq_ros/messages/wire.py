@@ -15,6 +15,7 @@ from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.messages.field_path import Step, Target
 from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members
+from msfreq_ros.messages.vectors import ANGLES, NORM, euler
 
 # Takes a message and a position in it to a later position.
 Skip = Callable[[bytes, int], int]
@@ -31,13 +32,13 @@ class Wire:
 
     def reader(self, target: Target) -> Reader:
         """Return a function from a message to the target's number, or to its array."""
-        member, element = target.steps[-1][1:] if target.steps else (None, None)
-        if target.angle:
-            quaternion = member.type if member else ()
-            code = PRIMITIVES[str(quaternion[0][1])] if quaternion else "d"
-            read = self._numbers(target.steps, code * 4)
-            return lambda data: _euler(target.angle, *read(data))
-        assert member is not None
+        if target.derived in ANGLES:
+            read_quaternion = self.parts_reader(target, 4)
+            return lambda data: euler(target.derived, *read_quaternion(data))
+        if target.derived == NORM:
+            read_vector = self.parts_reader(target, 3)
+            return lambda data: math.hypot(*read_vector(data))
+        _, member, element = target.steps[-1]
         code = PRIMITIVES[str(member.type)]
         if member.length is not None and element is None:
             return partial(
@@ -45,6 +46,10 @@ class Wire:
             )
         read = self._numbers(target.steps, code)
         return lambda data: read(data)[0]
+
+    def parts_reader(self, target: Target, count: int) -> Callable[[bytes], tuple[float, ...]]:
+        """Return a function from a message to so many numbers, from the target's on."""
+        return self._numbers(target.steps, PRIMITIVES[str(target.steps[-1].member.type)] * count)
 
     def stamp_reader(self, seconds: Target) -> Callable[[bytes], float]:
         """Return a function from a message to the time stamp whose `sec` is the target."""
@@ -193,15 +198,3 @@ def _merged(skips: list[Skip]) -> list[Skip]:
             skip = _Fixed([_run(both, b"", at) - at for at in range(8)])
         merged.append(skip)
     return merged
-
-
-def _euler(angle: str | None, x: float, y: float, z: float, w: float) -> float:
-    """Roll, pitch or yaw as in REP 103. A quaternion of zeros means "not measured"."""
-    norm = x * x + y * y + z * z + w * w
-    if not 0 < norm < math.inf:
-        return math.nan
-    if angle == "roll":
-        return math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)
-    if angle == "pitch":
-        return math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x) / norm)))
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

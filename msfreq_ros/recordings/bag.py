@@ -95,8 +95,10 @@ class Bag:
                 times, data = zip(*block, strict=True)
                 done, size = done + len(block), min(BLOCK, BLOCK_BYTES // (len(data[0]) + 1) + 1)
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
-            if decoder.missing_name:
-                raise RecordingError(decoder.missing_name)
+            if problem := decoder.missing_name or decoder.leveller.error:
+                raise RecordingError(problem)
+            if decoder.leveller.warning:
+                recording.note(decoder.leveller.warning)
             if not done:
                 raise RecordingError(
                     f"The bag declares {topic.messages} messages on {topic.name}, but none can be "
@@ -109,7 +111,8 @@ class Bag:
         # Damage that shows only in the reading must reach the recording's notes too.
         notes, share = (list(self._notes), len(held) / topic.messages) if held else (self._notes, 1)
         uses = {"topic", "stamp_field"}
-        return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
+        recording = Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
+        return recording
 
     def _hold(self, topics: list[Topic]) -> None:
         counts, seen = {topic.key: topic.messages for topic in topics}, Counter[TopicKey]()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from msfreq_ros.recordings import labview, matlab, nmea, ulog
 from msfreq_ros.recordings.foreign import install_command, refuse_foreign
+from msfreq_ros.recordings.norm import norm_parts, open_norm
 from msfreq_ros.recordings.recording import (
     OPTIONAL_FLAGS,
     Reader,
@@ -31,7 +32,8 @@ def is_bag(path: Path) -> bool:
 @contextmanager
 def open_recording(path: Path, selection: Selection) -> Iterator[Recording]:
     with open_reader(path, selection) as reader:
-        recording = reader.open(selection)
+        parts = None if is_bag(path) else norm_parts(reader, selection)
+        recording = open_norm(reader, selection, parts) if parts else reader.open(selection)
         for name in OPTIONAL_FLAGS:
             if getattr(selection, name) and name not in recording.uses:
                 recording.note(f"--{name.replace('_', '-')} has no effect on this file.")

@@ -14,7 +14,7 @@ from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
+from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, Readings, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
@@ -80,12 +80,12 @@ class EstimatorNode(Node):
         return super().declare_parameters(namespace, parameters, ignore_override)
 
     def _tick(self) -> None:
-        forecast = None
+        readings = Readings()
         if self._monitor:
             self._monitor.receive()
             self._estimate = self._monitor.estimate()
-            forecast = self._monitor.forecast(self._forecast_s) if self._forecast_s else None
-        self._outputs.publish(self._estimate, forecast)
+            readings = self._monitor.take_readings(self._forecast_s)
+        self._outputs.publish(self._estimate, readings)
         self._health.note("status", f"Status: {self._estimate.status}", OK)
 
     def _receive(self) -> None:
@@ -191,9 +191,7 @@ class EstimatorNode(Node):
         slowest, fastest = DEFAULT_RATE_HZ
         rate_hz = source.rate_hz or min(max(TICKS_PER_WINDOW / settings.horizon, slowest), fastest)
         self._pace(rate_hz)
-        self._outputs.configure(
-            bool(settings.orders), bool(source.forecast_s), source.extra_columns, settings.horizon
-        )
+        self._outputs.configure(settings, source)
         self._forecast_s = source.forecast_s
         inputs = replace(source, rate_hz=None, forecast_s=None, extra_columns=False)
         configuration = settings, inputs, self._sim_time

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import Pipeline
+from msfreq_ros.messages.pipeline import Pipeline, Readings
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.signal_input import SignalInput
@@ -23,7 +22,7 @@ CLOCK_STALLED_S = 2.0
 TOLERATED_SHARE = 0.005
 SUBJECTS = (
     *("input", "timing", "signal", "clock", "rate", "publishers"),
-    *("count", "strays", "rejected", "lost", "reset", "shaft"),
+    *("count", "strays", "rejected", "lost", "reset", "shaft", "orientation", "identity"),
 )
 UNNUMBERED = (
     "This middleware gives no sequence numbers, so time_source count cannot see lost messages, and "
@@ -101,14 +100,12 @@ class Monitor:
         self._obstacle = None if self._stale else self._pipeline.estimator.obstacle
         return assemble(estimate.time, Status.STALE) if self._stale else estimate
 
-    def forecast(self, seconds: float) -> tuple[Floats, ...] | None:
-        """Return times, values and sigmas, if samples have come since the last forecast."""
+    def take_readings(self, forecast_s: float | None) -> Readings:
+        """A forecast is given only once for the same samples."""
         accepted, self._forecast_at = self._forecast_at, self._accepted()
-        return (
-            None
-            if self._stale or accepted == self._forecast_at
-            else self._pipeline.forecast(seconds)
-        )
+        if self._stale:
+            return Readings()
+        return self._pipeline.readings(forecast_s if accepted < self._forecast_at else None)
 
     def reset(self) -> None:
         self._pipeline.reset()
@@ -140,6 +137,9 @@ class Monitor:
         note("rejected", rejected if recent else None)
         lost = f"{counters.samples_lost} samples lost: dropped under overload, or never sent."
         note("lost", lost if self._losses.recent(counters.samples_lost, tolerated) else None)
+        leveller = self.input.leveller
+        note("orientation", leveller.error if leveller else None, ERROR)
+        note("identity", leveller.warning if leveller else None)
         note("shaft", self._obstacle)
         note("clock", self._clock_problem())
 

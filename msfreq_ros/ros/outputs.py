@@ -6,9 +6,11 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.reporting.strongest import Strongest
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.messages.pipeline import Readings
+from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.tones import estimate_to_message, table_to_message
 
 DEPTH = 10
@@ -24,16 +26,26 @@ class Outputs:
         self._strongest = Strongest()
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = node.create_publisher(String, "~/status", latched)
+        self._rms = node.create_publisher(Float64, "~/rms", DEPTH)
         self._shaft: Any = None
+        self._integral: Any = None
         self._forecast: Any = None
         self._extra_columns, self._window_s = False, 1.0
 
-    def configure(self, shaft: bool, forecast: bool, extra_columns: bool, window_s: float) -> None:
-        self._shaft = self._switched(self._shaft, shaft, Float64, "~/shaft_hz")
-        self._forecast = self._switched(self._forecast, forecast, Float64MultiArray, "~/forecast")
-        self._extra_columns, self._window_s = extra_columns, window_s
+    def configure(self, settings: Settings, source: NodeSettings) -> None:
+        self._shaft = self._switched(self._shaft, settings.orders, Float64, "~/shaft_hz")
+        self._integral = self._switched(self._integral, settings.integrate, Float64, "~/integral")
+        self._forecast = self._switched(
+            self._forecast, source.forecast_s, Float64MultiArray, "~/forecast"
+        )
+        self._extra_columns, self._window_s = source.extra_columns, settings.horizon
 
-    def publish(self, estimate: Estimate, forecast: tuple[Floats, ...] | None) -> None:
+    def publish(self, estimate: Estimate, readings: Readings) -> None:
+        rms, integral, forecast = readings
+        if self._integral and integral is not None:
+            self._integral.publish(Float64(data=integral))
+        if rms is not None:
+            self._rms.publish(Float64(data=rms))
         if estimate.locked:
             self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
         if (hz := self._strongest.choose(estimate, self._window_s)) is not None:
@@ -46,7 +58,7 @@ class Outputs:
         self._tones.publish(estimate_to_message(estimate, self._extra_columns))
         self._statuses.publish(String(data=estimate.status.value))
 
-    def _switched(self, publisher: Any, wanted: bool, message_type: Any, topic: str) -> Any:
+    def _switched(self, publisher: Any, wanted: object, message_type: Any, topic: str) -> Any:
         if wanted:
             return publisher or self._node.create_publisher(message_type, topic, DEPTH)
         if publisher:

@@ -11,6 +11,7 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import parse_path
 from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.vectors import Leveller
 from msfreq_ros.ros.inbox import DEPTH, Inbox, Letter
 from msfreq_ros.ros.message_types import describe, load_type
 from msfreq_ros.ros.sim_clock import KEPT_S, SimClock
@@ -59,6 +60,10 @@ class SignalInput:
     @property
     def by_name(self) -> bool:
         return bool(self._source and self._source[1].key)
+
+    @property
+    def leveller(self) -> Leveller | None:
+        return self._source[1].leveller if self._source else None
 
     @property
     def lacks_header(self) -> bool:

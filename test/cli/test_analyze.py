@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support.files import write_bag
+from support.files import save_table, write_bag
 from support.signals import (
     DATA,
     MOTOR_AMPLITUDES,
@@ -19,24 +19,11 @@ from support.signals import (
 )
 
 from msfreq_ros.analysis.overview import Overview
-from msfreq_ros.cli.main import main
 from msfreq_ros.core.settings import Settings
 
 
-@pytest.fixture
-def analyze(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def analyze(*words):
-        status = main(["analyze", *map(str, words)])
-        return status, *capsys.readouterr()
-
-    return analyze
-
-
 def save(path, t, y, name="y"):
-    np.savetxt(path, np.c_[t, y], delimiter=",", header=f"t,{name}", comments="")
-    return path
+    return save_table(path, t=t, **{name: y})
 
 
 @pytest.fixture

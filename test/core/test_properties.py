@@ -66,12 +66,17 @@ def stretches(draw):
     return t, y
 
 
-@given(METHODS | st.just("orders"), st.integers(1, 3), st.lists(stretches(), max_size=5))
+@given(
+    METHODS | st.sampled_from(["orders", "integrate"]),
+    st.integers(1, 3),
+    st.lists(stretches(), max_size=5),
+)
 @pytest.mark.filterwarnings("error")
 def test_no_input_raises_or_gives_a_non_finite_value(method, count, inputs):
     settings = {"method": method, "tones": count - (method == "refined")}
     orders = {"orders": [1, 94.5 / 47, 180 / 47][:count], "max_hz": 60}
-    estimator = Estimator(**VIBRATION | (orders if method == "orders" else settings))
+    others = {"orders": orders, "integrate": {"integrate": min(count, 2)}}
+    estimator = Estimator(**VIBRATION | others.get(method, settings))
     estimator.push(times(0.02) - 1, np.zeros(20))  # a first rate that suits the settings
     for t, y in inputs:
         estimator.push(t, y)
@@ -83,6 +88,7 @@ def test_no_input_raises_or_gives_a_non_finite_value(method, count, inputs):
         values, sigmas = estimator.forecast(e.time + np.array([-1, 0, 0.01, 1e9]))
         assert np.isfinite(values).all()
         assert (sigmas >= 0).all()
+        assert not np.isinf(estimator.rms())
         assert ((e.frequency_hz >= 20) & (e.frequency_hz <= 300)).all()
         assert (np.diff(e.frequency_hz) >= 0).all()
 

@@ -18,7 +18,7 @@ def load(tmp_path):
     return load
 
 
-@pytest.mark.parametrize("name", ["heave", "vibration", "paper", "shaft"])
+@pytest.mark.parametrize("name", ["heave", "heave_imu", "vibration", "paper", "shaft"])
 def test_the_shipped_files_are_valid_and_use_the_default_method(name):
     values, _ = split_settings(read_params(ROOT / "config" / f"{name}.yaml"))
     assert Settings.parse(values).method == "refined"

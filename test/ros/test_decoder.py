@@ -14,8 +14,8 @@ from geometry_msgs.msg import Quaternion
 from rclpy.serialization import deserialize_message, serialize_message
 
 from msfreq_ros.messages.decoder import Decoder
-from msfreq_ros.messages.field_path import ANGLES
 from msfreq_ros.messages.schema import SEQUENCE
+from msfreq_ros.messages.vectors import ANGLES
 from msfreq_ros.ros.message_types import describe, load_type
 
 TYPES = [

@@ -24,6 +24,12 @@ def read(path, **selection):
         return t, y, " ".join(recording.notes)
 
 
+def save_table(path, **columns):
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(path, table, delimiter=",", header=",".join(columns), comments="")
+    return path
+
+
 def write_bag(path, t, y, storage="MCAP", compression=None, custom=False, topics=("/sensor",)):
     """Write sensor_msgs/Temperature, or a type of our own with the value in `level`."""
     ros1 = path.suffix == ".bag"

@@ -27,8 +27,12 @@ STEEP_FALL, FOOT = 10.0, (0.2, 0.65)
 # Swell and wind waves have only a dip between them. Where the user expects a further peak, a dip
 # that noise makes with this chance will do on one side.
 DIP_CHANCE = 0.25
-# Tops that are nearer to each other than this factor are ripples on one sea.
-SEAS_APART = 1.5
+# Between these multiples of its frequency, the level has fallen by a factor that a new sea needs,
+# or one that is held.
+OCTAVE_UP, NEW_FALL, HELD_FALL = (1.6, 2.6), 6.0, 4.0
+# A sea's top moves by less than this factor from tick to tick. Another sea takes its place only
+# with a top so many times as high.
+SAME_SEA, TAKEOVER = 1.25, 2.0
 # The width is weighted by this power of the plain and the smoothed spectrum, and the centre by
 # twice that: steadier than the highest point, and nearer to it than the centroid.
 SHARPENING = 1.5
@@ -66,14 +70,13 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
         gains = np.maximum(step * np.arange(len(power)), measured.bins[trough]) ** -wanted.integrate
         spectrum, power = spectrum * gains, power * gains**2
         cells = smooth(power, step, lowest)
-    tops = _significant_tops(
-        cells, measured, wanted.tones, np.multiply(wanted.held_hz, window.span)
-    )
+    held = np.multiply(wanted.held_hz, window.span)
+    tops = _significant_tops(cells, measured, wanted.tones, held)
     valleys = [cells.lowest_between(a, b) for a, b in pairwise([0, *tops, len(cells.bins) - 1])]
     peaks = []
     for (low, high), top in zip(pairwise(valleys), tops, strict=False):
         part = slice(low, high + 1)
-        centre, width = _centre_and_width(cells, part, top)
+        centre, width = _centre_and_width(cells, *_held_top(cells, part, top, held))
         above_feet = cells.level[part] - cells.level[[low, high]].min()
         energy = 2 * above_feet @ cells.widths[part] * centre ** (2 * wanted.integrate)
         # Lines of a fit can cancel each other, so some of them can hold more than the signal.
@@ -113,16 +116,9 @@ def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -
         stands_alone = max(below, above) < OTHER_CHANCE and (
             below < CLEARER_CHANCE or _is_no_plateau(cells, top)
         )
-        is_asked_for = 0 < len(found) < asked and _is_further_sea(cells, top, found)
-        if stands_alone or is_asked_for or _is_held(cells.bins[top], cells.bins[found], held):
+        if stands_alone or (0 < len(found) < asked and _is_further_sea(cells, top, found, held)):
             found.append(top)
     return sorted(found)
-
-
-def _is_held(top: float, higher: Floats, held: Floats) -> bool:
-    """A sea does not vanish because another's top has risen above its own."""
-    is_apart = len(higher) and np.abs(np.log(higher / top)).min() > math.log(SEAS_APART)
-    return bool(is_apart and (np.abs(np.log(held / top)) < math.log(SEAS_APART) / 2).any())
 
 
 def _is_no_plateau(cells: Cells, top: int) -> bool:
@@ -130,11 +126,31 @@ def _is_no_plateau(cells: Cells, top: int) -> bool:
     return cells.fall_in_octave(top) > STEEP_FALL and cells.level[top] > PROMINENCE * foot
 
 
-def _is_further_sea(cells: Cells, top: int, found: list[int]) -> bool:
+def _is_further_sea(cells: Cells, top: int, found: list[int], held: Floats) -> bool:
     """One sea's acceleration has a flat tail with dips in it. Above a true sea, the level falls."""
-    return cells.fall_in_octave(max(top, *found)) > PROMINENCE and all(
-        cells.chance_over_dip(top, higher) < DIP_CHANCE for higher in found
-    )
+    last = max(top, *found)
+    fall = cells.level[last] / cells.mean_between(*np.multiply(OCTAVE_UP, cells.bins[last]))
+    if _is_near(cells.bins[top], held) and not _is_near(cells.bins[top], cells.bins[found], 2):
+        return bool(fall > HELD_FALL)  # any dip will do for a sea that was there at the last tick
+    return fall > NEW_FALL and all(cells.chance_over_dip(top, x) < DIP_CHANCE for x in found)
+
+
+def _held_top(cells: Cells, part: slice, top: int, held: Floats) -> tuple[slice, int]:
+    """Where two seas make one peak, stay with the last tick's until the other is clearly higher."""
+    if _is_near(cells.bins[top], held):
+        return part, top
+    others = part.start + local_maxima(cells.level[part])
+    for other in others[np.argsort(-cells.level[others])].tolist():
+        is_apart = not _is_near(cells.bins[other], cells.bins[[top]], 2)
+        is_held = is_apart and _is_near(cells.bins[other], held)
+        if is_held and TAKEOVER * cells.level[other] > cells.level[top]:
+            dip = cells.lowest_between(*sorted((top, other)))
+            return (slice(dip, part.stop) if other > top else slice(part.start, dip + 1)), other
+    return part, top
+
+
+def _is_near(bins: float, others: Floats, widths: float = 1) -> bool:
+    return bool((np.abs(np.log(others / bins)) < widths * math.log(SAME_SEA)).any())
 
 
 def _centre_and_width(cells: Cells, part: slice, top: int) -> tuple[float, float]:

@@ -28,7 +28,8 @@ class Split(NamedTuple):
 
     hz: Floats
     level: Floats
-    trough_hz: float  # the band's lower edge, if there is none
+    has_trough: bool
+    trough_hz: float  # or else the band's lower edge
     floor: float
 
 
@@ -39,7 +40,8 @@ def split_spectrum(series: Series, settings: Settings) -> Split:
     cell = find_trough(cells, settings.integrate)
     trough = settings.bottom_hz * series.span if cell is None else float(cells.bins[cell])
     level = np.exp(np.interp(bins, cells.bins, np.log(cells.level)))
-    return Split(hz, level, trough / series.span, cells.mean_between(trough / FLOOR_WIDTH, trough))
+    floor = cells.mean_between(trough / FLOOR_WIDTH, trough)
+    return Split(hz, level, cell is not None, trough / series.span, floor)
 
 
 def find_trough(measured: Cells, times: int) -> int | None:

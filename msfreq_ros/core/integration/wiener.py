@@ -21,7 +21,7 @@ FINER = 8
 
 def integral(series: Series, ahead: Floats, settings: Settings) -> tuple[Floats, Floats]:
     """Return the integral and its variance, `ahead` seconds from the newest sample."""
-    hz, level, trough_hz, floor = split_spectrum(series, settings)
+    hz, level, _, trough_hz, floor = split_spectrum(series, settings)
     motion = np.maximum(level - floor, 0) * (hz > trough_hz)
     response = (1j * TAU * np.maximum(hz, hz[1])) ** -settings.integrate / series.gain(hz)
     # In the band, motion that is as weak as the floor cannot be seen, nor ruled out.

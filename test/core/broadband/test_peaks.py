@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter1d
@@ -177,3 +179,25 @@ def test_what_a_track_leaves_of_a_clean_restless_tone_is_no_peak():
         estimates = track(t, y, 50, min_hz=10, max_hz=200, window_s=0.5)
         surplus += [len(e.frequency_hz) > 1 for e in estimates if e.locked]
     assert np.mean(surplus) < 0.003
+
+
+def test_one_tone_stays_with_its_sea_and_another_sea_gets_another_id():
+    t, changes = times(2400, 2), 0
+    for seed in range(4):
+        wind = sum(sea(t, 0.17 * k, 9 * seed + n) for n, k in enumerate((0.85, 1, 1.15, 1.3), 1))
+        y = sea(t, 0.085, 9 * seed) + 0.52 * wind + noise(t, 0.05)
+        locked = [e for e in track(t, y, 20, **SEA, tones=1)[30:] if e.locked]
+        for before, after in pairwise(locked):
+            jumped = abs(np.log(after.frequency_hz[0] / before.frequency_hz[0])) > 0.3
+            assert not (jumped and after.ids[0] == before.ids[0])
+            changes += jumped
+    assert changes <= 8  # in over two hours of seas that are alike in strength
+
+
+def test_a_sea_that_has_become_clearly_the_stronger_takes_over():
+    t = times(1800, 2)
+    y = sea(t, 0.08) + np.interp(t, [600, 900], [0.3, 3]) * sea(t, 0.19, 1) + noise(t, 0.05)
+    estimates = track(t, y, 20, **SEA, tones=1)
+    assert_locked_on(estimates[55], [0.08], 0.15)
+    assert_locked_on(estimates[120], [0.19], 0.15)
+    assert estimates[55].ids[0] != estimates[120].ids[0]

@@ -1,0 +1,105 @@
+"""A vessel with only an IMU: its heave beside the usual fixed filter's, its period and cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from cost import timed
+from scipy import signal
+from tables import print_table
+from voyages import BAND, Voyage, voyage
+
+from msfreq_ros import Estimator
+from msfreq_ros.core.arrays import TAU, Floats, rms
+
+VOYAGES, SETTLED_S, TICK_S = 24, 400, 11
+AHEAD_S = np.array([0, 1, 2, 4])
+
+
+def fixed_filter(v: Voyage) -> float:
+    """Return the error of s^2 / (s^2 + 1.4 w s + w^2)^2, at the best w in hindsight."""
+    errors, y = [], v.acceleration - v.acceleration[: 100 * v.rate_hz].mean()
+    for omega in TAU * np.geomspace(0.003, 0.04, 12):
+        poles = np.tile(np.roots([1, np.sqrt(2) * omega, omega**2]), 2)
+        sections = signal.zpk2sos(*signal.bilinear_zpk([0, 0], poles, 1, v.rate_hz))
+        errors.append(rms((signal.sosfilt(sections, y) - v.heave)[v.t > SETTLED_S]))
+    return min(errors)
+
+
+def ticks(v: Voyage, y: Floats, integrate: int) -> Iterator[tuple[Estimator, int]]:
+    """Yield the estimator and its newest sample's index, once it has settled."""
+    estimator, block = Estimator(**BAND, integrate=integrate), TICK_S * v.rate_hz
+    for end in range(block, len(v.t) - block, block):
+        estimator.push(v.t[end - block : end], y[end - block : end])
+        if estimator.estimate().time > SETTLED_S:
+            yield estimator, end - 1
+
+
+def heave_rows(voyages: list[Voyage]) -> Iterator[list[object]]:
+    errors, within = [], []
+    for v in voyages:
+        rows = []
+        for estimator, newest in ticks(v, v.acceleration, 2):
+            values, sigmas = estimator.forecast(v.t[newest] + AHEAD_S)
+            rows.append(values - v.heave[newest + v.rate_hz * AHEAD_S])
+            within.append(np.abs(rows[-1]) < 2 * sigmas)
+        errors.append(np.sqrt(np.mean(np.square(rows), axis=0)) / v.heave.std())
+    for seconds, error, share in zip(
+        AHEAD_S, np.transpose(errors), np.mean(within, 0), strict=True
+    ):
+        name = f"msfreq, {seconds} s ahead" if seconds else "msfreq, now"
+        yield [name, f"{np.median(error):.0%}", f"{error.max():.0%}", f"{share:.0%}"]
+    fixed = [fixed_filter(v) / v.heave.std() for v in voyages]
+    yield ["Fixed filter, now", f"{np.median(fixed):.0%}", f"{max(fixed):.0%}", "no sigma"]
+
+
+def sea_row(name: str, voyages: list[Voyage], integrate: int) -> list[object]:
+    right, heights = [], []
+    for v in voyages:
+        for estimator, newest in ticks(v, v.acceleration if integrate else v.heave, integrate):
+            e, true = estimator.estimate(), v.heave[newest - 300 * v.rate_hz : newest].std()
+            right.append(e.locked and abs(e.frequency_hz[0] / v.peak_hz - 1) < 0.15)
+            heights.append(abs(estimator.rms() / true - 1))
+    return [name, f"{np.mean(right):.0%}", f"{np.percentile(heights, 90):.1%}"]
+
+
+def turn_s(number: int) -> float:
+    """Return how long the estimate takes to get halfway after the peak has risen by a third."""
+    before, after = (voyage(number, 2, hz) for hz in (0.1, 0.133))
+    turned = before._replace(acceleration=np.where(before.t < 450, before[3], after[3]))
+    estimates = (estimator.estimate() for estimator, _ in ticks(turned, turned.acceleration, 2))
+    return (
+        max((e.time for e in estimates if e.locked and e.frequency_hz[0] < 0.1165), default=450)
+        - 450
+    )
+
+
+def cost_row(v: Voyage) -> list[object]:
+    """Ticks at 10 Hz, each with a forecast of 3 s, taken in turn."""
+    pairs = [(Estimator(**BAND, integrate=2), v.acceleration), (Estimator(**BAND), v.heave)]
+    block, start, rows = v.rate_hz // 10, SETTLED_S * v.rate_hz, []
+
+    def tick(estimator: Estimator, y: Floats, part: slice) -> None:
+        estimator.push(v.t[part], y[part])
+        estimator.forecast(estimator.estimate().time + np.linspace(0, 3, 13))
+
+    for pair in pairs:
+        tick(*pair, slice(start))
+    for first in range(start, start + 500 * block, block):
+        rows.append([timed(tick, *pair, slice(first, first + block)) for pair in pairs])
+    ours, peer = np.mean(rows, axis=0)
+    return [f"{v.rate_hz} Hz", 1e3 * ours, ours / peer]
+
+
+def main() -> None:
+    voyages = [voyage(number) for number in range(VOYAGES)]
+    headings = ["Heave", "Error, median voyage", "Worst voyage", "Within 2 sigma"]
+    print_table("Heave from an IMU, over its standard deviation", headings, heave_rows(voyages))
+    rows = sea_row("The IMU", voyages, 2), sea_row("True heave", voyages, 0)
+    print_table("The sea", ["From", "Peak within 15 %", "Error of rms, 90th percentile"], rows)
+    harbours = (voyage(number, height=0) for number in range(VOYAGES))
+    calm = [e.estimate().locked for v in harbours for e, _ in ticks(v, v.acceleration, 2)]
+    row = f"{np.mean(calm):.1%}", np.median([turn_s(number) for number in range(VOYAGES)])
+    print_table("Harbours and turns", ["Locked in harbour", "Halfway after a turn, s"], [row])
+    by_rate = {v.rate_hz: v for v in voyages}
+    headings = ["IMU", "Tick, ms", "Over a tick on displacement"]
+    print_table("With a forecast", headings, (cost_row(by_rate[r]) for r in sorted(by_rate)))

@@ -1,0 +1,23 @@
+"""The RMS within the band over a whole recording."""
+
+import math
+
+from msfreq_ros.core.engine import Engine
+from msfreq_ros.core.settings import Settings
+
+
+class Levels:
+    """Each reading covers a window, so two a window are enough."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._interval_s, self._due_s = settings.horizon / 2, 0.0
+        self._squares, self._count = 0.0, 0
+
+    @property
+    def rms(self) -> float | None:
+        return math.sqrt(self._squares / self._count) if self._count else None
+
+    def read(self, estimator: Engine, elapsed_s: float) -> None:
+        if elapsed_s >= self._due_s and math.isfinite(rms := estimator.rms()):
+            self._squares, self._count = self._squares + rms * rms, self._count + 1
+            self._due_s = elapsed_s + self._interval_s

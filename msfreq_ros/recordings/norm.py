@@ -1,0 +1,86 @@
+"""The length of a vector whose parts are three signals of a file. Bags have it as a field."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.recordings.recording import (
+    BLOCK,
+    Reader,
+    Recording,
+    RecordingError,
+    Selection,
+    plain_batch,
+)
+
+_LISTED = re.compile(r"\s*norm\((.*)\)\s*", re.DOTALL)
+Sample = tuple[float, float, float]  # time, value, and the share done
+
+
+def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
+    """Return the parts of `norm(A,B,C)` or of `V.norm`, unless a signal has that name."""
+    field = selection.field or selection.field_hint or ""
+    listed = _LISTED.fullmatch(field)
+    if not (listed or field.endswith(".norm")):
+        return None
+    fields = [signal.field for signal in reader.signals(selection) if signal.field]
+    if any(_words(name)[-len(_words(field)) :] == _words(field) for name in fields):
+        return None
+    if listed:
+        parts = [part.strip() for part in listed[1].split(",")]
+        if len(parts) < 2 or not all(parts) or len(set(parts)) < len(parts):
+            raise RecordingError(
+                f"{field!r} must name each part of a vector once, as in 'norm(ax,ay,az)'."
+            )
+        return parts
+    stem = _words(field)[:-1]
+    for axes in "xyz", "012":
+        endings = [[*stem, axis] for axis in axes]
+        found = [name for name in fields if _words(name)[-len(stem) - 1 :] in endings]
+        if len(found := list(dict.fromkeys(found))) == len(axes):
+            return found
+    return None
+
+
+def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Recording:
+    def read() -> Iterator[tuple[Batch, float]]:
+        samples = _lengths([_samples(part) for part in parts])
+        while block := list(islice(samples, BLOCK)):
+            t, y, shares = np.transpose(block)
+            yield plain_batch(t, y), float(shares[-1])
+        for part in parts:
+            for note in part.notes:
+                recording.note(note)
+
+    parts = [reader.open(replace(selection, field=field)) for field in fields]
+    name = f"norm({', '.join(part.name for part in parts)})"
+    recording = replace(parts[0], name=name, read=read, notes=list(parts[0].notes))
+    return recording
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def _samples(recording: Recording) -> Iterator[Sample]:
+    for batch, share in recording.read():
+        for t, y in zip(batch.stamps.tolist(), batch.values.tolist(), strict=True):
+            yield t, y, share
+
+
+def _lengths(parts: list[Iterator[Sample]]) -> Iterator[Sample]:
+    """A time at which some part is missing has no length."""
+    try:
+        while True:
+            heads = [next(part) for part in parts]
+            while (earliest := min(heads)[0]) < max(heads)[0]:
+                pairs = zip(heads, parts, strict=True)
+                heads = [next(part) if head[0] == earliest else head for head, part in pairs]
+            yield earliest, math.hypot(*(y for _, y, _ in heads)), heads[0][2]
+    except StopIteration:
+        return

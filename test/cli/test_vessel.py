@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.io import savemat, wavfile
+from support.files import read, save_table
+from support.signals import DATA, needs_recordings, times, tones
+from voyages import voyage
+
+from msfreq_ros.core.errors import UsageError
+
+
+@pytest.mark.parametrize("gravity", [0, 9.81])
+@pytest.mark.parametrize("number", range(3))
+def test_a_seas_acceleration_gets_an_offer_and_its_heave_none(analyze, tmp_path, number, gravity):
+    v = voyage(number)
+    path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration - gravity, z=v.heave)
+    flags = "--min-hz", 0.04, "--max-hz", 0.4, "--window-s", 300
+    assert "--integrate 2" in analyze(path, "--field", "a", *flags)[1]
+    assert "--integrate" not in analyze(path, "--field", "z", *flags)[1]
+
+
+def test_the_derived_band_is_the_seas_and_the_height_is_printed(analyze, tmp_path):
+    v = voyage(2, height=2)
+    path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration + np.sin(26 * v.t))
+    result = json.loads(analyze(path, "--integrate", 2, "--json", "--forecast-s", 1)[1])
+    assert result["settings"]["min_hz"] < v.peak_hz < result["settings"]["max_hz"] < 1
+    assert result["tones"][0]["frequency_hz"] == pytest.approx(v.peak_hz, rel=0.1)
+    assert 4 * result["rms"] == pytest.approx(2, rel=0.1)
+    assert result["forecast"]["error_over_signal"] < 0.4
+    out = analyze(path, "--integrate", 2, "--plot", "sea.svg")[1]
+    assert f"significant height, four times that, {4 * result['rms']:.3g}" in out
+    assert "integral" in (tmp_path / "sea.svg").read_text()
+
+
+@needs_recordings
+def test_a_real_buoy_agrees_with_the_moored_one_nearby(analyze):
+    flags = "--field", "norm(2,3,4)", "--integrate", 2, "--json"
+    result = json.loads(analyze(DATA / "buoy_imu.dat", *flags)[1])
+    assert result["locked_fraction"] > 0.7
+    assert 1 / result["tones"][0]["frequency_hz"] == pytest.approx(7.69, rel=0.15)
+    assert 4 * result["rms"] == pytest.approx(1.73, rel=0.2)
+
+
+def test_a_vectors_length_in_each_kind_of_file(tmp_path):
+    t = times(0.1)
+    xyz = np.array([tones(t, seed=seed) / 3 for seed in range(3)])
+    table = save_table(tmp_path / "a.csv", t=t, **{f"imu/{n}": xyz[i] for i, n in enumerate("xyz")})
+    savemat(tmp_path / "a.mat", {"t": t, "imu": xyz})
+    wavfile.write(tmp_path / "a.wav", 1000, xyz.T)
+    for path, field in (
+        (table, "norm(x, y, 4)"),
+        (table, "imu.norm"),
+        (tmp_path / "a.mat", "imu.norm"),
+        (tmp_path / "a.wav", "norm(1,2,3)"),
+    ):
+        np.testing.assert_allclose(read(path, field=field)[:2], (t, np.linalg.norm(xyz, axis=0)))
+
+
+def test_a_row_that_lacks_a_part_has_no_length(tmp_path):
+    rows = [f"{n},3,{'' if n == 7 else 4}" for n in range(30)]
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,a,b", *rows, ""]))
+    t, y, _ = read(tmp_path / "a.csv", field="norm(a,b)")
+    assert (list(t), set(y)) == ([n for n in range(30) if n != 7], {5})
+    for field, problem in ("norm(a,a)", "each part"), ("norm(a,c)", "no signal column 'c'"):
+        with pytest.raises(UsageError, match=problem):
+            read(tmp_path / "a.csv", field=field)

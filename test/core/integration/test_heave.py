@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from support.signals import needs_recordings, recording, rms, track
+from voyages import BAND, voyage
+
+from msfreq_ros import Estimator
+
+
+def sail(v, kept=slice(None), t=None):
+    """Return rows of time, the heave's error over the heave, that error over sigma, and rms."""
+    estimator, rows, numbers = Estimator(**BAND, integrate=2), [], np.arange(len(v.t))[kept]
+    for block in np.array_split(numbers, 120):
+        estimator.push((v.t if t is None else t)[block], v.acceleration[block])
+        value, sigma = estimator.forecast(estimator.estimate().time)
+        error = value - v.heave[block[-1]]
+        rows.append((v.t[block[-1]], error / v.heave.std(), error / sigma, estimator.rms(), sigma))
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("number", range(4))
+def test_the_peak_and_the_height_are_those_of_the_heave(number):
+    v = voyage(number)
+    estimates = track(v.t, v.acceleration, 30 * v.rate_hz, **BAND, integrate=2)[12:]
+    assert all(e.locked and e.offset == 0 for e in estimates)
+    hz, amplitude = np.median([(e.frequency_hz[0], e.amplitude[0]) for e in estimates], axis=0)
+    assert hz == pytest.approx(v.peak_hz, rel=0.1)
+    assert amplitude / np.sqrt(2) == pytest.approx(v.heave.std(), rel=0.2)
+
+
+def test_the_heave_is_near_the_truth_and_its_sigma_is_honest():
+    time, errors, scores, *_ = np.hstack([sail(voyage(number)) for number in range(5)])
+    assert rms(errors[time > 300]) < 0.13
+    assert 0.9 < np.mean(np.abs(scores[time > 110]) < 2) < 0.995
+
+
+def test_rms_is_the_heaves_and_nothing_is_given_before_a_third_of_the_window():
+    v = voyage(0)
+    time, _, _, levels, sigmas = sail(v)
+    assert np.isnan(levels[time < 99]).all()
+    assert np.isinf(sigmas[time < 99]).all()
+    assert np.isfinite(sigmas[time > 105]).all()
+    assert levels[-1] == pytest.approx(v.heave[v.t > 600].std(), rel=0.08)
+
+
+def test_in_harbour_the_sensors_drift_is_no_sea():
+    for number in range(4):
+        v, estimator = voyage(number, height=0), Estimator(**BAND, integrate=2)
+        for block in np.array_split(np.arange(len(v.t)), 30):
+            estimator.push(v.t[block], v.acceleration[block])
+            assert not estimator.estimate().locked
+        assert abs(estimator.forecast(v.t[-1])[0]) < 0.02
+        assert estimator.rms() < 0.03
+
+
+def test_lost_samples_and_late_stamps_do_little_harm():
+    v, rng = voyage(1), np.random.default_rng(0)
+    late = v.t + rng.uniform(0, 0.1, len(v.t)) / v.rate_hz
+    time, errors, scores, *_ = sail(v, rng.random(len(v.t)) > 0.02, late)
+    assert rms(errors[time > 300]) < 0.3
+    assert np.mean(np.abs(scores[time > 300]) < 2) > 0.88
+
+
+@pytest.mark.parametrize("gap_s", [2, 20])
+def test_after_a_gap_sigma_owns_up_and_the_heave_recovers(gap_s):
+    runs = []
+    for v in map(voyage, range(4)):
+        runs.append(sail(v, (v.t < 450 - gap_s) | (v.t > 450)))
+    time, errors, scores, *_ = np.hstack(runs)
+    assert np.mean(np.abs(scores[time > 450]) < 2) > 0.88
+    assert rms(errors[time > 550]) < 0.2
+
+
+def test_a_restart_gives_no_heave_until_enough_has_been_seen_again():
+    v = voyage(0)
+    time, _, _, _, sigmas = sail(v, t=v.t - 450 * (v.t >= 450))
+    assert np.isinf(sigmas[(time > 455) & (time < 545)]).all()
+    assert np.isfinite(sigmas[time > 560]).all()
+
+
+@needs_recordings
+def test_a_real_seas_heave_differentiated_twice_has_its_own_period():
+    t, heave = recording("buoy_heave.csv")
+    omega = 2 * np.pi * np.fft.rfftfreq(len(t), t[1] - t[0])
+    acceleration = np.fft.irfft(-np.fft.rfft(heave) * omega**2, len(t))
+    for estimate in track(t, acceleration, 64, **BAND, integrate=2)[6:]:
+        assert estimate.locked
+        assert 10 < 1 / estimate.frequency_hz[0] < 14.5
