@@ -18,10 +18,14 @@ from msfreq_ros.core.ledger import Counters, Ledger
 from msfreq_ros.core.orders.method import OrdersMethod
 from msfreq_ros.core.paper_method import PaperMethod
 from msfreq_ros.core.refined import RefinedMethod
+from msfreq_ros.core.ringdown.decay import Decay
+from msfreq_ros.core.ringdown.method import RingdownMethod
+from msfreq_ros.core.ringdown.structure import Structure
 from msfreq_ros.core.settings import Settings
 
 # Long pushes go through in blocks, which bounds their memory.
 BLOCK = 4096
+Method = RefinedMethod | OrdersMethod | RingdownMethod | PaperMethod
 
 
 class Engine:
@@ -43,6 +47,11 @@ class Engine:
         return (
             self._method.obstacle if searching and isinstance(self._method, OrdersMethod) else None
         )
+
+    @property
+    def decays(self) -> list[Decay]:
+        """The free decays that the latest estimate found, or measured again."""
+        return self._method.decays if isinstance(self._method, RingdownMethod) else []
 
     def take_events(self) -> list[Event]:
         return self._ledger.journal.take()
@@ -109,7 +118,8 @@ class Engine:
     def _forget(self) -> None:
         self._angles = Unwrapper(self._settings.wrap)
         self._intake = Intake(self._settings, self._ledger)
-        self._method: RefinedMethod | OrdersMethod | PaperMethod | None = None
+        self._method: Method | None = None
+        self._structure = Structure(self._settings.tones, self._ledger)
         self._estimate = None
         self._has_run = False
 
@@ -122,13 +132,19 @@ class Engine:
                 self._method.push(run.t, run.y)
 
     def _start(self, period: float) -> None:
-        refined = OrdersMethod if self._settings.orders else RefinedMethod
-        method = refined if self._settings.method == "refined" else PaperMethod
         try:
-            self._method = method(self._settings, period, self._ledger)
+            self._method = self._new_method(period)
         except SettingsError as error:
             if self._intake.steady and not self._has_run:
                 raise
             self._method = None  # the rate went wrong later, which is the data's doing
             self._ledger.journal.note(str(error))
         self._has_run = True
+
+    def _new_method(self, period: float) -> Method:
+        settings = self._settings
+        if settings.method == "ringdown":
+            return RingdownMethod(settings, period, self._ledger, self._structure)
+        if settings.is_papers:
+            return PaperMethod(settings, period, self._ledger)
+        return (OrdersMethod if settings.orders else RefinedMethod)(settings, period, self._ledger)

@@ -19,6 +19,7 @@ DEFAULT_CYCLES = 10
 DEFAULT_BINS_IN_BAND = 4
 # The window counts as full at this share: filters and rounding take the rest.
 FULL = 0.95
+PAPER_METHODS = "finite_time", "gradient"
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ class Settings(Options):
     method: str = option(
         "refined",
         str,
-        "refined, or one of the paper's estimators: finite_time, gradient",
-        choices=("refined", "finite_time", "gradient"),
+        "refined; ringdown for the modes of what rings after a move; "
+        "or one of the paper's estimators: finite_time, gradient",
+        choices=("refined", "ringdown", *PAPER_METHODS),
     )
     h: float | None = option(None, float, "The paper's regression delay, s", unset="derived")
     d: float | None = option(None, float, "The paper's extension delay, s", unset="derived")
@@ -100,6 +102,10 @@ class Settings(Options):
         if math.isfinite(self.window):
             return self.window
         return max(self._default_window, 3 * self.given_delays)
+
+    @property
+    def is_papers(self) -> bool:
+        return self.method in PAPER_METHODS
 
     @property
     def given_delays(self) -> float:
@@ -186,7 +192,7 @@ class Settings(Options):
                 f"The band is empty: min_hz = {self.min_hz:g} "
                 f"must be below max_hz = {self.max_hz:g}."
             )
-        if math.isinf(self.window) and self.method == "refined":
+        if math.isinf(self.window) and not self.is_papers:
             raise SettingsError(
                 "An infinite window_s is for the paper's methods. "
                 "Set a finite window_s, or method: finite_time."
@@ -202,7 +208,7 @@ class Settings(Options):
     def _check_tones(self) -> None:
         if self.tones > MOST_TONES:
             raise SettingsError(f"tones = {self.tones} is too many; ask for {MOST_TONES} or fewer.")
-        if self.method == "refined":
+        if not self.is_papers:
             return
         if self.tones == 0:
             raise SettingsError(
@@ -219,7 +225,7 @@ class Settings(Options):
                 f"h = {self.h:g} aliases the top of the band. "
                 f"Lower h below 1 / (2 max_hz) = {0.5 / self.max_hz:.4g}."
             )
-        if self.method != "refined" and self.given_delays >= self.window:
+        if self.is_papers and self.given_delays >= self.window:
             raise SettingsError(
                 f"window_s = {self.window:g} is too short for the delays. Raise window_s above "
                 f"2nh + nd = {self.given_delays:.4g}, or shorten h and d."

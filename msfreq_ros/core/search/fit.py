@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from msfreq_ros.core.arrays import TAU, Bools, Floats
 from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.least_squares import identity, solve_normal
 from msfreq_ros.core.search.sinusoids import (
     AMPLITUDES,
     PHASES,
@@ -21,8 +21,6 @@ from msfreq_ros.core.window import Window
 
 # Bounds the work of one fit. An unfinished fit goes on from where it was at the next tick.
 MOST_STEPS = 12
-# Keeps the normal equations solvable when two tones coincide.
-RIDGE = 1e-13
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
 NEGLIGIBLE = 0.02
 # So does one that gains under this share of a sample's noise, which is well within one sigma.
@@ -50,7 +48,7 @@ class Fit:
     @cached_property
     def covariance(self) -> Floats:
         """Covariance of the active coefficients, for noise of unit variance."""
-        return _solve(self.gram, _identity(len(self.gram)))
+        return solve_normal(self.gram, identity(len(self.gram)))
 
     @cached_property
     def variances(self) -> Floats:
@@ -126,7 +124,7 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
             squares = float(fit.residual @ fit.residual)
         if evaluations > steps:
             break
-        step = _solve(gram, gradient, damping)
+        step = solve_normal(gram, gradient, damping)
         change = np.zeros(model.coefficients.shape)
         change[rows, terms] = step
         stepped = Sinusoids(fit.model.coefficients + change, model.orders)
@@ -160,7 +158,7 @@ def _rebalanced(window: Window, model: Sinusoids) -> Sinusoids:
     amplitude, phase = series[AMPLITUDES], series[PHASES]
     trend = window.basis[: model.orders[0] + 1]
     columns = np.concatenate((amplitude * np.sin(phase), amplitude * np.cos(phase), trend))
-    solution = _solve(columns @ columns.T, columns @ window.y)
+    solution = solve_normal(columns @ columns.T, columns @ window.y)
     phasors = solution[: model.count] + 1j * solution[model.count : 2 * model.count]
     coefficients = model.coefficients.copy()
     coefficients[0, : len(trend)] = solution[2 * model.count :]
@@ -181,17 +179,3 @@ def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
         )
     )
     return bool(left_out * left_out <= NEGLIGIBLE**2 * max(noise_variance, 1e-24))
-
-
-@cache
-def _identity(size: int) -> Floats:
-    return np.eye(size)
-
-
-def _solve(gram: Floats, right: Floats, damping: float = 0.0) -> Floats:
-    for ridge in (damping + RIDGE, damping + 1e-8):
-        identity = _identity(len(gram))
-        _, solution, failed = dposv(gram + identity * (ridge * gram + 1e-100), right)
-        if not failed:
-            return np.asarray(solution)
-    return np.zeros_like(right)

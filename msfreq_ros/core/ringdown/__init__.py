@@ -1,0 +1,1 @@
+"""A structure's modes, measured on its free decays and held between them."""
