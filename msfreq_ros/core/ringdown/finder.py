@@ -111,4 +111,4 @@ class DecayFinder:
         """Leave out the first samples, into which the conditioning has spread the move's end."""
         first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - FEWEST_SAMPLES)
         inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
-        return decaying_poles(inner, self._settings)
+        return decaying_poles(inner, self._seeds.quiet, self._settings)

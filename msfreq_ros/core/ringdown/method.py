@@ -1,6 +1,7 @@
 """The method `ringdown`: find free decays, pool their poles, and hold the modes between them."""
 
 import cmath
+import math
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
 
 # The ringing now is measured over so many cycles of the slowest mode.
 NEWEST_CYCLES = 2
+# A short rest between two moves must still hold a piece of POINTS samples.
+SAMPLES_PER_WINDOW = 1000
 
 
 class RingdownMethod:
@@ -28,7 +31,8 @@ class RingdownMethod:
         self, settings: Settings, period: float, ledger: Ledger, structure: Structure
     ) -> None:
         self._settings, self._ledger, self._structure = settings, ledger, structure
-        factor = decimation_factor(settings, period)
+        most = max(math.floor(settings.window / (SAMPLES_PER_WINDOW * period)), 1)
+        factor = min(decimation_factor(settings, period), most)
         self.conditioner = Conditioner(settings, period, factor, ledger.counters)
         smear_s = self.conditioner.reach
         self._finder = DecayFinder(settings, self.conditioner.period, smear_s, structure.numbers)
@@ -76,7 +80,7 @@ class RingdownMethod:
     def _ringing(
         self, modes: list[Mode], t: Floats, y: Floats, now: float
     ) -> tuple[float, list[Tone]]:
-        """Return the offset, and the modes with their amplitudes and phases at the newest sample."""
+        """Return the offset, and the modes with their amplitudes and phases now."""
         offset, phasors = float(y[-1]) if len(y) else 0.0, [0j] * len(modes)
         if modes and len(t) >= POINTS:
             hz, _, dampings, *_ = np.transpose([mode.pooled for mode in modes])

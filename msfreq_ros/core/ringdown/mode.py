@@ -20,7 +20,7 @@ class Mode:
     id: int
     is_trusted_at_once: bool  # it was no rival of another, and no mode too many
     sightings: dict[int, Pole] = field(default_factory=dict)  # by the decay's number, in order
-    pooled: Pole = Pole(0, 0, 0, 0, 0)  # its amplitude is the largest seen
+    pooled: Pole = field(init=False)  # its amplitude is the largest seen
     contradicted_by: set[int] = field(default_factory=set)  # decays since the last sighting
 
     @property

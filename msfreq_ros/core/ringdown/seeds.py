@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.ringdown.quiet import Quiet
 from msfreq_ros.core.settings import Settings
 
 # A piece is averaged down to so many points, and is at least so many samples long.
@@ -52,7 +53,8 @@ class SeedFinder:
         hz = _POLES.imag / TAU / self._lengths[:, None]
         self._allowed = (hz > settings.min_hz / SCALE_STEP) & (hz < settings.max_hz * SCALE_STEP)
         self._allowed[1:] &= _POLES.imag <= TAU * FEW_CYCLES
-        self._seen = -math.inf
+        self._seen, self._window_s = -math.inf, settings.window
+        self.quiet = Quiet(self._lengths, settings.window)
 
     def take(self, t: Floats, y: Floats) -> list[Seed]:
         """Return the seeds that these samples have completed since the last call."""
@@ -68,13 +70,17 @@ class SeedFinder:
         t, y = t[recent], y[recent] - y[-1]
         areas = np.concatenate(((0,), (np.diff(t) * y[1:]).cumsum()))
         edges = ends[:, None] + lengths[:, None] * np.linspace(-1, 0, POINTS + 1)
-        pieces = np.diff(np.interp(edges, t, areas)) @ _DETREND
-        squares = (pieces @ _PAIRS) ** 2
-        explained = (squares[:, ::2] + squares[:, 1::2]) * self._allowed[scales]
-        shares = explained.max(axis=1) / ((pieces * pieces).sum(axis=1) + 1e-300)
-        return [
-            Seed(
-                ends[n] - lengths[n], ends[n], _POLES[explained[n].argmax()] / lengths[n], shares[n]
-            )
-            for n in np.flatnonzero(shares > LEAST_SHARE)
-        ]
+        means = np.diff(np.interp(edges, t, areas)) * (POINTS / lengths[:, None])
+        pieces = means @ _DETREND
+        squares, totals = (pieces @ _PAIRS) ** 2, (pieces * pieces).sum(axis=1)
+        explained = squares[:, ::2] + squares[:, 1::2]
+        noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / POINTS
+        self.quiet.hear(scales, means.var(axis=1), noise, self._seen)
+        explained *= self._allowed[scales]
+        shares = explained.max(axis=1) / (totals + 1e-300)
+        poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > LEAST_SHARE
+        # A recording may begin with a decay. Later, one that stands out of nothing is noise.
+        if self._seen > self._window_s and rings.any():
+            rings &= self.quiet.is_dwarfed_by(totals / POINTS, poles.imag / TAU)
+        columns = (column[rings].tolist() for column in (ends - lengths, ends, poles, shares))
+        return [Seed(*row) for row in zip(*columns, strict=True)]

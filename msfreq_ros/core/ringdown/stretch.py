@@ -16,6 +16,8 @@ ALARM, DRIFT = 20.0, 3.0
 FURTHER_CONTRAST = 20.0
 # What lives for under a cycle or two is the end of a move, and no mode.
 MOST_DAMPING, FEWEST_CYCLES = 0.3, 1.7
+# Above this share of the Nyquist frequency, a pole's amplitude cannot be told.
+HIGHEST = 0.95
 # A mode that changes with its size leaves errors within this share of its frequency. A pole there
 # is another mode only if it has that share of the energy, and lies so many cycles apart.
 NEAR, LEAST_NEIGHBOUR, CYCLES_APART = 0.2, 0.1, 1.3
@@ -35,7 +37,9 @@ def sprout(t: Floats, y: Floats, pole: complex) -> DampedFit | None:
 
 
 def completed(fit: DampedFit) -> DampedFit:
-    """Add the poles that the residual asks for."""
+    """Drop poles that have run into each other, and add those that the residual asks for."""
+    while len(fit.poles) > 1 and not _is_sound(fit):
+        fit = fit_poles(fit.t, fit.y, np.delete(fit.poles, fit.energies.argmin()))
     while richer := _with_further_pole(fit):
         fit = richer
     return fit
@@ -101,7 +105,7 @@ def _is_sound(fit: DampedFit) -> bool:
     """Whether each pole is an oscillation, and can be told from the others."""
     rates, omegas = -fit.poles.real, fit.poles.imag
     oscillate = (omegas * fit.span > TAU * FEWEST_CYCLES) & (np.abs(rates) < MOST_DAMPING * omegas)
-    if not (oscillate.all() and omegas.max() * fit.span < np.pi * (len(fit.t) - 1)):
+    if not (oscillate.all() and omegas.max() * fit.span < HIGHEST * np.pi * (len(fit.t) - 1)):
         return False
     if len(omegas) == 1:
         return True

@@ -18,6 +18,7 @@ CONTRADICTIONS = 2
 RIVAL_FACTOR, RIVAL_SHARE = 2.0, 0.5
 # A mode that only one decay has shown is dropped when so many more have not.
 PATIENCE = 3
+FAR_STRONGER = 4.0
 
 
 class Structure:
@@ -36,13 +37,19 @@ class Structure:
     def hear(self, decay: Decay) -> None:
         if decay.number not in self._latest:
             self._latest = [*self._latest[-PATIENCE:], decay.number]
-        earlier = [mode for mode in self.modes if mode.sightings.keys() - {decay.number}]
         for mode in self._modes:
             mode.unsee(decay.number)
+        # What one faint decay has shown must not stand in the way of a far stronger mode.
+        faint = max(pole.amplitude for pole in decay.poles) / FAR_STRONGER
+        earlier = [
+            m for m in self.modes if len(m.sightings) >= (2 if m.pooled.amplitude < faint else 1)
+        ]
         unmatched = self._match(decay)
-        has_room = len(earlier) < max(self._tones, 1)
+        matched = [mode.pooled.amplitude for mode in earlier if decay.number in mode.sightings]
         for pole in unmatched:
-            self._modes.append(Mode(next(self._ids), has_room))
+            has_room = len(earlier) < max(self._tones, 1)
+            is_vouched_for = pole.amplitude > max(matched, default=math.inf)
+            self._modes.append(Mode(next(self._ids), has_room or is_vouched_for))
             self._modes[-1].see(decay.number, pole)
         seen = [mode for mode in self._modes if decay.number in mode.sightings]
         for missing in (mode for mode in earlier if mode not in seen):
