@@ -14,7 +14,7 @@ from msfreq_ros.core.settings import Settings
 CLEAR = 150.0
 # Hum does not decay. A mode's damping ratio is within these bounds and so many sigma from 0, and
 # its amplitude falls by this much in the logarithm, over so many cycles or more.
-DAMPINGS, SIGMAS, LEAST_FALL, FEWEST_CYCLES = (5e-4, 0.25), 4.0, 0.1, 2.3
+DAMPINGS, SIGMAS, LEAST_FALL, FEWEST_CYCLES = (5e-4, 0.25), 6.0, 0.1, 2.3
 # Beyond the noise, a fit may miss by this share of the ringing for each cycle that it spans. A mode
 # that changes with its size does that; more is a move within the stretch.
 MISFIT_A_CYCLE = 0.02
@@ -63,7 +63,8 @@ def decaying_poles(fit: DampedFit, quiet: Quiet, settings: Settings) -> list[Pol
     lives = np.minimum(fit.span, 1 / np.abs(rates))
     is_plain = (hz * fit.span > PLAIN_CYCLES) & (rates * fit.span > PLAIN_FALL)
     stands_out = quiet.is_dwarfed_by(fit.energies / len(fit.t) * fit.span / lives, hz)
-    if not (kept & (fit.contrasts > CLEAR) & (is_plain | stands_out)).any():
+    is_clear = np.minimum(fit.contrasts, fit.energies / fit.noise) > CLEAR
+    if not (kept & is_clear & (is_plain | stands_out)).any():
         return []
     multiples = hz[:, None] / hz
     is_whole = np.abs(multiples / np.maximum(np.rint(multiples), 2) - 1) < WHOLE

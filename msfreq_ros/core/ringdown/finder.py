@@ -23,10 +23,9 @@ from msfreq_ros.core.settings import Settings
 SLOT, MOST_SEEDS = 1 / 40, 4
 # A stretch that goes on is fitted again when it has grown by this share.
 REFIT = 0.4
-# A seed is not tried if this share of it lies in one that failed.
-TRIED = 0.6
-# It is of another kind if their frequencies differ by this factor.
-OTHER = 1.35
+# A seed that has this share in common with one that was tried must leave that share as much
+# unexplained. It is of another kind if their frequencies differ by the factor.
+OVERLAP, BETTER, OTHER = 0.6, 0.6, 1.35
 FEWEST_SAMPLES = 13
 
 
@@ -47,12 +46,14 @@ class DecayFinder:
         self._open: _Stretch | None = None  # the one that goes on
         self._taken = -math.inf  # the end of the latest decay
         self._died_away = -math.inf  # the end of the latest that nothing disturbed
-        self._tried: list[tuple[float, float, float]] = []  # start, end and omega
+        self._tried: list[Seed] = []
+        self._explained: list[tuple[float, float]] = []  # the stretches' starts and ends
 
     def advance(self, t: Floats, y: Floats) -> list[Decay]:
         """Take the window's samples. Return the decays that are new or newly measured, in order."""
         decays = [self._follow(t, y)]
-        self._tried = [tried for tried in self._tried if tried[1] > t[0]]
+        self._tried = [tried for tried in self._tried if tried.end > t[0]]
+        self._explained = [(start, end) for start, end in self._explained if end > t[0]]
         slot_s, tries = SLOT * self._settings.window, Counter[float]()
         for seed in sorted(self._seeds.take(t, y), key=lambda s: (s.end // slot_s, -s.share)):
             if tries[seed.end // slot_s] < MOST_SEEDS and self._is_new(seed):
@@ -60,13 +61,17 @@ class DecayFinder:
                 decays.append(self._try(seed, t, y))
         return [decay for decay in decays if decay]
 
+    @property
+    def _noise(self) -> float:
+        return self._seeds.quiet.noise
+
     def _follow(self, t: Floats, y: Floats) -> Decay | None:
         if not (stretch := self._open):
             return None
         new = slice(t.searchsorted(stretch.fit.t[-1], "right"), None)
         size = len(t[new])
         is_little = size < min(REFIT * len(stretch.fit.t), len(t) / 2)
-        if is_little and predicted(stretch.fit, t[new], y[new]) == size:
+        if is_little and predicted(stretch.fit, t[new], y[new], self._noise) == size:
             return None
         self._open = None
         return self._grow(stretch, t, y)
@@ -74,25 +79,31 @@ class DecayFinder:
     def _is_new(self, seed: Seed) -> bool:
         if seed.start < self._taken or (self._open and seed.start >= self._open.fit.t[0]):
             return False
+        if any(start <= seed.start and seed.end <= end for start, end in self._explained):
+            return False
         return not any(
-            min(end, seed.end) - max(start, seed.start) > TRIED * (seed.end - seed.start)
-            and 1 / OTHER < seed.pole.imag / omega < OTHER
-            for start, end, omega in self._tried
+            min(tried.end, seed.end) - max(tried.start, seed.start)
+            > OVERLAP * (seed.end - seed.start)
+            and 1 / OTHER < seed.pole.imag / tried.pole.imag < OTHER
+            and 1 - seed.share > BETTER * (1 - tried.share)
+            for tried in self._tried
         )
 
     def _try(self, seed: Seed, t: Floats, y: Floats) -> Decay | None:
         part = slice(*t.searchsorted((seed.start, seed.end)))
-        self._tried.append((seed.start, seed.end, seed.pole.imag))
-        if len(t[part]) < FEWEST_SAMPLES or not (fit := sprout(t[part], y[part], seed.pole)):
+        self._tried.append(seed)
+        if len(t[part]) < FEWEST_SAMPLES or not (
+            fit := sprout(t[part], y[part], seed.pole, self._noise)
+        ):
             return None
         return self._grow(_Stretch(next(self._numbers), fit, self._taken), t, y)
 
     def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Decay | None:
         free = slice(t.searchsorted(stretch.free_from, "right"), None)
-        fit, is_disturbed = grown_on(stretch.fit, t, y)
-        fit = completed(grown_back(fit, t[free], y[free]))
+        fit, is_disturbed = grown_on(stretch.fit, t, y, self._noise)
+        fit = completed(grown_back(fit, t[free], y[free], self._noise))
         start, end = float(fit.t[0]), float(fit.t[-1])
-        self._tried += [(start, end, omega) for omega in fit.poles.imag]
+        self._explained.append((start, end))
         goes_on = not (is_disturbed or is_spent(fit))
         if goes_on:
             self._open = stretch._replace(fit=fit)

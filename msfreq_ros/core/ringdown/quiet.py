@@ -15,6 +15,8 @@ MEMORY_WINDOWS = 12
 GUSTS = 10.0
 # Minus the log of the chance that steady noise has so quiet a spell.
 SURE = 15.0
+# A piece is averaged down to a few points, which hides anything with more cycles than these.
+MOST_CYCLES = 11
 
 
 class Quiet:
@@ -43,6 +45,7 @@ class Quiet:
         Noise up to a frequency has two degrees of freedom a cycle, less one for the mean.
         """
         least = np.minimum.reduce(list(self._by_window.values()))[:-1]
-        freedoms = np.maximum(np.multiply.outer(hz, self._lengths) - 0.5, 1e-9)
+        cycles = np.multiply.outer(hz, self._lengths)
+        freedoms = np.maximum(cycles - 0.5, 0) * (cycles < MOST_CYCLES)
         ratios = np.divide.outer(variance / GUSTS, least + 1e-300)
         return (freedoms * np.log(np.maximum(ratios, 1))).max(axis=-1) > SURE

@@ -1,4 +1,8 @@
-"""Grow a stretch of free motion both ways, for as long as a few damped sinusoids explain it."""
+"""Grow a stretch of free motion both ways, for as long as a few damped sinusoids explain it.
+
+`noise` is the most variance that the sensor may have. Judged by its own residual alone, a stretch
+that had taken in one move would excuse the next.
+"""
 
 import numpy as np
 
@@ -27,13 +31,13 @@ PROBES = 1.0, 1 / 3
 MOST_ROUNDS = 12
 
 
-def sprout(t: Floats, y: Floats, pole: complex) -> DampedFit | None:
+def sprout(t: Floats, y: Floats, pole: complex, noise: float) -> DampedFit | None:
     """Fit a seed's samples, unless they turn out to be no free motion."""
     fit = fit_poles(t, y, np.array([pole]))
     if not _is_sound(fit):
         return None
     fit = completed(fit)
-    return fit if _is_undisturbed(fit) else None
+    return fit if _is_undisturbed(fit, noise) else None
 
 
 def completed(fit: DampedFit) -> DampedFit:
@@ -45,32 +49,32 @@ def completed(fit: DampedFit) -> DampedFit:
     return fit
 
 
-def grown_back(fit: DampedFit, t: Floats, y: Floats) -> DampedFit:
+def grown_back(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit:
     """Take in as many as fit of these samples, which come before the stretch."""
     for _ in range(MOST_ROUNDS):
         end = t.searchsorted(fit.t[0])
         start = max(end - min(len(fit.t), MOST_SAMPLES - len(fit.t)), 0)
         if start == end:
             break
-        if count := predicted(fit, t[start:end][::-1], y[start:end][::-1]):
-            fit = _refitted(fit, t[end - count : end], y[end - count : end])
-        elif probed := _probed(fit, t[start:end], y[start:end]):
-            fit = probed
-        else:
+        count = predicted(fit, t[start:end][::-1], y[start:end][::-1], noise)
+        longer = _extended(fit, t[end - count : end], y[end - count : end], noise)
+        if not (longer := longer or _probed(fit, t[start:end], y[start:end], noise)):
             break
+        fit = longer
     return fit
 
 
-def grown_on(fit: DampedFit, t: Floats, y: Floats) -> tuple[DampedFit, bool]:
+def grown_on(fit: DampedFit, t: Floats, y: Floats, noise: float) -> tuple[DampedFit, bool]:
     """Take in the later samples that fit. Return whether a disturbance has ended the stretch."""
     for _ in range(MOST_ROUNDS):
         start = t.searchsorted(fit.t[-1], "right")
         later = slice(start, start + len(fit.t))
         if start == len(t) or is_spent(fit):
             break
-        if not (count := predicted(fit, t[later], y[later])):
+        count = predicted(fit, t[later], y[later], noise)
+        if not (longer := _extended(fit, t[later][:count], y[later][:count], noise)):
             return fit, True
-        fit = _refitted(fit, t[later][:count], y[later][:count])
+        fit = longer
     return fit, False
 
 
@@ -81,12 +85,12 @@ def is_spent(fit: DampedFit) -> bool:
     return 2 * len(fit.t) > MOST_SAMPLES or bool(left.max() < faint)
 
 
-def predicted(fit: DampedFit, t: Floats, y: Floats) -> int:
+def predicted(fit: DampedFit, t: Floats, y: Floats, noise: float) -> int:
     """Return how many of these samples the fit foresees, counted away from it."""
     waves = fit.waves(t)
     errors = y - fit.trend_at(t) - waves.real.sum(axis=0)
     sizes = np.maximum(np.abs(waves), np.abs(fit.phasors)[:, None])
-    return _undisturbed(errors, fit.noise + (ROUGHNESS * sizes.max(axis=0)) ** 2)
+    return _undisturbed(errors, min(fit.noise, noise) + (ROUGHNESS * sizes.max(axis=0)) ** 2)
 
 
 def _undisturbed(errors: Floats, allowed: Floats | float) -> int:
@@ -96,8 +100,8 @@ def _undisturbed(errors: Floats, allowed: Floats | float) -> int:
     return int(sums[: alarms.argmax()].argmin()) if alarms.any() else len(errors)
 
 
-def _is_undisturbed(fit: DampedFit) -> bool:
-    allowed = fit.noise + (ROUGHNESS * np.abs(fit.phasors).max()) ** 2
+def _is_undisturbed(fit: DampedFit, noise: float) -> bool:
+    allowed = min(fit.noise, noise) + (ROUGHNESS * np.abs(fit.phasors).max()) ** 2
     return _undisturbed(fit.residual, allowed) == len(fit.t)
 
 
@@ -125,16 +129,24 @@ def _with_further_pole(fit: DampedFit) -> DampedFit | None:
     return richer if _is_sound(richer) and richer.contrasts[-1] > FURTHER_CONTRAST else None
 
 
+def _extended(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
+    """A fit that follows a smooth move step by step would at last miss all of the stretch."""
+    if not len(t):
+        return None
+    longer = _refitted(fit, t, y)
+    return longer if _is_undisturbed(longer, noise) else None
+
+
 def _refitted(fit: DampedFit, t: Floats, y: Floats) -> DampedFit:
     """Fit again with these samples, which adjoin the stretch on one side."""
     pairs = ((t, fit.t), (y, fit.y)) if t[0] < fit.t[0] else ((fit.t, t), (fit.y, y))
     return fit_poles(np.concatenate(pairs[0]), np.concatenate(pairs[1]), fit.poles)
 
 
-def _probed(fit: DampedFit, t: Floats, y: Floats) -> DampedFit | None:
+def _probed(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
     for share in PROBES:
         start = min(t.searchsorted(fit.t[0] - share / fit.hz.min()), len(t) - 1)
         richer = _with_further_pole(_refitted(fit, t[start:], y[start:]))
-        if richer and _is_undisturbed(richer):
+        if richer and _is_undisturbed(richer, noise):
             return richer
     return None
