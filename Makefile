@@ -27,7 +27,7 @@ ifneq ($(ROS),none)
 export MSFREQ_REQUIRE_ROS := 1
 endif
 
-.PHONY: demo test test-node test-humble-core example bench docs environment
+.PHONY: demo test test-node test-humble-core example shaping bench docs environment
 demo: environment
 	$(RUN) -m msfreq_ros demo
 
@@ -49,6 +49,9 @@ test-humble-core:
 
 example: environment
 	$(RUN) examples/cancellation.py --plot cancellation.png
+
+shaping: environment
+	$(RUN) examples/shaping.py
 
 bench: environment
 	$(RUN) -m pip install --quiet -e '.[bench]'

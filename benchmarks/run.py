@@ -11,6 +11,8 @@ PARTS = (
     "scenes",
     "real",
     "vessel",
+    "ringdowns",
+    "notches",
     "cost",
     "node_load",
     "analyze_load",

@@ -19,6 +19,7 @@ from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.ringdown.decay import Decay
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
@@ -42,6 +43,7 @@ class Analysis:
     ticks: Floats
     tones: Floats
     rms: float | None
+    decays: list[Decay]
     overview: Overview | None
     hindsight: Hindsight | None
 
@@ -95,12 +97,13 @@ def analyse(
             show_progress(share)
         yield pipeline.flush()
 
-    ticks, tones = array("d"), array("d")
+    ticks, tones, decays = array("d"), array("d"), dict[int, Decay]()
     obstacles, wraps, seas, levels = Obstacles(), Wraps(), SeaWatch(), Levels(settings)
     start, last, duration = math.nan, math.nan, 0.0
     for t, y in _ticks(blocks(), interval):
         pipeline.estimator.push(t, y)
         _record(pipeline.estimate(), ticks, tones)
+        decays |= {decay.number: decay for decay in pipeline.estimator.decays}
         if obstacle := pipeline.estimator.obstacle:
             obstacles.add(obstacle)
         if hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
@@ -137,7 +140,16 @@ def analyse(
         recording.note(advice)
     tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 1 + len(Tone._fields)))
     return Analysis(
-        settings, list(derived), counters, start, duration, *tables, levels.rms, overview, hindsight
+        settings,
+        list(derived),
+        counters,
+        start,
+        duration,
+        *tables,
+        levels.rms,
+        list(decays.values()),
+        overview,
+        hindsight,
     )
 
 

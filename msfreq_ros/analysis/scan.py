@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
+from msfreq_ros.analysis.ringing import ringing_at_a_glance
 from msfreq_ros.analysis.summary import LastingTone, lasting_tones
-from msfreq_ros.analysis.survey import derive_settings
+from msfreq_ros.analysis.survey import derive_settings, first_samples
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.settings import FEWEST_SAMPLES
@@ -116,6 +117,9 @@ def _examine(
 ) -> Finding:
     source, whole = recording.timing(source), _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
+    ringing = ringing_at_a_glance(*first_samples(blocks))
+    if ringing and ringing.decays > 1:  # its lines are only the rhythm of the moves
+        given = given | {"method": "ringdown"}
     settings = given | derive_settings(blocks, given, recording.note)
     steps = np.diff(np.concatenate([t for t, _ in blocks]))
     windows = len(steps) * float(np.median(steps)) / settings["window_s"]

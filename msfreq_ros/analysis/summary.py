@@ -15,6 +15,7 @@ LASTING_WINDOWS = 4.0
 # A step skips this many sigmas, and this many of the tone's usual moves from tick to tick.
 STEP_CONTRAST = 5.0
 TICK, HZ, SIGMA, AMPLITUDE, _, ID, DRIFT, DAMPING, ORDER = range(9)
+SUMMED_UP = [HZ, SIGMA, AMPLITUDE, DRIFT, DAMPING, ORDER]
 
 
 class LastingTone(NamedTuple):
@@ -44,7 +45,8 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
     rows = rows[np.argsort(rows[:, ID], kind="stable")]
     tracks = np.split(rows, np.flatnonzero(np.diff(rows[:, ID])) + 1) if len(rows) else []
     window = analysis.settings.horizon
-    if not analysis.settings.orders:
+    are_modes = analysis.settings.method == "ringdown"
+    if not (analysis.settings.orders or are_modes):
         tracks = [part for track in tracks for part in _cut_at_steps(track, window)]
 
     # Tracks within a bin or their sigmas of each other are one tone that came and went.
@@ -66,21 +68,15 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
         share, rows = len(ticks) / len(times), np.vstack(members)
         when_warm = np.count_nonzero(rows[:, TICK] >= len(times) - warm) / warm
         longest_s = len(members[0]) / len(times) * analysis.duration_s
-        if max(share, when_warm) >= LASTING_SHARE or longest_s >= LASTING_WINDOWS * window:
-            hz, sigma, amplitude = np.median(rows[:, HZ : AMPLITUDE + 1], axis=0).tolist()
-            extra = np.median(rows[:, DRIFT:], axis=0).tolist()
-            tones.append(
-                LastingTone(
-                    hz,
-                    sigma,
-                    amplitude,
-                    share,
-                    extra[0],
-                    extra[1],
-                    extra[2],
-                    rows[rows[:, TICK].argsort()],
-                )
-            )
+        rows = rows[rows[:, TICK].argsort()]
+        if are_modes:  # the last estimate has pooled the most decays
+            typical = np.where(np.arange(rows.shape[1]) == AMPLITUDE, rows.max(axis=0), rows[-1])
+        elif max(share, when_warm) >= LASTING_SHARE or longest_s >= LASTING_WINDOWS * window:
+            typical = np.median(rows, axis=0)
+        else:
+            continue
+        hz, sigma, amplitude, drift, damping, order = typical[SUMMED_UP].tolist()
+        tones.append(LastingTone(hz, sigma, amplitude, share, drift, damping, order, rows))
     return sorted(tones, key=lambda tone: tone.frequency_hz)
 
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.ringing import find_ringing
 from msfreq_ros.analysis.seas import Sea, SeaWatch
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.conditioning.sample_rate import typical_period
-from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES
+from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
 from msfreq_ros.core.window import APART_BINS
 from msfreq_ros.recordings.recording import RecordingError, too_short
 
@@ -63,6 +64,8 @@ def derive_settings(
     if not missing:
         return {}
     low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
+    if given.get("method") == "ringdown":
+        return _for_ringing(blocks, given, missing)
     blocks, sea = _find_sea(iter(blocks), given.get("integrate") or 0)
     survey = _survey(blocks, low, high)
     if sea and low < sea.peak_hz < high:
@@ -88,6 +91,31 @@ def derive_settings(
     low = low or min(max(peaks.min() / BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2)
     derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MOST_CYCLES / high)}
     return {name: float(f"{derived[name]:.2g}") for name in missing}
+
+
+def first_samples(blocks: Iterable[Block], most: int = STRETCH) -> Floats:
+    """Return rows of time and value: the first usable samples, about so many."""
+    held, count = [np.empty((2, 0))], 0
+    for t, y in blocks:
+        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < LARGEST])
+        if (count := count + held[-1].shape[1]) >= most:
+            break
+    return np.hstack(held)
+
+
+def _for_ringing(
+    blocks: Iterable[Block], given: dict[str, Any], missing: list[str]
+) -> dict[str, float]:
+    """The spectrum of a machine that moves shows the rhythm of its moves, so it is not asked."""
+    band = {name: given.get(name) for name in ("min_hz", "max_hz")}
+    if missing != ["window_s"]:
+        t, y = first_samples(blocks)
+        if np.count_nonzero(np.diff(t) > 0) < FEWEST_SAMPLES:
+            raise too_short(len(t))
+        found = find_ringing(t, y, band["min_hz"] or 0, band["max_hz"] or math.inf).band
+        band = {name: value or float(f"{found[name]:.2g}") for name, value in band.items()}
+    derived = band | {"window_s": float(f"{Settings.parse(band).window:.2g}")}
+    return {name: derived[name] or 0.0 for name in missing}
 
 
 def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block], Sea | None]:

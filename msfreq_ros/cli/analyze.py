@@ -8,8 +8,10 @@ from typing import Any
 from tqdm import tqdm
 
 from msfreq_ros.analysis.harmonics import offer_orders
-from msfreq_ros.analysis.replay import analyse
+from msfreq_ros.analysis.replay import analyse, timed_blocks
+from msfreq_ros.analysis.ringing import GLANCE, ringing_at_a_glance
 from msfreq_ros.analysis.summary import lasting_tones
+from msfreq_ros.analysis.survey import first_samples
 from msfreq_ros.cli import report
 from msfreq_ros.cli.arguments import (
     FILE_HELP,
@@ -95,9 +97,12 @@ def _analyze(
     with open_recording(path, chosen) as recording, progress(path) as show:
         timing, tell = recording.timing(source), _print_event if arguments.verbose else None
         analysis = analyse(recording, given, timing, "plot" in outputs, show, show_event=tell)
-    tones = lasting_tones(analysis)
-    if not analysis.settings.orders and (offer := offer_orders(tones)):
-        recording.note(offer)
+        tones, settings = lasting_tones(analysis), analysis.settings
+        if not (settings.orders or settings.method == "ringdown"):
+            start = first_samples(timed_blocks(recording, timing, wrap=settings.wrap), GLANCE)
+            ringing = ringing_at_a_glance(*start)
+            if offer := ringing.offer if ringing else offer_orders(tones):
+                recording.note(offer)
     if arguments.json:
         for note in recording.notes:
             print(printable(f"{path}: {note}"), file=sys.stderr)

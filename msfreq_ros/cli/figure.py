@@ -88,6 +88,12 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     time = TimeAxis.of(analysis)
     elapsed, times = time.elapsed, time.elapsed(analysis.ticks[:, 0])
     _trace(signal, time, analysis.overview.signal, "0.3")
+    for number, decay in enumerate(analysis.decays):
+        label = None if number else "free decay"
+        ends = elapsed(np.array((decay.start, decay.end)))
+        signal.axvspan(*ends, facecolor="C2", edgecolor="w", alpha=0.3, label=label)
+    if analysis.decays:
+        signal.legend(**LEGEND)
     if analysis.settings.integrate:
         t, _, sigmas = analysis.overview.integral_sigma.rows
         panels["integral"].fill_between(

@@ -15,7 +15,7 @@ from msfreq_ros.ros.tones import EXTRA_COLUMNS
 
 FORMAT_VERSION = 1
 CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
-MOST_ROWS = 12
+MOST_ROWS, MOST_DECAY_ROWS = 12, 60
 
 
 def as_text(
@@ -36,10 +36,9 @@ def as_text(
         "",
     ]
     if not tones:
-        longer = ", or a longer --window-s" * (settings.window < analysis.duration_s / 2)
-        return "\n".join([*lines, f"  No lasting tone. Try another band{longer}."])
+        return "\n".join([*lines, f"  {_advice_without_tones(recording, analysis)}"])
     headings = ("frequency Hz", "period s", "sigma Hz", "amplitude", "present", "from s", "to s")
-    extra = extra or bool(settings.orders)
+    extra = extra or bool(settings.orders or analysis.decays)
     lines.append("".join(f"{h:>14}" for h in headings + ("drift Hz/s", "damping", "order") * extra))
     shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MOST_ROWS]
     for hz, sigma, amplitude, share, drift, damping, order, rows in sorted(
@@ -54,7 +53,43 @@ def as_text(
         )
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")
-    return "\n".join(lines)
+    return "\n".join(lines + _decay_table(analysis))
+
+
+def _advice_without_tones(recording: Recording, analysis: Analysis) -> str:
+    if analysis.settings.method == "ringdown":
+        return "No free decay. It takes three cycles of ringing with no move in them, in the band."
+    if any("--method ringdown" in note or "--integrate" in note for note in recording.notes):
+        return "No lasting tone. Try what the note above offers."
+    longer = ", or a longer --window-s" * (analysis.settings.window < analysis.duration_s / 2)
+    return f"No lasting tone. Try another band{longer}."
+
+
+def _decay_table(analysis: Analysis) -> list[str]:
+    if not (rows := _decay_objects(analysis)):
+        return []
+    headings = "decay from s", "to s", "frequency Hz", "sigma Hz", "damping", "amplitude"
+    lines = ["", "".join(f"{heading:>14}" for heading in headings)]
+    layout = "{:14.2f}{:14.2f}{:14.5g}{:14.2g}{:14.3g}{:14.3g}"
+    lines += [layout.format(*row.values()) for row in rows[:MOST_DECAY_ROWS]]
+    more = len(rows) - MOST_DECAY_ROWS
+    return lines + [f"  ... and {more} more; see --json."] * (more > 0)
+
+
+def _decay_objects(analysis: Analysis) -> list[dict[str, float]]:
+    """Return one for each pole of each decay, in seconds from the first sample."""
+    return [
+        {
+            "start_s": decay.start - analysis.start_s,
+            "end_s": decay.end - analysis.start_s,
+            "frequency_hz": pole.frequency_hz,
+            "sigma_hz": pole.sigma_hz,
+            "damping": pole.damping,
+            "amplitude": pole.amplitude,
+        }
+        for decay in analysis.decays
+        for pole in decay.poles
+    ]
 
 
 def _level(analysis: Analysis) -> list[str]:
@@ -123,6 +158,8 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
     }
     if analysis.settings.orders:
         result["shaft"] = _shaft(analysis)
+    if analysis.settings.method == "ringdown":
+        result["decays"] = _decay_objects(analysis)
     if analysis.hindsight:
         score = analysis.hindsight.score()
         result["forecast"] = score._asdict() if score else None

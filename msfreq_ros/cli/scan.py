@@ -21,7 +21,6 @@ from msfreq_ros.cli.report import FORMAT_VERSION, tone_objects
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_reader
-from msfreq_ros.recordings.recording import Signal
 
 SETTINGS = "min_hz", "max_hz", "window_s", *TIMING
 # Whichever of these the file needed here, it needs in `analyze` too.
@@ -58,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not result.findings:
         raise UsageError("\n  ".join([*remarks, "Nothing is left to look at."]))
 
-    flags = [_flags(found.signal, arguments) for found in result.findings]
+    flags = [_flags(found, arguments) for found in result.findings]
     if arguments.json:
         remarks += [
             f"Looked at the {_part(f)} of {f.name}." for f in result.findings if f.share < 1
@@ -89,8 +88,9 @@ def _problems(result: Scan) -> list[str]:
     ]
 
 
-def _flags(signal: Signal, arguments: argparse.Namespace) -> list[str]:
-    values = {"topic": signal.topic, "field": signal.field}
+def _flags(found: Finding, arguments: argparse.Namespace) -> list[str]:
+    values = {"topic": found.signal.topic, "field": found.signal.field}
+    values["method"] = "ringdown" if found.analysis.settings.method == "ringdown" else None
     values |= {name.replace("_", "-"): getattr(arguments, name) for name in PASSED_ON}
     # A value that starts with a dash would pass for a flag of its own.
     pairs = ([f"--{k}={v}"] if v[0] == "-" else [f"--{k}", v] for k, v in values.items() if v)

@@ -197,14 +197,14 @@ class _Table:
         return mark or "."
 
     def _find(self, wanted: str, columns: list[Column]) -> list[Column]:
-        """Match a name exactly, loosely, without its unit or as a path's end; else a number."""
+        """Match a name exactly, loosely, without its unit; else a number or a path's end."""
         loose = _loose(wanted)
         for matches in (
             lambda column: column.name == wanted,
             lambda column: _loose(column.name) == loose,
             lambda column: _loose(re.sub(r"[(\[].*", "", column.name)) == loose,
-            lambda column: _loose(column.name).endswith(f".{loose}"),
             lambda column: loose in (str(column.index + 1), f"column.{column.index + 1}"),
+            lambda column: _loose(column.name).endswith(f".{loose}"),
         ):
             if found := list(filter(matches, columns)):
                 return found

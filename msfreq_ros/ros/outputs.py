@@ -30,7 +30,7 @@ class Outputs:
         self._shaft: Any = None
         self._integral: Any = None
         self._forecast: Any = None
-        self._extra_columns, self._window_s = False, 1.0
+        self._extra_columns, self._window_s, self._rings = False, 1.0, False
 
     def configure(self, settings: Settings, source: NodeSettings) -> None:
         self._shaft = self._switched(self._shaft, settings.orders, Float64, "~/shaft_hz")
@@ -39,6 +39,7 @@ class Outputs:
             self._forecast, source.forecast_s, Float64MultiArray, "~/forecast"
         )
         self._extra_columns, self._window_s = source.extra_columns, settings.horizon
+        self._rings = settings.method == "ringdown"
 
     def publish(self, estimate: Estimate, readings: Readings) -> None:
         rms, integral, forecast = readings
@@ -48,7 +49,7 @@ class Outputs:
             self._rms.publish(Float64(data=rms))
         if estimate.locked:
             self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
-        if (hz := self._strongest.choose(estimate, self._window_s)) is not None:
+        if (hz := self._strongest.choose(estimate, self._window_s, self._rings)) is not None:
             self._strongest_hz.publish(Float64(data=hz))
         if self._shaft and estimate.shaft_hz is not None:
             self._shaft.publish(Float64(data=estimate.shaft_hz))

@@ -67,7 +67,7 @@ def stretches(draw):
 
 
 @given(
-    METHODS | st.sampled_from(["orders", "integrate"]),
+    METHODS | st.sampled_from(["orders", "integrate", "ringdown"]),
     st.integers(1, 3),
     st.lists(stretches(), max_size=5),
 )

@@ -24,6 +24,12 @@ def test_the_shipped_files_are_valid_and_use_the_default_method(name):
     assert Settings.parse(values).method == "refined"
 
 
+def test_the_ringdown_preset_publishes_the_damping():
+    values, node = split_settings(read_params(ROOT / "config" / "ringdown.yaml"))
+    assert Settings.parse(values).method == "ringdown"
+    assert node["extra_columns"]
+
+
 def test_what_is_written_reads_back(load):
     values = {"min_hz": 5e-6, "window_s": math.inf, "field": "y", "prefilter": False, "tones": 2}
     assert load(format_params(values | {"gamma": [1e-9, 2.0]}, "a\nmax_hz: 1")) == values | {

@@ -81,6 +81,16 @@ def test_the_example_cancels_recovers_and_fades_out(ros):
     assert figures["least_db_while_cut"] > -1
 
 
+def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_change():
+    rows = re.findall(
+        r"^ +\d+ +\S+ +(\S+) +(\S+) +(\S+)", output_of(str(ROOT / "examples" / "shaping.py")), re.M
+    )
+    held_hz, ours, once = np.array(rows, dtype=float).T
+    assert (ours[[2, 3, 4, 5, 8, 9, 10, 11]] < 5).all()
+    assert (once[8:] > 5).all()
+    np.testing.assert_allclose(held_hz[[5, 11]], [7.3, 5.8], rtol=0.01)
+
+
 @pytest.fixture
 def launch(rig):
     pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS installation")

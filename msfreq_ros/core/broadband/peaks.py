@@ -64,6 +64,7 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
     least_energy = window.least_energy * window.scale**2
     power = np.abs(spectrum) ** 2 + 1e-3 * least_energy
     cells = measured = smooth(power, step, lowest)
+    gains: Floats | float = 1.0
     if wanted.integrate:
         if (trough := find_trough(measured, wanted.integrate)) is None:
             return []
@@ -73,6 +74,8 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
     held = np.multiply(wanted.held_hz, window.span)
     tops = _significant_tops(cells, measured, wanted.tones, held)
     valleys = [cells.lowest_between(a, b) for a, b in pairwise([0, *tops, len(cells.bins) - 1])]
+    # Under a rising taper a knock seems to ring on, so damping is read without one.
+    untapered = np.abs(window.transform(values)[0] * gains) ** 2 if tops else power
     peaks = []
     for (low, high), top in zip(pairwise(valleys), tops, strict=False):
         part = slice(low, high + 1)
@@ -90,7 +93,7 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
             min(max(width, abs(moved)), MOST_WIDTHS * width) / window.span,
             amplitude,
             _newest_phase(window, values, centre),
-            damping=_half_width(power[points], step, width) / centre,
+            damping=_half_width(untapered[points], step, width) / centre,
         )
         reach_hz = (TOP_WIDTHS * width + APART_BINS) / window.span
         valleys_hz = cells.bins[low] / window.span, cells.bins[high] / window.span
