@@ -1,7 +1,8 @@
-// Read msfreq's ~/tones into plain structs. Copy this file into your controller. C++17.
+// Read msfreq's ~/tones into plain structs. C++17.
 #pragma once
 
 #include <cstddef>
+#include <limits>
 #include <locale>
 #include <optional>
 #include <sstream>
@@ -15,6 +16,10 @@ namespace msfreq {
 struct Tone {
   int id;
   double frequency_hz, sigma_hz, amplitude, phase_rad;
+  // Unless the node has extra_columns, these are NaN.
+  double drift_hz_per_s = std::numeric_limits<double>::quiet_NaN();
+  double damping = std::numeric_limits<double>::quiet_NaN();
+  double order = std::numeric_limits<double>::quiet_NaN();
 };
 
 struct Estimate {
@@ -30,9 +35,9 @@ struct Estimate {
 
 // Returns nothing for a message that is not from ~/tones.
 inline std::optional<Estimate> read_tones(const std_msgs::msg::Float64MultiArray & message) {
-  enum Column { ID, TIME, FREQUENCY, SIGMA, AMPLITUDE, PHASE, COLUMNS };
+  enum Column { ID, TIME, FREQUENCY, SIGMA, AMPLITUDE, PHASE, DRIFT, DAMPING, ORDER };
   const auto & dim = message.layout.dim;
-  if (dim.size() != 2 || dim[1].size < COLUMNS ||
+  if (dim.size() != 2 || dim[1].size <= PHASE ||
       message.data.size() != std::size_t{dim[0].size} * dim[1].size) {
     return std::nullopt;
   }
@@ -53,6 +58,11 @@ inline std::optional<Estimate> read_tones(const std_msgs::msg::Float64MultiArray
     const double * row = &message.data[start];
     estimate.tones.push_back(
       {static_cast<int>(row[ID]), row[FREQUENCY], row[SIGMA], row[AMPLITUDE], row[PHASE]});
+    if (dim[1].size > ORDER) {
+      estimate.tones.back().drift_hz_per_s = row[DRIFT];
+      estimate.tones.back().damping = row[DAMPING];
+      estimate.tones.back().order = row[ORDER];
+    }
   }
   return estimate;
 }

@@ -1,11 +1,8 @@
 """What a controller is wired to: one number, a threshold, angles, several axes, and C++."""
 
-import os
-import shutil
 import subprocess
-import sys
-from pathlib import Path
 
+import cpp
 import numpy as np
 import pytest
 
@@ -73,17 +70,10 @@ def test_one_yaml_serves_a_node_for_each_axis(rig):
 
 @pytest.fixture(scope="module")
 def print_tones(tmp_path_factory):
-    if not shutil.which("c++"):
-        pytest.skip("there is no C++ compiler")
-    prefixes = sys.prefix, *os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    folders = [folder for prefix in prefixes for folder in Path(prefix).glob("include/*/")]
-    if not any((folder / "std_msgs/msg/float64_multi_array.hpp").exists() for folder in folders):
-        pytest.skip("this std_msgs has no C++ headers")
-    program = tmp_path_factory.mktemp("cpp") / "print_tones"
-    flags = "-std=c++17", "-Wall", "-Wextra", "-Werror", f"-I{ROOT / 'examples'}"
-    includes = [f"-isystem{folder}" for folder in folders]
+    if obstacle := cpp.obstacle():
+        pytest.skip(obstacle)
     source = ROOT / "test" / "support" / "print_tones.cpp"
-    subprocess.run(["c++", *flags, *includes, source, "-o", program], check=True)
+    program = cpp.compiled(source, tmp_path_factory.mktemp("cpp"))
 
     def print_tones(message, now_s):
         dim = message.layout.dim
@@ -107,7 +97,9 @@ def test_the_cpp_example_reads_the_nodes_messages(rig, print_tones, extra_column
     message, e = messages[-1], estimate_from_message(messages[-1])
     verdict, *rows = print_tones(message, e.time + 0.1)
     assert verdict == "locked 1"
-    expected = np.c_[e.ids, e.frequency_hz, e.sigma_hz, e.amplitude, e.phase]
+    expected = np.c_[
+        e.ids, e.frequency_hz, e.sigma_hz, e.amplitude, e.phase, e.drift_hz_per_s, e.damping
+    ]
     np.testing.assert_array_equal(np.loadtxt(rows), expected)
     assert print_tones(message, e.time + 1)[0] == "locked 0"
     message.layout.dim[0].label = "forecast time_s=1.0"

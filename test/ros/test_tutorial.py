@@ -37,9 +37,10 @@ def test_the_tutorial(rig, tmp_path, monkeypatch, capsys):
         "-p",
         "field:=data",
     )
-    rig.run(node)
-    sensor, _ = rig.run(["-m", "msfreq_ros.ros.demo.simulator"])
+    estimator, _ = rig.run(node)
+    rig.run(["-m", "msfreq_ros.ros.demo.simulator"])
     _, heard = rig.run(["listener.py"])
-    rig.until(lambda: re.search(r"notch at \[ ?(5\.|4\.9|6\.[45])", heard.read_text()))
-    sensor.terminate()
-    rig.until(lambda: "hold: stale" in heard.read_text())
+    cleaned = r"notches at \[ (5\.  ?12\. ?|6\.5 15\. )\] Hz removed 1[789]\.\d dB"
+    rig.until(lambda: re.search(cleaned, heard.read_text()))
+    estimator.terminate()
+    rig.until(lambda: heard.read_text().endswith("notches at [] Hz removed 0.0 dB\n"))

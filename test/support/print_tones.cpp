@@ -16,6 +16,7 @@ int main(int, char ** arguments) {
   std::cout << estimate->status << ' ' << estimate->is_usable(std::stod(arguments[1]), 0.5) << '\n';
   for (const auto & tone : estimate->tones) {
     std::cout << std::setprecision(17) << tone.id << ' ' << tone.frequency_hz << ' '
-              << tone.sigma_hz << ' ' << tone.amplitude << ' ' << tone.phase_rad << '\n';
+              << tone.sigma_hz << ' ' << tone.amplitude << ' ' << tone.phase_rad << ' '
+              << tone.drift_hz_per_s << ' ' << tone.damping << '\n';
   }
 }

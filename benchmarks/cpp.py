@@ -1,0 +1,30 @@
+"""Compile a program against our C++ headers. The tests do so too."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+HEADERS = Path(__file__).resolve().parents[1] / "examples"
+FLAGS = "-std=c++17", "-O2", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror"
+
+
+def obstacle() -> str | None:
+    """Why nothing can be compiled here, if so."""
+    if not shutil.which("c++"):
+        return "there is no C++ compiler"
+    if not any((f / "std_msgs/msg/float64_multi_array.hpp").exists() for f in _ros_includes()):
+        return "there are no C++ headers of std_msgs"
+    return None
+
+
+def compiled(source: Path, folder: Path) -> Path:
+    program, includes = folder / source.stem, [f"-isystem{f}" for f in _ros_includes()]
+    subprocess.run(["c++", *FLAGS, f"-I{HEADERS}", *includes, source, "-o", program], check=True)
+    return program
+
+
+def _ros_includes() -> list[Path]:
+    prefixes = sys.prefix, *os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    return [folder for prefix in prefixes for folder in Path(prefix).glob("include/*/")]

@@ -1,0 +1,45 @@
+// Takes a script of estimates and samples on standard input, and prints each filtered sample.
+// It fails if the notches allocate.
+#include <cstdlib>
+#include <iomanip>
+#include <iostream>
+
+#include "notches.hpp"
+
+static long allocations = 0;
+
+[[gnu::noinline]] void * operator new(std::size_t size) {
+  ++allocations;
+  return std::malloc(size);
+}
+[[gnu::noinline]] void operator delete(void * memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void * memory, std::size_t) noexcept { std::free(memory); }
+
+static double number() {
+  std::string word;
+  std::cin >> word;
+  return std::stod(word);  // unlike a stream, it reads nan and inf
+}
+
+int main(int, char ** arguments) {
+  msfreq::Notches notches(std::stod(arguments[1]), std::stod(arguments[2]));
+  msfreq::Estimate latest;
+  bool is_new = false;
+  for (std::string word; std::cin >> word;) {
+    if (word != "sample") {
+      latest = {word, number(), {}};
+      for (auto rows = number(); rows > 0; --rows) {
+        latest.tones.push_back({static_cast<int>(number()), number(), number(), 0, 0, number()});
+      }
+      is_new = true;
+      continue;
+    }
+    const double t = number(), y = number();
+    const long before = allocations;
+    if (is_new) notches.follow(latest);
+    is_new = false;
+    const double filtered = notches.filter(t, y);
+    if (allocations != before) return 1;
+    std::cout << std::setprecision(17) << filtered << '\n';
+  }
+}

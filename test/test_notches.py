@@ -1,0 +1,195 @@
+import subprocess
+
+import cpp
+import numpy as np
+import pytest
+from support.signals import (
+    ROOT,
+    TAU,
+    angle,
+    needs_recordings,
+    noise,
+    recording,
+    rms,
+    times,
+    track,
+)
+
+from msfreq_ros import Notches, SettingsError, Status
+from msfreq_ros.core.estimate import Tone, assemble
+
+T = times(4)
+TONE = np.sin(TAU * 50 * T)
+
+
+def told(time, status="locked", hz=50.0, number=0, drift=0.0, sigma=0.01):
+    return assemble(time, Status(status), [Tone(hz, sigma, 1, 0, number, drift)] * bool(hz))
+
+
+def run(y, estimate_at, t=T, rate_hz=1000, tick=50, **settings):
+    """`estimate_at` is given the time of each block's last sample, and may return None."""
+    notches, parts = Notches(rate_hz, **settings), []
+    for start in range(0, len(t), tick):
+        block = slice(start, start + tick)
+        parts.append(notches.filter(t[block], y[block]))
+        if estimate := estimate_at(t[block][-1]):
+            notches.follow(estimate)
+    return np.concatenate(parts)
+
+
+def test_a_new_notch_fades_in_and_leaves_an_offset_alone():
+    left = run(9.81 + TONE, told) - 9.81
+    np.testing.assert_allclose(left[:55], TONE[:55], atol=0.01)
+    assert np.abs(left).max() < 1.01
+    assert np.abs(left[T > 1]).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("width_hz", "sigma", "expected"), [(4, 1, 4), (None, 0.01, 5), (None, 2, 20)]
+)
+def test_the_width_is_the_full_one_at_minus_3_db(width_hz, sigma, expected):
+    impulse = 1.0 * (np.arange(len(T)) == 2000)
+    response = run(impulse, lambda time: told(time, sigma=sigma), width_hz=width_hz)[2000:]
+    assert np.sum(np.abs(np.fft.rfft(response, 10_000)) ** 2 < 0.5) / 10 == pytest.approx(
+        expected, abs=0.2
+    )
+
+
+@pytest.mark.parametrize(("share", "degrees"), [(0.1, 0.6), (0.25, 1.5), (0.5, 3.8), (0.8, 12.5)])
+def test_the_phase_that_the_manual_gives_for_the_default_width(share, degrees):
+    phase = TAU * 50 * share * T
+    lag = -np.angle(run(np.cos(phase), told)[2000:] @ np.exp(-1j * phase[2000:]), deg=True)
+    assert lag == pytest.approx(degrees, abs=0.06 + 0.01 * degrees)
+
+
+def test_it_follows_the_drift_between_ticks():
+    y = np.sin(angle(40 + 20 * T))
+    left = [run(y, lambda t, d=d: told(t, hz=40 + 20 * t, drift=d))[T > 1] for d in (20, np.nan)]
+    assert rms(left[0]) < 0.01 < 0.05 < rms(left[1]) < 0.2
+
+
+def test_a_new_id_inherits_its_notch():
+    same = run(TONE, told)
+    np.testing.assert_array_equal(run(TONE, lambda time: told(time, number=round(time))), same)
+
+
+@pytest.mark.parametrize("new_id", [False, True])
+@pytest.mark.parametrize("hz", [51, 60, 120])
+def test_a_step_in_frequency_does_not_ring(hz, new_id):
+    def estimate_at(time):
+        return told(time) if time < 2 else told(time, hz=hz, number=int(new_id))
+
+    y = 100 + np.sin(angle(np.where(T < 2, 50.0, hz)))
+    left, unmoved = run(y, estimate_at) - 100, run(y, told) - 100
+    assert np.abs(left[T > 2.05]).max() < 1.05 * np.abs(unmoved[T > 2.05]).max()
+    assert np.abs(left[T > 2.6]).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("later", "stays"),
+    [
+        (lambda time: told(time, "warming_up", hz=0), True),
+        (lambda time: told(time, "warming_up", hz=90), True),
+        (lambda time: told(time, "partial", hz=200, number=1), True),
+        (lambda time: told(time, "locked", hz=200, number=1), False),
+        (lambda time: told(time, "no_signal", hz=0), False),
+        (lambda time: told(1.999, "stale", hz=0), False),
+        (lambda time: None, False),
+        (lambda time: told(1.999), False),
+        (lambda time: told(time - 1), False),
+    ],
+    ids=[
+        "warming up",
+        "a guess",
+        "partial",
+        "gone",
+        "no signal",
+        "stale",
+        "silence",
+        "frozen",
+        "old",
+    ],
+)
+def test_what_it_does_on_each_status(later, stays):
+    left = run(TONE, lambda time: told(time) if time < 2 else later(time))
+    assert rms(left[T > 3]) == pytest.approx(0 if stays else rms(TONE), abs=0.01)
+    assert np.abs(left).max() < 1.05
+
+
+def test_slow_estimates_are_not_taken_for_silence():
+    assert rms(run(TONE, told, tick=1000)[T > 2]) < 1e-4
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e308])
+def test_a_bad_sample_comes_back_and_poisons_nothing(bad):
+    y = np.where(T == 2, bad, TONE)
+    left = run(y, told)
+    np.testing.assert_equal(left[2000], bad)
+    assert np.abs(left[2001:]).max() < 0.02
+
+
+@pytest.mark.parametrize("hz", [500, 950])
+def test_a_tone_at_or_above_half_the_rate_gets_no_notch(hz):
+    np.testing.assert_array_equal(run(TONE, lambda time: told(time, hz=hz)), TONE)
+
+
+def test_scalars_give_what_arrays_give():
+    one, other = Notches(1000), Notches(1000)
+    for notches in one, other:
+        notches.follow(told(0))
+    by_one = [one.filter(t, y) for t, y in zip(T[:300], TONE[:300], strict=True)]
+    assert type(by_one[0]) is type(one.filter(1, 2)) is float
+    np.testing.assert_array_equal(by_one, other.filter(T[:300], TONE[:300]))
+    assert other.frequency_hz == [50]
+    with pytest.raises(ValueError, match="of one length"):
+        one.filter(T, TONE[:5])
+
+
+@pytest.mark.parametrize("arguments", [(0,), (np.nan,), (1000, 0), (1000, 300)])
+def test_bad_arguments_are_refused(arguments):
+    with pytest.raises(SettingsError):
+        Notches(*arguments)
+
+
+@needs_recordings
+def test_it_takes_out_the_mains():
+    t, y = recording("mains.csv")[:, :4000]
+    estimates = iter(track(t, y, 20, min_hz=40, max_hz=60, window_s=1))
+    left = run(y, lambda _: next(estimates), t, 400, 20)
+    before, after = (
+        abs(v[2000:] * np.hanning(2000) @ np.exp(1j * TAU * 50.04 * t[2000:])) for v in (y, left)
+    )
+    assert after < 1e-3 * before
+
+
+@pytest.fixture(scope="module")
+def program(tmp_path_factory):
+    if obstacle := cpp.obstacle():
+        pytest.skip(obstacle)
+    return cpp.compiled(ROOT / "test" / "support" / "run_notches.cpp", tmp_path_factory.mktemp("c"))
+
+
+@pytest.mark.parametrize("width_hz", [None, 6.0])
+def test_cpp_gives_what_python_gives_and_allocates_nothing(program, width_hz):
+    rng, t = np.random.default_rng(0), times(30)
+    y = np.where(rng.random(len(t)) < 0.001, np.nan, 5 + noise(t, 1))
+    script, notches, expected = [], Notches(1000, width_hz), []
+    for block in np.split(np.arange(len(t)), 600):
+        script += [f"sample {t[n]} {y[n]}" for n in block]
+        expected.append(notches.filter(t[block], y[block]))
+        if t[block[0]] % 7 > 6:
+            continue
+        hz = rng.choice([30, 33, 80, 200, 499, 600], rng.integers(5), replace=False)
+        numbers = rng.choice(7, len(hz), replace=False)
+        drifts = rng.choice([np.nan, -5, 60], len(hz))
+        rows = sorted(zip(hz, rng.exponential(1, len(hz)), numbers, drifts, strict=True))
+        status = str(rng.choice(["locked"] * 6 + [status.value for status in Status]))
+        tones = [Tone(f, sigma, 1, 0, number, drift) for f, sigma, number, drift in rows]
+        notches.follow(assemble(t[block[-1]], Status(status), tones))
+        script.append(f"{status} {t[block[-1]]} {len(rows)}")
+        script += [f"{number} {f} {sigma} {drift}" for f, sigma, number, drift in rows]
+    command = [program, "1000", str(width_hz or 0)]
+    printed = subprocess.check_output(command, input="\n".join(script), text=True)
+    expected = np.concatenate(expected)
+    assert np.nanstd(expected - y) > 0.1
+    np.testing.assert_allclose(np.array(printed.split(), dtype=float), expected, atol=1e-9)
