@@ -18,7 +18,7 @@ from msfreq_ros.recordings.recording import (
     Signal,
     choice_error,
 )
-from msfreq_ros.recordings.table_layout import SAMPLE_LINES
+from msfreq_ros.recordings.table.layout import SAMPLE_LINES
 from msfreq_ros.recordings.text import Lines
 from msfreq_ros.recordings.time_unit import find_unit
 

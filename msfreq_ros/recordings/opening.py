@@ -17,7 +17,7 @@ from msfreq_ros.recordings.recording import (
     RecordingError,
     Selection,
 )
-from msfreq_ros.recordings.table import TableFile
+from msfreq_ros.recordings.table.reader import TableFile
 from msfreq_ros.recordings.text import Lines
 from msfreq_ros.recordings.wav import WavFile
 
@@ -54,7 +54,7 @@ def open_reader(
         yield _file_reader(path, selection, most_samples)
         return
     _check_rosbags()
-    from msfreq_ros.recordings.bag import Bag
+    from msfreq_ros.recordings.bag.reader import Bag
 
     with ExitStack() as stack:
         yield Bag(path, stack, most_samples)

@@ -10,7 +10,7 @@ from support.signals import TAU, noise, times
 from msfreq_ros.analysis import scan as scanning
 from msfreq_ros.cli import scan as command
 from msfreq_ros.cli.main import main
-from msfreq_ros.recordings.bag_files import BagFiles
+from msfreq_ros.recordings.bag.files import BagFiles
 
 T = times(6, 200)
 CLEAR = np.sin(TAU * 17 * T) + noise(T, 0.05)

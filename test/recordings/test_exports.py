@@ -8,7 +8,7 @@ from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.files import EPOCH, FIFO, read, write_bag
 
-from msfreq_ros.recordings import mcap_records as mcap
+from msfreq_ros.recordings.bag import mcap_records as mcap
 from msfreq_ros.recordings.recording import RecordingError
 
 N = np.arange(400)

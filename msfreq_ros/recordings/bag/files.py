@@ -17,8 +17,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 from rosbags.rosbag2.reader import zstd
 
-from msfreq_ros.recordings import salvage
-from msfreq_ros.recordings.mcap_records import published_messages
+from msfreq_ros.recordings.bag import salvage
+from msfreq_ros.recordings.bag.mcap_records import published_messages
 from msfreq_ros.recordings.recording import RecordingError
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"

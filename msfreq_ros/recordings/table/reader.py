@@ -10,7 +10,7 @@ import numpy as np
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.recordings import cells, table_time
+from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
     BLOCK,
     Recording,
@@ -22,9 +22,10 @@ from msfreq_ros.recordings.recording import (
     plain_batch,
     too_short,
 )
-from msfreq_ros.recordings.table_layout import Column, Layout, find_layout, split
-from msfreq_ros.recordings.table_series import Series, find_series
-from msfreq_ros.recordings.table_time import Clock, Row, is_counter, is_time
+from msfreq_ros.recordings.table import clocks
+from msfreq_ros.recordings.table.clocks import Clock, Row, is_counter, is_time
+from msfreq_ros.recordings.table.layout import Column, Layout, find_layout, split
+from msfreq_ros.recordings.table.series import Series, find_series
 from msfreq_ros.recordings.text import Lines
 from msfreq_ros.recordings.time_unit import named_unit, names_frequency, trend
 
@@ -108,7 +109,7 @@ class _Table:
         ]
         candidates = self._times + seconds * (not self._selection.time_column)
         for column in () if self._selection.time_unit else candidates:
-            if joined := table_time.split_clock(column, layout, self._selection.decimal):
+            if joined := clocks.split_clock(column, layout, self._selection.decimal):
                 fraction, self._split_clock = joined
                 self._times += [column, fraction]
                 return
@@ -275,18 +276,18 @@ class _Table:
         self._uses |= {"date_order"} if dated else set()
         if len(moments) == 2 and len(dated) == 1 and ":" not in rows[0][dated[0].index]:
             pair = dated + [column for column in moments if column not in dated]
-            return table_time.date_clock(pair, self._rows(), selection.date_order)
+            return clocks.date_clock(pair, self._rows(), selection.date_order)
         # The most even clock is the sensor's own; the others tell when its data arrived.
         filled = [c for c in self._times if all(row[c.index] for row in rows[:50])] or self._times
-        column = min(filled, key=lambda c: table_time.unevenness(self._values(c, rows)))
+        column = min(filled, key=lambda c: clocks.unevenness(self._values(c, rows)))
         if column.kind == "moment":
-            return table_time.date_clock([column], self._rows(), selection.date_order)
+            return clocks.date_clock([column], self._rows(), selection.date_order)
         values = self._values(column, rows)
         values = values[np.isfinite(values)]
         if len(values) < 2:
             raise RecordingError(f"Column {column.name!r} holds no times. Give --time-column.")
         self._uses.add("time_unit")
-        return table_time.number_clock(column, values, layout, selection, self._decimal(column))
+        return clocks.number_clock(column, values, layout, selection, self._decimal(column))
 
     def _flags(self, flag: str, columns: list[Column]) -> list[tuple[str, str]]:
         names = [column.name for column in self._layout.columns]

@@ -10,7 +10,7 @@ import numpy as np
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import RecordingError, Selection
-from msfreq_ros.recordings.table_layout import Column, Layout
+from msfreq_ros.recordings.table.layout import Column, Layout
 from msfreq_ros.recordings.time_unit import (
     TIME_UNITS,
     find_unit,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rosbags.rosbag2.reader import zstd
 
-from msfreq_ros.recordings import mcap_records as mcap
+from msfreq_ros.recordings.bag import mcap_records as mcap
 
 
 def salvage_mcap(source: Path, copy: Path) -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msfreq_ros.recordings.recording import choice_error
-from msfreq_ros.recordings.table_layout import Column
-from msfreq_ros.recordings.table_time import Row
+from msfreq_ros.recordings.table.clocks import Row
+from msfreq_ros.recordings.table.layout import Column
 from msfreq_ros.recordings.time_unit import words
 
 MOST_SERIES = 1000

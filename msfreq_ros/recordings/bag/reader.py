@@ -14,9 +14,9 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import DEFAULT_FIELD, resolve
 from msfreq_ros.messages.schema import Schema
-from msfreq_ros.recordings.bag_fields import signal_fields
-from msfreq_ros.recordings.bag_files import BagFiles, TopicKey
-from msfreq_ros.recordings.bag_types import describe
+from msfreq_ros.recordings.bag.definitions import describe
+from msfreq_ros.recordings.bag.fields import signal_fields
+from msfreq_ros.recordings.bag.files import BagFiles, TopicKey
 from msfreq_ros.recordings.recording import (
     BLOCK,
     Recording,
