@@ -40,7 +40,11 @@ setup(
         "matplotlib>=3.5",
         "tqdm",
         "rosbags>=0.11.9,<0.12",
-        "pyulog",
+        "lz4",
+        'backports.zstd; python_version < "3.14"',
+        # Later ones would replace Humble's NumPy, against which its SciPy is built.
+        'pyulog<=1.0.1; python_version < "3.11"',
+        'pyulog; python_version >= "3.11"',
     ],
     extras_require={
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.summary import HZ, SIGMA, TICK, LastingTone
+from msfreq_ros.analysis.summary import HZ, MOVING_SHARE, SIGMA, TICK, LastingTone
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.settings import MOST_TONES
 
@@ -39,9 +39,12 @@ def offer_orders(tones: Sequence[LastingTone]) -> str | None:
         return None
     low, hz, high = np.percentile(best.rates_hz, (1, 50, 99))
     orders = " ".join(map(str, best.orders[:MOST_TONES]))
+    rate = f"{hz:.5g} Hz ({60 * hz:.5g} rpm)"
+    if high > (1 + MOVING_SHARE) * low:
+        rate = f"one frequency, which moves between {low:.4g} and {high:.4g} Hz"
     return (
-        f"{len(best.orders)} of the tones are whole multiples of {hz:.5g} Hz ({60 * hz:.5g} rpm). "
-        f"To follow that as one shaft: --orders {orders} "
+        f"{len(best.orders)} of the tones are whole multiples of {rate}: distortion, or a shaft's "
+        f"orders. To follow them as one: --orders {orders} "
         f"--min-hz {low / MARGIN:.3g} --max-hz {high * MARGIN:.3g}"
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.analysis.hindsight import Hindsight
+from msfreq_ros.analysis.interleaving import Interleaving
 from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
@@ -28,6 +29,8 @@ from msfreq_ros.recordings.recording import Recording, too_short
 
 # Half the node's pace: no controller is waiting, and the tones are followed just as well.
 TICKS_PER_WINDOW = 5
+# There are more tones than are listed if this share of the ticks left one out.
+CROWDED = 0.25
 STATUSES = list(Status)
 
 
@@ -44,6 +47,7 @@ class Analysis:
     tones: Floats
     rms: float | None
     decays: list[Decay]
+    has_more_tones: bool  # than the estimates had room for
     overview: Overview | None
     hindsight: Hindsight | None
 
@@ -81,76 +85,102 @@ def analyse(
     samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
-    pipeline = Pipeline(settings, source)
-    overview = Overview(settings) if with_overview else None
-    hindsight = None
-    if source.forecast_s:
-        hindsight = Hindsight(source.forecast_s, pipeline.estimator, bool(settings.integrate))
+    replay = _Replay(recording, settings, source, with_overview, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
+    for t, y in _ticks(replay.blocks(show_progress), interval):
+        replay.tick(t, y, interval)
+    return replay.finish(list(derived))
 
-    def blocks() -> Iterator[tuple[Floats, Floats]]:
-        for batch, share in recording.read():
-            wraps.add(batch.values)
-            for block in pipeline.place(batch):
-                seas.add(*block)
+
+class _Replay:
+    """The pipeline, and all that watches it."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        source: NodeSettings,
+        with_overview: bool,
+        show_event: Callable[[float, str], None] | None,
+    ) -> None:
+        self._recording, self._settings, self._show_event = recording, settings, show_event
+        self._pipeline = Pipeline(settings, source)
+        self._overview = Overview(settings) if with_overview else None
+        self._hindsight: Hindsight | None = None
+        if source.forecast_s:
+            integrates = bool(settings.integrate)
+            self._hindsight = Hindsight(source.forecast_s, self._pipeline.estimator, integrates)
+        self._obstacles, self._wraps, self._levels = Obstacles(), Wraps(), Levels(settings)
+        self._seas, self._interleaving = SeaWatch(), Interleaving()
+        self._ticks, self._tones, self._decays = array("d"), array("d"), dict[int, Decay]()
+        self._start, self._last, self._duration = math.nan, math.nan, 0.0
+        self._crowded_ticks = 0
+
+    def blocks(self, show_progress: Callable[[float], None]) -> Iterator[tuple[Floats, Floats]]:
+        for batch, share in self._recording.read():
+            self._wraps.add(batch.values)
+            self._interleaving.add(batch)
+            for block in self._pipeline.place(batch):
+                self._seas.add(*block)
                 yield block
             show_progress(share)
-        yield pipeline.flush()
+        yield self._pipeline.flush()
 
-    ticks, tones, decays = array("d"), array("d"), dict[int, Decay]()
-    obstacles, wraps, seas, levels = Obstacles(), Wraps(), SeaWatch(), Levels(settings)
-    start, last, duration = math.nan, math.nan, 0.0
-    for t, y in _ticks(blocks(), interval):
-        pipeline.estimator.push(t, y)
-        _record(pipeline.estimate(), ticks, tones)
-        decays |= {decay.number: decay for decay in pipeline.estimator.decays}
-        if obstacle := pipeline.estimator.obstacle:
-            obstacles.add(obstacle)
-        if hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
-            hindsight.check(t, y, 1 / rate_hz)
-            if duration >= settings.horizon / 2:
-                hindsight.ask(1 / rate_hz)
-        if overview:
-            overview.add(t, y)
-        if overview and settings.integrate:
-            overview.add_integral(t, pipeline.estimator)
-        levels.read(pipeline.estimator, duration)
-        start = float(t[0]) if math.isnan(start) else start
+    def tick(self, t: Floats, y: Floats, interval: float) -> None:
+        pipeline, estimator = self._pipeline, self._pipeline.estimator
+        estimator.push(t, y)
+        _record(pipeline.estimate(), self._ticks, self._tones)
+        self._decays |= {decay.number: decay for decay in estimator.decays}
+        self._crowded_ticks += estimator.left_out > 0
+        if obstacle := estimator.obstacle:
+            self._obstacles.add(obstacle)
+        if self._hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
+            self._hindsight.check(t, y, 1 / rate_hz)
+            if self._duration >= self._settings.horizon / 2:
+                self._hindsight.ask(1 / rate_hz)
+        if self._overview:
+            self._overview.add(t, y)
+        if self._overview and self._settings.integrate:
+            self._overview.add_integral(t, estimator)
+        self._levels.read(estimator, self._duration)
+        self._start = float(t[0]) if math.isnan(self._start) else self._start
         for time, reason in pipeline.take_events():
-            if show_event:
-                show_event(time - start, reason)
+            if self._show_event:
+                self._show_event(time - self._start, reason)
         # Time that the clock takes back counts only once, unless it is a jump.
-        duration += float(t[-1] - (last if t[0] > last - interval else t[0]))
-        last = float(t[-1])
+        self._duration += float(t[-1] - (self._last if t[0] > self._last - interval else t[0]))
+        self._last = float(t[-1])
 
-    counters = pipeline.counters
-    if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
-        raise too_short(usable)
-    if recording.node_settings or pipeline.timeline.is_remarkable:
-        recording.note(pipeline.timeline.description)
-    for problem in filter(
-        None, (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
-    ):
-        recording.note(problem)
-    if advice := obstacles.advice(len(ticks) // 2):
-        recording.note(advice)
-    if not settings.wrap and (advice := wraps.advice()):
-        recording.note(advice)
-    if advice := seas.advice(settings.integrate):
-        recording.note(advice)
-    tables = np.reshape(ticks, (-1, 2)), np.reshape(tones, (-1, 1 + len(Tone._fields)))
-    return Analysis(
-        settings,
-        list(derived),
-        counters,
-        start,
-        duration,
-        *tables,
-        levels.rms,
-        list(decays.values()),
-        overview,
-        hindsight,
-    )
+    def finish(self, derived: list[str]) -> Analysis:
+        counters, ticks = self._pipeline.counters, np.reshape(self._ticks, (-1, 2))
+        if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
+            raise too_short(usable)
+        for note in filter(None, self._notes(len(ticks))):
+            self._recording.note(note)
+        return Analysis(
+            self._settings,
+            derived,
+            counters,
+            self._start,
+            self._duration,
+            ticks,
+            np.reshape(self._tones, (-1, 1 + len(Tone._fields))),
+            self._levels.rms,
+            list(self._decays.values()),
+            self._crowded_ticks > CROWDED * len(ticks),
+            self._overview,
+            self._hindsight,
+        )
+
+    def _notes(self, ticks: int) -> Iterator[str | None]:
+        pipeline = self._pipeline
+        if self._recording.node_settings or pipeline.timeline.is_remarkable:
+            yield pipeline.timeline.description
+        yield from (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
+        yield self._obstacles.advice(ticks)
+        yield None if self._settings.wrap else self._wraps.advice()
+        yield self._seas.advice(self._settings.integrate)
+        yield self._interleaving.advice()
 
 
 def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:

@@ -2,9 +2,11 @@
 
 import math
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,7 @@ class Finding:
     analysis: Analysis
     tones: list[LastingTone]
 
-    @property
+    @cached_property
     def clarity(self) -> float:
         """A tone's sigma, in bins, falls as it rises out of the noise. A broad peak's does not."""
         window = self.analysis.settings.horizon
@@ -83,8 +85,9 @@ def scan(
             result.passed_over["unreadable"] += 1
             result.problems.setdefault(str(error), signal)
             continue
-        result.findings = sorted([*result.findings, finding], key=lambda found: -found.clarity)
-        for undrawn in result.findings[MOST_DRAWN:]:
+        place = bisect(result.findings, -finding.clarity, key=lambda found: -found.clarity)
+        result.findings.insert(place, finding)
+        for undrawn in result.findings[max(place, MOST_DRAWN) :][:1]:
             undrawn.analysis = replace(undrawn.analysis, overview=None)
     return result
 

@@ -19,6 +19,8 @@ SEAS = {"min_hz": 0.04, "max_hz": 0.8, "window_s": 300.0}
 # Between these multiples of its peak, a sea's spectrum falls as the fifth power of frequency, and
 # that of its acceleration as the first.
 TAIL, STEEPEST_TAIL = (1.4, 2.4), 3.0
+# A sea is all but Gaussian, with a kurtosis of 3. Far more is a few bumps.
+MOST_KURTOSIS = 12.0
 GRAVITY, TOLERANCE = 9.81, 0.1
 
 
@@ -61,6 +63,9 @@ class SeaWatch:
         even = np.arange(t[0], t[-1], STEP_S)
         y = np.interp(even, t, self._sums[filled] / self._weights[filled])
         if (series := Series.of(even - even[-1], y, STEP_S, settings)) is None:
+            return None
+        squares = (series.values / (np.abs(series.values).max() + 1e-300)) ** 2
+        if np.mean(squares**2) > MOST_KURTOSIS * np.mean(squares) ** 2:
             return None
         split = split_spectrum(series, settings)
         is_motion = (split.hz > split.trough_hz) & (split.level > PROMINENCE * split.floor)

@@ -14,6 +14,7 @@ LASTING_SHARE = 0.25
 LASTING_WINDOWS = 4.0
 # A step skips this many sigmas, and this many of the tone's usual moves from tick to tick.
 STEP_CONTRAST = 5.0
+MOVING_SIGMAS, MOVING_SHARE = 20.0, 0.02
 TICK, HZ, SIGMA, AMPLITUDE, _, ID, DRIFT, DAMPING, ORDER = range(9)
 SUMMED_UP = [HZ, SIGMA, AMPLITUDE, DRIFT, DAMPING, ORDER]
 
@@ -28,7 +29,15 @@ class LastingTone(NamedTuple):
     drift_hz_per_s: float
     damping: float
     order: float
+    lowest_hz: float
+    highest_hz: float
     rows: Floats
+
+    @property
+    def moves(self) -> bool:
+        """Whether its median and sigma alone would mislead."""
+        width_hz = self.highest_hz - self.lowest_hz
+        return width_hz > max(MOVING_SIGMAS * self.sigma_hz, MOVING_SHARE * self.frequency_hz)
 
 
 def shaft_rows(analysis: Analysis) -> Floats:
@@ -76,7 +85,8 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
         else:
             continue
         hz, sigma, amplitude, drift, damping, order = typical[SUMMED_UP].tolist()
-        tones.append(LastingTone(hz, sigma, amplitude, share, drift, damping, order, rows))
+        span = float(rows[:, HZ].min()), float(rows[:, HZ].max())
+        tones.append(LastingTone(hz, sigma, amplitude, share, drift, damping, order, *span, rows))
     return sorted(tones, key=lambda tone: tone.frequency_hz)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from msfreq_ros.analysis.ringing import find_ringing
 from msfreq_ros.analysis.seas import Sea, SeaWatch
 from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
 from msfreq_ros.core.conditioning.intake import LARGEST
-from msfreq_ros.core.conditioning.sample_rate import typical_period
+from msfreq_ros.core.conditioning.sample_rate import RateMeter, typical_period
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
 from msfreq_ros.core.window import APART_BINS
 from msfreq_ros.recordings.recording import RecordingError, too_short
@@ -32,6 +34,8 @@ CLEAR_DB = 27.0
 # The band reaches this factor below and above the peaks, and stays clear of Nyquist.
 BELOW, ABOVE = 5.0, 4.0
 NYQUIST_SHARE = 0.9
+# Intervals above this percentile are too rare to shape the band.
+PAUSE_PERCENTILE = 98
 # More cycles of max_hz in a window than this make a tick slow.
 AFFORDABLE_CYCLES = 2000
 SAMPLES_WITHOUT_PEAK = 500
@@ -48,7 +52,8 @@ Block = tuple[Floats, Floats]
 
 
 class _Survey(NamedTuple):
-    rate_hz: float
+    rate_hz: float  # the lowest that the estimator will measure
+    pause_s: float  # that keeps coming between the samples; 0 if there is none
     duration_s: float
     peaks_hz: Floats
     peaks_db: Floats
@@ -87,6 +92,10 @@ def derive_settings(
     top = NYQUIST_SHARE * survey.rate_hz / 2
     if len(peaks):
         top = min(top, max(ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
+    # The filter before the estimator loses the samples beside a pause that is long for the band.
+    bridged = NYQUIST_SHARE * BRIDGED_CYCLES / survey.pause_s if survey.pause_s else math.inf
+    if bridged > survey.peaks_hz[survey.peaks_db > -MAJOR_DB].max(initial=low):
+        top = min(top, bridged)
     high = given.get("max_hz") or max(min(top, AFFORDABLE_CYCLES / usable), min(top, 2 * low))
     low = low or min(max(peaks.min() / BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2)
     derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MOST_CYCLES / high)}
@@ -194,7 +203,17 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
         hz, db = np.append(cycles / t[-1], hz), np.append(db.max() if len(db) else 0, db)
         clear_in_s = np.append(0, clear_in_s)
     db = db - db.max(initial=-math.inf)
-    return _Survey(1 / period, float(t[-1]), hz, db, clear_in_s, cycles)
+    pause_s = float(np.percentile(steps, PAUSE_PERCENTILE))
+    pause_s *= pause_s > longest_bridge(math.inf, period)
+    return _Survey(
+        _lowest_rate_hz(steps[steps > 0], period), pause_s, float(t[-1]), hz, db, clear_in_s, cycles
+    )
+
+
+def _lowest_rate_hz(steps: Floats, period: float) -> float:
+    """The estimator goes by its first few intervals, and then by batch after batch."""
+    measured = [later for _, later in RateMeter(Counters()).update(steps)]
+    return 1 / max(period, *measured[:1], *np.percentile(measured or [period], [90]))
 
 
 def _repetitions(y: Floats) -> float | None:

@@ -24,23 +24,29 @@ from msfreq_ros.cli.arguments import (
 from msfreq_ros.cli.main import complain, printable
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.core.errors import UsageError
-from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.settings import MOST_COUNTED_TONES, MOST_TONES, Settings
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
-from msfreq_ros.recordings.params_file import format_params, read_params
+from msfreq_ros.recordings.params_file import read_params
 
 OUTPUTS = ("csv", "plot", "write_params")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help=FILE_HELP)
+    title = "output; with several files, OUT.csv becomes OUT-FILE.csv"
+    add_flags(parser, title, csv_help="every tick's tones")
+
+
+def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str) -> None:
+    """`compare` takes these too."""
     add_selection(parser)
-    group = parser.add_argument_group("output; with several files, OUT.csv becomes OUT-FILE.csv")
-    group.add_argument("--json", action="store_true", help="print one JSON object a file")
+    group = parser.add_argument_group(outputs_title)
+    group.add_argument("--json", action="store_true", help="print each result as a line of JSON")
     group.add_argument(
         "--verbose", action="store_true", help="say when and why lock is lost, on standard error"
     )
-    group.add_argument("--csv", type=Path, metavar="OUT", help="every tick's tones")
+    group.add_argument("--csv", type=Path, metavar="OUT", help=csv_help)
     group.add_argument("--plot", type=Path, metavar="OUT", help="a figure: .png, .svg or .pdf")
     group.add_argument("--write-params", type=Path, metavar="OUT", help="a YAML for the node")
     parser.add_argument(
@@ -50,12 +56,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, [*Settings.options(), "rate_hz", *TIMING, "forecast_s", "extra_columns"])
 
 
-def run(arguments: argparse.Namespace) -> int:
+def gather_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings of the parameter file and the flags."""
     if arguments.node and not arguments.params:
         raise UsageError("--node chooses a section of a parameter file. Give --params too.")
     values = read_params(arguments.params, arguments.node) if arguments.params else {}
     values |= given_settings(arguments)
-    values = {name: ALL_OPTIONS[name].parse(value) for name, value in values.items()}
+    return {name: ALL_OPTIONS[name].parse(value) for name, value in values.items()}
+
+
+def run(arguments: argparse.Namespace) -> int:
+    values = gather_values(arguments)
     outputs = [_outputs(arguments, number) for number in range(len(arguments.files))]
     inputs = arguments.files + [arguments.params] * bool(arguments.params)
     check_outputs([path for paths in outputs for path in paths.values()], inputs)
@@ -84,8 +95,16 @@ def _outputs(arguments: argparse.Namespace, number: int) -> dict[str, Path]:
     return {name: p.parent / f"{p.stem}-{tag}{p.suffix}" for name, p in paths.items()}
 
 
-def _print_event(seconds: float, reason: str) -> None:
+def print_event(seconds: float, reason: str) -> None:
     tqdm.write(f"{seconds:10.6g} s  {reason}", sys.stderr)
+
+
+def _more_tones(settings: Settings) -> str:
+    remedy = (
+        "narrow the band" if settings.tones == MOST_TONES else f"give --tones, up to {MOST_TONES}"
+    )
+    listed = settings.tones or MOST_COUNTED_TONES
+    return f"The band holds more tones than the {listed} listed. To see them, {remedy}."
 
 
 def _analyze(
@@ -95,7 +114,7 @@ def _analyze(
     source = NodeSettings.parse(node_values)
     chosen = selection(arguments, node_values.get("field"), source)
     with open_recording(path, chosen) as recording, progress(path) as show:
-        timing, tell = recording.timing(source), _print_event if arguments.verbose else None
+        timing, tell = recording.timing(source), print_event if arguments.verbose else None
         analysis = analyse(recording, given, timing, "plot" in outputs, show, show_event=tell)
         tones, settings = lasting_tones(analysis), analysis.settings
         if not (settings.orders or settings.method == "ringdown"):
@@ -103,6 +122,8 @@ def _analyze(
             ringing = ringing_at_a_glance(*start)
             if offer := ringing.offer if ringing else offer_orders(tones):
                 recording.note(offer)
+    if analysis.has_more_tones and not settings.orders:
+        recording.note(_more_tones(settings))
     if arguments.json:
         for note in recording.notes:
             print(printable(f"{path}: {note}"), file=sys.stderr)
@@ -119,9 +140,7 @@ def _analyze(
             if name == "csv":
                 report.write_csv(partial, analysis, source.extra_columns)
             elif name == "write_params":
-                kept = {k: v for k, v in node_values.items() if v is not None}
-                parameters = analysis.settings.given() | kept | recording.node_settings
-                partial.write_text(format_params(parameters, f"{path.name}: {recording.name}"))
+                report.write_params(partial, path, recording, analysis.settings, node_values)
             else:
                 from msfreq_ros.cli.figure import draw
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -57,6 +58,12 @@ class TimeAxis(NamedTuple):
 def plain_text(name: str) -> str:
     """A name is not mathtext."""
     return printable(name).replace("$", r"\$")
+
+
+def log_frequencies(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -161,9 +168,7 @@ def draw_tones(axes: Axes, time: TimeAxis, analysis: Analysis, tones: list[Lasti
         axes.plot(times, hz, color=colour, linewidth=1.4, label=label)
     if overview.logarithmic:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
+        log_frequencies(axes.yaxis)
     axes.set(ylabel="frequency, Hz", ylim=overview.edges_hz[[0, -1]])
     axes.set_xlim(min(0, times.min()), times.max())
 

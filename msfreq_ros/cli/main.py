@@ -3,8 +3,10 @@
 import argparse
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -15,6 +17,7 @@ from msfreq_ros.threads import limit_blas_threads
 COMMANDS = {
     "scan": "look at every signal in a recording, and list the clearest first",
     "analyze": "find the frequencies in one signal of a recording",
+    "compare": "measure by how much each tone has changed from one recording to another",
     "play": "publish a recording on a topic, with its own stamps",
     "demo": "run a simulated sensor through DDS into the real node",
     "paper": "run the paper's four experiments",
@@ -35,6 +38,16 @@ def complain(text: str) -> None:
     print(printable(f"msfreq: {text}"), file=sys.stderr)
 
 
+@contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """Left to itself, SIGTERM skips all cleaning up of half-written and temporary files."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     limit_blas_threads()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -53,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.add_arguments(command)
                 command.set_defaults(run=module.run)
         arguments = parser.parse_args(words)
-        return int(arguments.run(arguments))
+        with _exit_on_sigterm():
+            return int(arguments.run(arguments))
     except UsageError as error:
         complain(str(error))
         return 2

@@ -10,12 +10,14 @@ import numpy as np
 
 from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.analysis.summary import ID, TICK, LastingTone, shaft_rows
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.recordings.params_file import format_params
 from msfreq_ros.recordings.recording import Recording
 from msfreq_ros.ros.tones import EXTRA_COLUMNS
 
 FORMAT_VERSION = 1
 CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
-MOST_ROWS, MOST_DECAY_ROWS = 12, 60
+MOST_ROWS, MOST_DECAY_ROWS = 16, 60
 
 
 def as_text(
@@ -37,20 +39,23 @@ def as_text(
     ]
     if not tones:
         return "\n".join([*lines, f"  {_advice_without_tones(recording, analysis)}"])
-    headings = ("frequency Hz", "period s", "sigma Hz", "amplitude", "present", "from s", "to s")
+    headings = ("frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude")
     extra = extra or bool(settings.orders or analysis.decays)
-    lines.append("".join(f"{h:>14}" for h in headings + ("drift Hz/s", "damping", "order") * extra))
+    further = ("present", "from s", "to s") + ("drift Hz/s", "damping", "order") * extra
+    lines.append("  " + "".join(f"{heading:>12}" for heading in headings + further))
     shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MOST_ROWS]
-    for hz, sigma, amplitude, share, drift, damping, order, rows in sorted(
-        shown, key=lambda tone: tone.frequency_hz
-    ):
-        first, last = analysis.ticks[rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
+    for tone in sorted(shown, key=lambda tone: tone.frequency_hz):
+        first, last = analysis.ticks[tone.rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
+        order = f"{tone.order:g}" if tone.order else ""
         lines.append(
-            f"{hz:14.6g}{1 / hz:14.5g}{sigma:14.2g}{amplitude:14.4g}"
-            f"{share:14.0%}{first:14.4g}{last:14.4g}"
-            + f"{drift:14.2g}{damping:14.2g}{f'{order:g}' if order else '':>14}".rstrip()
+            f"{tone.frequency_hz:14.6g}{1 / tone.frequency_hz:12.5g}{tone.sigma_hz:12.2g}"
+            f"{tone.lowest_hz:12.5g}{tone.highest_hz:12.5g}{tone.amplitude:12.4g}"
+            f"{tone.share:12.0%}{first:12.4g}{last:12.4g}"
+            + f"{tone.drift_hz_per_s:12.2g}{tone.damping:12.2g}{order:>12}".rstrip()
             * extra
         )
+    if any(tone.moves for tone in shown):
+        lines.append("  A frequency has moved: read its range. Sigma is that of a single estimate.")
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")
     return "\n".join(lines + _decay_table(analysis))
@@ -138,9 +143,12 @@ def tone_objects(tones: list[LastingTone]) -> list[dict[str, float]]:
     return [{k: v for k, v in tone._asdict().items() if k != "rows"} for tone in tones]
 
 
+def settings_object(settings: Settings) -> dict[str, Any]:
+    return {name: ".inf" if v == math.inf else v for name, v in settings.given().items()}
+
+
 def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone]) -> str:
     counters = analysis.counters
-    settings = {k: ".inf" if v == math.inf else v for k, v in analysis.settings.given().items()}
     result: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "file": str(path),
@@ -152,7 +160,7 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         "duration_s": analysis.duration_s,
         "locked_fraction": analysis.locked_fraction,
         "rms": analysis.rms,
-        "settings": settings,
+        "settings": settings_object(analysis.settings),
         "tones": tone_objects(tones),
         "notes": recording.notes,
     }
@@ -164,6 +172,14 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         score = analysis.hindsight.score()
         result["forecast"] = score._asdict() if score else None
     return json.dumps(result, allow_nan=False)
+
+
+def write_params(
+    path: Path, source: Path, recording: Recording, settings: Settings, node_values: dict[str, Any]
+) -> None:
+    kept = {name: value for name, value in node_values.items() if value is not None}
+    parameters = settings.given() | kept | recording.node_settings
+    path.write_text(format_params(parameters, f"{source.name}: {recording.name}"))
 
 
 def write_csv(path: Path, analysis: Analysis, extra: bool) -> None:

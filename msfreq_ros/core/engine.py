@@ -53,6 +53,11 @@ class Engine:
         """The free decays that the latest estimate found, or measured again."""
         return self._method.decays if isinstance(self._method, RingdownMethod) else []
 
+    @property
+    def left_out(self) -> int:
+        """How many tones in the band the latest estimate had no room for."""
+        return self._method.left_out if isinstance(self._method, RefinedMethod) else 0
+
     def take_events(self) -> list[Event]:
         return self._ledger.journal.take()
 

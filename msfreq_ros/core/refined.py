@@ -68,6 +68,10 @@ class RefinedMethod:
         return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
 
     @property
+    def left_out(self) -> int:
+        return self._reporter.left_out
+
+    @property
     def _fitted(self) -> list[Candidate]:
         """The last search's tones that have no track."""
         return self._findings.kinds.candidates() if self._findings else []

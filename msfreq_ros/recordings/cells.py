@@ -18,7 +18,8 @@ _GROUPED = {
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MOMENT = re.compile(
     r"(?:(?P<date>(\d{1,4}|[a-z]{3,9})[-/. ](\d{1,2}|[a-z]{3,9})(?:[-/. ]|, )(\d{1,4}))[t _,]*)?"
-    r"(?:(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
+    r"(?:(?P<h>\d{1,2}):(?P<m>\d{1,2})(?::(?P<s>\d{1,2})(?:(?P<mark>[.,:])(?P<part>\d+))?)?"
+    r" ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_m>\d\d)?)?)?",
     re.ASCII,
 )
@@ -68,8 +69,11 @@ def date_part(cell: str) -> str | None:
     return match["date"] if match else None
 
 
-def moment(cell: str, day_first: bool) -> float:
-    """Return Unix seconds, or seconds from midnight if there is no date; NaN if it is neither."""
+def moment(cell: str, day_first: bool, in_ms: bool = False) -> float:
+    """Return Unix seconds, or seconds from midnight if there is no date; NaN if it is neither.
+
+    What follows the seconds is their decimals, or else a number of milliseconds.
+    """
     match = _MOMENT.fullmatch(cell.strip().lower())
     if not match or not (match["date"] or match["h"]):
         return math.nan
@@ -78,7 +82,8 @@ def moment(cell: str, day_first: bool) -> float:
         hours = hours % 12 + 12 * (match["half"] == "pm")
     if zone := match["zone"]:
         hours, minutes = hours - int(zone), minutes - int(zone[0] + (match["zone_m"] or "0"))
-    seconds = 3600 * hours + 60 * minutes + float((match["s"] or "0").replace(",", "."))
+    decimals = (match["part"] or "").zfill(3 if in_ms or match["mark"] == ":" else 1)
+    seconds = 3600 * hours + 60 * minutes + float(f"{match['s'] or 0}.{decimals}")
     try:
         return seconds + (
             _days(match[2], match[3], match[4], day_first) * DAY_S if match["date"] else 0

@@ -37,8 +37,9 @@ def refuse_foreign(head: bytes, suffix: str) -> None:
             raise RecordingError(f"This is {name}, which msfreq does not read. {remedy}")
 
 
-def install_command(requirement: str) -> str:
-    command = f"{sys.executable} -m pip install {shlex.quote(requirement)}"
+def install_command(*words: str) -> str:
+    """No caller may let pip replace NumPy: a newer one breaks the system's SciPy, and the node."""
+    command = f"{sys.executable} -m pip install {shlex.join(words)}"
     # Ubuntu 24.04 lets pip touch its Python only when told to, and 22.04 has no flag for it.
     is_system = sys.prefix == sys.base_prefix
     return f"PIP_BREAK_SYSTEM_PACKAGES=1 {command} --user" if is_system else command

@@ -1,6 +1,7 @@
 """LabVIEW measurement files (.lvm): a file header, then segments with a header and rows each."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from typing import NamedTuple
@@ -27,6 +28,8 @@ TIME_COLUMN = "X_Value"
 PAUSE = 0.5
 # X values and Delta_X that differ by this share are worth a note.
 CONFLICT = 1e-3
+# So is a Delta_X that may have been rounded by this share.
+COARSE = 1e-4
 Row = list[str]
 # A row's header, X value and value; an empty cell has none.
 Cell = tuple["_Header", str, float | None]
@@ -40,6 +43,7 @@ class _Header(NamedTuple):
     column: int
     x_column: int | None
     step: float  # Delta_X
+    rounding: float  # half its last digit
     offset: float  # X0
     written: float  # Date and Time
     unit: str
@@ -147,6 +151,7 @@ def _header(facts: dict[str, tuple[int, Row]], names: Row, column: int, line: in
         column,
         x_column if fact("Delta_X") == fact("Delta_X", x_column + 1) else None,
         _number(fact("Delta_X")),
+        _rounding(fact("Delta_X")),
         _number(fact("X0") or "0"),
         cells.moment(f"{fact('Date')} {fact('Time')}", day_first=False),
         named_unit(fact("X_Unit_Label")) or "s",
@@ -161,7 +166,8 @@ def _samples(
     for header, segment in groupby(column, key=lambda cell: cell[0]):
         head = list(islice(segment, BLOCK))
         unit_s = TIME_UNITS[selection.time_unit or header.unit]
-        step, first_x = _spacing(header, [x for _, x, _ in head if x], recording)
+        given_step = 1 / (selection.sample_rate_hz * unit_s) if selection.sample_rate_hz else None
+        step, first_x = _spacing(header, [x for _, x, _ in head if x], given_step, recording)
         header = header._replace(offset=header.offset if first_x is None else first_x)
         if last:
             later = (header.offset - last.offset) * unit_s or header.written - last.written
@@ -179,7 +185,9 @@ def _samples(
                 yield start + x * unit_s, value
 
 
-def _spacing(header: _Header, texts: list[str], recording: Recording) -> tuple[float, float | None]:
+def _spacing(
+    header: _Header, texts: list[str], given_step: float | None, recording: Recording
+) -> tuple[float, float | None]:
     """Return the usual step, and the first X value if these can time the samples one by one."""
     x = np.array([_number(text) for text in texts])
     steps = np.diff(x[np.isfinite(x)])
@@ -188,18 +196,33 @@ def _spacing(header: _Header, texts: list[str], recording: Recording) -> tuple[f
         # Rounded X values still show a Delta_X that is off by more than their rounding.
         step = float(np.mean(steps[steps < 2.5 * np.median(steps)] if is_fine else steps))
         agrees = abs(step - header.step) * len(steps) <= 2 * steps[steps > 0].min()
-        if is_fine or not agrees:
+        if is_fine or not (agrees or given_step):
             conflict = abs(step / (header.step or math.inf) - 1) > CONFLICT
             stale = f" Delta_X says {header.step:g}, which they contradict." * conflict
             recording.note(f"Time is from the X values: {step:.4g} {header.unit} a sample.{stale}")
             return step, float(x[np.isfinite(x)][0]) if is_fine else None
+    if given_step:
+        recording.note(f"Time is from the sample rate as given; Delta_X says {header.step:g}.")
+        return given_step, None
     if not 0 < header.step < math.inf:
         raise RecordingError(
             f"Line {header.step_line}: the segment gives no Delta_X above 0 for this channel. "
-            "Write the time between samples there, or save it with headers."
+            "Give --sample-rate-hz, or save it with headers."
         )
-    recording.note(f"Time is from Delta_X: {header.step:g} {header.unit} a sample.")
+    error = header.rounding / header.step
+    coarse = (
+        f" With so few digits, every frequency may be off by {100 * error:.2g} %, which sigma does "
+        "not show. Give --sample-rate-hz if you know it."
+    )
+    recording.note(
+        f"Time is from Delta_X: {header.step:g} {header.unit} a sample.{coarse * (error > COARSE)}"
+    )
     return header.step, None
+
+
+def _rounding(text: str) -> float:
+    digits = re.fullmatch(r"\d*[.,](\d+)(?:[eE]([-+]?\d{1,2}))?", text)
+    return 0.5 * 10.0 ** (int(digits[2] or 0) - len(digits[1])) if digits else 0.0
 
 
 def _cell(row: Row, column: int | None) -> str:

@@ -20,6 +20,7 @@ from msfreq_ros.recordings.recording import (
     Selection,
     Signal,
     array_recording,
+    cause_of,
     choice_error,
     no_time_signal,
     too_large,
@@ -52,7 +53,8 @@ class MatFile:
                 self._vectors = apart.submit(_load, path).result()
         except Exception as error:
             raise RecordingError(
-                f"The MATLAB file is damaged ({error!s:.100}). Copy it again, or save it with -v7."
+                f"The MATLAB file is damaged ({cause_of(error)}). "
+                "Copy it again, or save it with -v7."
             ) from None
         if not self._vectors:
             raise RecordingError(
@@ -76,6 +78,8 @@ class MatFile:
             t = self._vectors[clock][:2000].astype(float)
             unit_s, how = find_unit(clock, named_unit(clock), t[np.isfinite(t)], selection)
             recording.uses.add("time_unit")
+            clock = clock if unit_s else None
+        if clock:
             recording.note(f"Time is {clock}, {how}.")
         elif selection.sample_rate_hz:
             unit_s = 1 / selection.sample_rate_hz

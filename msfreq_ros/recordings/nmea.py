@@ -1,4 +1,4 @@
-"""Logs of a ship's motion unit: NMEA sentences, each after the time at which it was logged."""
+"""NMEA logs of a ship's motion unit or satellite receiver."""
 
 import math
 import re
@@ -24,15 +24,16 @@ from msfreq_ros.recordings.time_unit import find_unit
 
 # Each field's place between the commas. Angles are in degrees, and heave in metres.
 SENTENCES = {
-    "PSXN,23": {"roll": 2, "pitch": 3, "heave": 5},
-    "PASHR": {"roll": 4, "pitch": 5, "heave": 6},
+    "PSXN,23": {"heave": 5, "roll": 2, "pitch": 3},
+    "PASHR": {"heave": 6, "roll": 4, "pitch": 5},
+    "GGA": {"altitude": 9},
 }
-FIELDS = "heave", "roll", "pitch"
+GGA_FIX = 6  # 0 where the receiver has none
 # A motion unit sends about so many other sentences, of position and quality, for each of ours.
 SENTENCES_PER_SAMPLE = 8
 _SENTENCE = re.compile(r"\$([A-Z]{4,6},[^$*\r\n]*)(?:\*([0-9A-Fa-f]{1,2}))?")
 # Ashtech receivers send other things as $PASHR too, with a word in place of the time of day.
-_MOTION = re.compile(r"PSXN,23(?=,)|PASHR(?=,[\d.]*,)")
+_MOTION = re.compile(r"PSXN,23(?=,)|PASHR(?=,[\d.]*,)|G[A-Z]GGA(?=,)|INGGA(?=,)")
 
 
 def is_nmea(lines: Lines) -> bool:
@@ -51,12 +52,12 @@ class NmeaLog:
         self._kinds = sorted({kind[0] for m in self._head if (kind := _MOTION.match(m[1]))})
         if not self._kinds:
             raise RecordingError(
-                "The NMEA log has no $PSXN,23 or $PASHR sentence. Log the motion unit."
+                "The NMEA log has no $PSXN,23, $PASHR or GGA sentence. Log the motion unit."
             )
 
     def signals(self, selection: Selection) -> list[Signal]:
         kinds = [self._kind(selection)] if selection.topic else self._kinds
-        return [Signal(kind, field) for kind in kinds for field in FIELDS]
+        return [Signal(kind, field) for kind in kinds for field in _places(kind)]
 
     def open(self, selection: Selection) -> Recording:
         def read() -> Iterator[tuple[Batch, float]]:
@@ -64,8 +65,10 @@ class NmeaLog:
 
         lines, kind = self._lines, self._kind(selection)
         field = (selection.field or selection.field_hint or "").lower()
-        if field not in FIELDS:
-            raise choice_error("Name the motion to read.", (("--field", name) for name in FIELDS))
+        if not selection.field and len(_places(kind)) == 1:
+            (field,) = _places(kind)
+        if field not in _places(kind):
+            raise choice_error("Name the motion to read.", (("--field", f) for f in _places(kind)))
         uses = {"topic", "series", "date_order"}
         recording = Recording(f"${kind} {field}", read, uses=uses, share=lines.share)
         prefixes = [m.string[: m.start()] for m in self._head if m[1].startswith(kind)]
@@ -73,6 +76,7 @@ class NmeaLog:
         unit_s = 1.0
         if len(numbers := numbers[np.isfinite(numbers)]) > max(len(prefixes[:SAMPLE_LINES]) / 2, 1):
             unit_s, how = find_unit("", None, numbers, selection)
+            unit_s = unit_s or math.nan
             uses.add("time_unit")
             recording.note(f"Time is the number before each sentence, {how}.")
         read_stamp = partial(_stamp, selection.date_order, unit_s)
@@ -80,9 +84,18 @@ class NmeaLog:
 
     def _kind(self, selection: Selection) -> str:
         named = [k for k in self._kinds if (selection.topic or k).upper().lstrip("$") == k]
+        if not selection.topic:  # a motion unit's own heave goes before a receiver's altitude
+            field = (selection.field or selection.field_hint or "").lower()
+            with_field = [k for k in named if field in _places(k)]
+            named = with_field or [k for k in named if "heave" in _places(k)] or named
         if len(named) != 1:
             raise choice_error("Name the sentence to read.", (("--topic", k) for k in self._kinds))
         return named[0]
+
+
+def _places(kind: str) -> dict[str, int]:
+    """GGA comes after two letters for who sends it."""
+    return SENTENCES.get(kind) or SENTENCES["GGA"]
 
 
 def _samples(
@@ -102,7 +115,9 @@ def _samples(
             corrupt += 1
             continue
         time = read_stamp(line[: sentence.start()], number)
-        if math.isnan(time) and kind == "PASHR":  # it has a time of day of its own
+        if field == "altitude" and parts[GGA_FIX : GGA_FIX + 1] in (["0"], [""]):
+            continue
+        if math.isnan(time) and kind != "PSXN,23":  # it has a time of day of its own
             time = cells.moment(f"{parts[1][:2]}:{parts[1][2:4]}:{parts[1][4:]}", False)
         if math.isnan(time):
             raise RecordingError(
@@ -110,7 +125,7 @@ def _samples(
                 "Log each line with an ISO 8601 or a Unix time."
             )
         days += time < cells.DAY_S / 2 < last - time  # a time of day has passed midnight
-        last, text = time, "".join(parts[SENTENCES[kind][field] :][:1])
+        last, text = time, "".join(parts[_places(kind)[field] :][:1])
         yield time + days * cells.DAY_S, cells.number(text, ".")
     if corrupt:
         recording.note(f"Skipped {corrupt} sentences with a bad or missing checksum.")

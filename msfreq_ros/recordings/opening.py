@@ -7,7 +7,9 @@ from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 from pathlib import Path
 
-from msfreq_ros.recordings import labview, matlab, nmea, ulog
+import numpy as np
+
+from msfreq_ros.recordings import labview, matlab, nmea, ulog, wav
 from msfreq_ros.recordings.foreign import install_command, refuse_foreign
 from msfreq_ros.recordings.norm import norm_parts, open_norm
 from msfreq_ros.recordings.recording import (
@@ -19,7 +21,6 @@ from msfreq_ros.recordings.recording import (
 )
 from msfreq_ros.recordings.table.reader import TableFile
 from msfreq_ros.recordings.text import Lines
-from msfreq_ros.recordings.wav import WavFile
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".zstd", ".active")
 ROSBAGS = (0, 11, 9), (0, 12)  # from, and below
@@ -64,8 +65,8 @@ def _file_reader(path: Path, selection: Selection, most_samples: int | None) -> 
     with path.open("rb") as file:
         head, suffix = file.read(128), path.suffix.lower()
     refuse_foreign(head, suffix)
-    if head.startswith((b"RIFF", b"RIFX", b"RF64")) or suffix == ".wav":
-        return WavFile(path, most_samples)
+    if head.startswith(tuple(wav.BYTE_ORDERS)) or suffix == ".wav":
+        return wav.WavFile(path, most_samples)
     if head.startswith(ulog.MAGIC):
         return ulog.ULogFile(path, selection, most_samples)
     if matlab.is_matlab(head, suffix):
@@ -88,5 +89,5 @@ def _check_rosbags() -> None:
     wanted = "rosbags>={},<{}".format(*(".".join(map(str, limit)) for limit in ROSBAGS))
     raise RecordingError(
         f"Reading bags needs {wanted}, and {found or 'none'} is installed. "
-        f"Run: {install_command(wanted)}"
+        f"Run: {install_command(wanted, f'numpy=={np.__version__}')}"
     )

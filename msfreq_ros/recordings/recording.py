@@ -36,6 +36,11 @@ class Selection:
     date_order: str | None = None
     sample_rate_hz: float | None = None
     stamp_field: str | None = None
+    stated_rate_hz: float | None = None  # by the file itself
+
+    @property
+    def rate_hz(self) -> float | None:
+        return self.sample_rate_hz or self.stated_rate_hz
 
 
 @dataclass
@@ -100,6 +105,11 @@ def array_recording(
 
 def plain_batch(t: Floats, y: Floats) -> Batch:
     return Batch(t, t, np.ones(len(t), dtype=int), y)
+
+
+def cause_of(error: BaseException) -> str:
+    """Return a library's words for what went wrong. Some errors have only their kind."""
+    return str(error).strip(". ")[:150] or type(error).__name__
 
 
 def too_short(count: int) -> RecordingError:

@@ -12,8 +12,10 @@ from msfreq_ros.recordings.recording import Selection, choice_error
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # Unix time from 2001 to 2038, in any unit, is told by its size.
 EPOCH_S = 1e9, 2**31
-# Spreadsheets keep a date as days since 1900.
-SPREADSHEET_DAYS = 25_000, 75_000
+# Spreadsheets keep a date as days since 1900, and MATLAB since the year 0.
+SPREADSHEET_DAYS, MATLAB_DAYS = (25_000, 75_000), (700_000, 760_000)
+# A unit matches a sample rate within this factor, or that if the times are whole numbers.
+SAME_RATE, SAME_RATE_IF_TICKS = 2.0, 1.2
 # A device that counts ticks samples at a rate between these, Hz.
 DEVICE_RATES = 0.9, 20_000
 _SPELLINGS = {
@@ -26,7 +28,7 @@ _SPELLINGS = {
     "d": "d|days?",
 }
 _TIME_WORDS = re.compile(
-    r"t|ts|\w*time\w*|\w*stamp|date|epoch|elapsed|zeit|temps|tiempo|tempo|tijd|czas"
+    r"t|ts|\w*time\w*|\w*stamp|date|datenum|epoch|elapsed|zeit|temps|tiempo|tempo|tijd|czas"
 )
 _FREQUENCY_WORDS = re.compile(r"f|fre[qc]\w*|fréq\w*|[km]?hz|hertz")
 
@@ -64,9 +66,19 @@ def trend(values: Floats) -> int:
 
 
 def find_unit(name: str, stated: str | None, values: Floats, selection: Selection) -> TimeUnit:
-    """Take the unit from the flag, the file's own word, the sample rate or the values, in turn."""
-    step, rate = np.median(np.abs(np.diff(values))), selection.sample_rate_hz or math.nan
-    matched = [unit for unit, seconds in TIME_UNITS.items() if 0.5 < step * seconds * rate < 2]
+    """Take the unit from the flag, the file's own word, the sample rate or the values, in turn.
+
+    Whole numbers that fit no unit at the given rate are a device's ticks. If those are uneven, the
+    unit is 0: they cannot time the samples.
+    """
+    step, rate = np.median(np.abs(np.diff(values))), selection.rate_hz or math.nan
+    are_ticks = not (values % 1).any()
+    # The mean step sees through repeated stamps, and the median through pauses.
+    periods = np.array([step, np.ptp(values) / max(len(values) - 1, 1)]) * rate
+    limit = math.log(SAME_RATE_IF_TICKS if are_ticks else SAME_RATE)
+    matched = [
+        u for u, s in TIME_UNITS.items() if (np.abs(np.log(periods * s + 1e-300)) < limit).any()
+    ]
     for unit, why in (
         (selection.time_unit, "as given"),
         (stated, "as its header says"),
@@ -74,6 +86,14 @@ def find_unit(name: str, stated: str | None, values: Floats, selection: Selectio
     ):
         if unit:
             return TimeUnit(TIME_UNITS[unit], f"in {unit} ({why})")
+    if selection.rate_hz and are_ticks and not _unix_units(values):
+        if not selection.sample_rate_hz:
+            flags = [("--time-unit", unit) for unit in _plausible_units(words(name), values)]
+            problem = f"The header says {rate:g} Hz, but the time steps by {step:g}."
+            raise choice_error(problem, [("--sample-rate-hz", f"{rate:g}"), *flags])
+        is_even = step and np.mean(np.abs(np.abs(np.diff(values)) / step - 1) < 0.1) > 0.9
+        seconds = 1 / (step * rate) if is_even else 0.0
+        return TimeUnit(seconds, f"in ticks of {seconds:.6g} s (to match the sample rate)")
     units = _plausible_units(words(name), values)
     if len(units) > 1:
         rates = " or ".join(f"{1 / (step * TIME_UNITS[unit] or math.inf):.4g}" for unit in units)
@@ -83,6 +103,11 @@ def find_unit(name: str, stated: str | None, values: Floats, selection: Selectio
     return TimeUnit(TIME_UNITS[units[0]], how)
 
 
+def _unix_units(values: Floats) -> list[str]:
+    size = float(np.median(np.abs(values)))
+    return [u for u, s in TIME_UNITS.items() if s <= 1 and EPOCH_S[0] < size * s < EPOCH_S[1]]
+
+
 def _plausible_units(name_words: list[str], values: Floats) -> list[str]:
     """Return the units that these rising values may well be in."""
     steps = np.abs(np.diff(values))
@@ -90,9 +115,16 @@ def _plausible_units(name_words: list[str], values: Floats) -> list[str]:
         float(np.median(np.abs(values))),
         float(np.median(steps[steps > 0]) if steps.any() else 0),
     )
-    if "date" in name_words and SPREADSHEET_DAYS[0] < size < SPREADSHEET_DAYS[1]:
+    is_spreadsheets, is_matlabs = (
+        low < size < high for low, high in (SPREADSHEET_DAYS, MATLAB_DAYS)
+    )
+    is_named = bool({"date", "datenum"} & set(name_words))
+    is_too_fine = 0 < step < 1 / DEVICE_RATES[1]  # for seconds
+    if (is_named and is_spreadsheets) or (is_matlabs and (is_named or is_too_fine)):
         return ["d"]
-    unix = [u for u, s in TIME_UNITS.items() if s <= 1 and EPOCH_S[0] < size * s < EPOCH_S[1]]
+    if (is_spreadsheets and is_too_fine) or (is_matlabs and (values % 1).any()):
+        return ["s", "d"]
+    unix = _unix_units(values)
     # Loggers that count seconds use fractions of them, or steps of one or of whole minutes.
     if unix and (unix != ["s"] or step < 60):
         return unix

@@ -18,6 +18,7 @@ from msfreq_ros.recordings.recording import (
     Selection,
     Signal,
     array_recording,
+    cause_of,
     choice_error,
     too_large,
 )
@@ -85,7 +86,7 @@ def _load(path: Path) -> Any:
         from pyulog import ULog
     except ImportError:
         raise RecordingError(
-            f"Reading ULog needs pyulog. Run: {install_command('pyulog')}"
+            f"Reading ULog needs pyulog. Run: {install_command('--no-deps', 'pyulog')}"
         ) from None
     if (size := path.stat().st_size) > LARGEST_IN_MEMORY:
         raise too_large(size)
@@ -93,7 +94,9 @@ def _load(path: Path) -> Any:
         with redirect_stdout(io.StringIO()):  # it prints its warnings
             return ULog(str(path))
     except Exception as error:  # a damaged file can make it raise almost anything
-        raise RecordingError(f"The ULog file is damaged ({error!s:.100}). Copy it again.") from None
+        raise RecordingError(
+            f"The ULog file is damaged ({cause_of(error)}). Copy it again."
+        ) from None
 
 
 def _is_fifo(columns: Columns) -> bool:
@@ -103,7 +106,7 @@ def _is_fifo(columns: Columns) -> bool:
 def _fields(columns: Columns) -> list[str]:
     if _is_fifo(columns):
         return [name.removesuffix("[0]") for name in columns if name.endswith("[0]")]
-    return [name for name in columns if not re.match("timestamp|_padding", name)]
+    return [name for name in columns if not re.search(r"(^|\.)(timestamp|_padding)", name)]
 
 
 def _stamp_field(columns: Columns) -> str:

@@ -1,13 +1,13 @@
-"""WAV files, scaled so that full scale is 1."""
+"""WAV files, scaled so that full scale is 1.
+
+The header is read here: SciPy 1.8 knows no RF64, and no SciPy reads a file that was not closed.
+"""
 
 import struct
-import warnings
-from contextlib import suppress
-from io import BytesIO
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from scipy.io import wavfile
 
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.recordings.recording import (
@@ -19,70 +19,99 @@ from msfreq_ros.recordings.recording import (
     choice_error,
 )
 
-# What SciPy raises on damaged files.
-_UNREADABLE = ValueError, TypeError, EOFError, NameError, ArithmeticError, struct.error
+BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"RIFX": ">"}
+PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+# The longest `fmt ` chunk has 40 bytes, and no more of any chunk is read.
+LONGEST_FORMAT = 40
+MOST_CHUNKS = 1000
+
+
+class _Header(NamedTuple):
+    order: str
+    is_float: bool
+    channels: int
+    rate_hz: int
+    width: int  # of a sample, in bytes
+    start: int
+    size: int  # of the samples, as declared
 
 
 class WavFile:
     def __init__(self, path: Path, most_samples: int | None) -> None:
-        self._rate_hz, frames, self._mended = _load(path)
-        if self._rate_hz <= 0 or not len(frames):
+        with path.open("rb") as file:
+            self._header = header = _read_header(file)
+        there = path.stat().st_size - header.start
+        self._is_cut = not 0 < header.size <= there  # a recorder writes the size last
+        frames = (there if self._is_cut else header.size) // (header.channels * header.width)
+        if not frames:
             raise RecordingError(
                 "The WAV file holds no samples. Check that the recording was saved."
             )
-        self._frames, self._most = frames.reshape(len(frames), -1), most_samples
+        shape = frames, header.channels, header.width
+        self._bytes, self._most = np.memmap(path, np.uint8, "r", header.start, shape), most_samples
 
     def signals(self, selection: Selection) -> list[Signal]:
-        return [Signal(None, str(number + 1)) for number in range(self._frames.shape[1])]
+        return [Signal(None, str(number + 1)) for number in range(self._header.channels)]
 
     def open(self, selection: Selection) -> Recording:
-        frames, channel = self._frames, _channel(self._frames.shape[1], selection.field)
-        full_scale = 1.0 if frames.dtype.kind == "f" else 2.0 ** (8 * frames.dtype.itemsize - 1)
-        zero = full_scale if frames.dtype.kind == "u" else 0.0
-
         def samples(block: slice) -> tuple[Floats, Floats]:
-            t = np.arange(block.start, block.stop) / self._rate_hz
-            return t, (frames[block, channel].astype(float) - zero) / full_scale
+            t = np.arange(block.start, block.stop) / self._header.rate_hz
+            return t, _values(self._bytes[block, channel], self._header)
 
-        recording = array_recording(f"channel {channel + 1}", len(frames), self._most, samples)
-        if self._mended:
+        channel = _channel(self._header.channels, selection.field)
+        recording = array_recording(f"channel {channel + 1}", len(self._bytes), self._most, samples)
+        if self._is_cut:
             recording.note("The file is cut off or was not closed; read what is whole.")
         return recording
 
 
-def _load(path: Path) -> tuple[int, np.ndarray, bool]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of chunks that hold no sound
-        with suppress(*_UNREADABLE):
-            rate_hz, frames = wavfile.read(path, mmap=True)
-            if len(frames):
-                return rate_hz, frames, False
-        try:  # 24-bit and cut-off files cannot be mapped
-            data = bytearray(path.read_bytes())
-            mended = _mend_sizes(data)
-            rate_hz, frames = wavfile.read(BytesIO(data))
-        except _UNREADABLE as error:
-            raise RecordingError(
-                f"Not a readable WAV file ({error}). Export it again as PCM or float."
-            ) from None
-    return rate_hz, frames, mended
+def _read_header(file: BinaryIO) -> _Header:
+    head, chunks = file.read(12), dict[bytes, bytes]()
+    if (order := BYTE_ORDERS.get(head[:4])) is None or head[8:] != b"WAVE":
+        raise _unreadable("it does not start as one")
+    while len(tag := file.read(8)) == 8 and len(chunks) < MOST_CHUNKS:
+        (name, size), start = struct.unpack(f"{order}4sI", tag), file.tell()
+        if name == b"data":
+            if len(chunks.get(b"ds64", b"")) >= 16:  # RF64 has its sizes there
+                (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+            return _Header(order, *_format(chunks.get(b"fmt ", b""), order), start, size)
+        if not name.isascii() or not name.strip(b"\0"):
+            break
+        chunks[name] = file.read(min(size, LONGEST_FORMAT))
+        file.seek(start + size + size % 2)
+    raise _unreadable("its chunks do not lead to any samples")
 
 
-def _mend_sizes(data: bytearray) -> bool:
-    """A recorder writes the sizes last. Set them to the whole frames that are there."""
-    if not data.startswith(b"RIFF"):
-        return False
-    format_at = data.index(b"fmt ")
-    (frame,), start = (
-        struct.unpack_from("<H", data, format_at + 20),
-        data.index(b"data", format_at) + 8,
-    )
-    if 0 < struct.unpack_from("<I", data, start - 4)[0] <= len(data) - start:
-        return False
-    del data[len(data) - (len(data) - start) % frame :]
-    struct.pack_into("<I", data, 4, len(data) - 8)
-    struct.pack_into("<I", data, start - 4, len(data) - start)
-    return True
+def _format(chunk: bytes, order: str) -> tuple[bool, int, int, int]:
+    if len(chunk) < 16:
+        raise _unreadable("its format is missing")
+    kind, channels, rate_hz, _, frame = struct.unpack_from(f"{order}HHIIH", chunk)
+    if kind == EXTENSIBLE and len(chunk) == LONGEST_FORMAT:
+        (kind,) = struct.unpack_from(f"{order}I", chunk, 24)
+    if kind not in (PCM, FLOAT):
+        raise _unreadable("it is compressed")
+    widths = (4, 8) if kind == FLOAT else range(1, 9)
+    if not (rate_hz and channels and frame / channels in widths):
+        raise _unreadable("its format contradicts itself")
+    return kind == FLOAT, channels, rate_hz, frame // channels
+
+
+def _values(raw: Floats, header: _Header) -> Floats:
+    """Take bytes as [sample, byte] to numbers."""
+    if header.is_float:
+        with np.errstate(invalid="ignore"):
+            return (
+                np.ascontiguousarray(raw).view(f"{header.order}f{header.width}")[:, 0].astype(float)
+            )
+    if header.width == 1:  # the one size that has no sign
+        return raw[:, 0] / 128 - 1
+    padded = np.zeros((len(raw), 8), np.uint8)
+    padded[:, 8 - header.width :] = raw if header.order == "<" else raw[:, ::-1]
+    return padded.view("<i8")[:, 0] / 2.0**63
+
+
+def _unreadable(reason: str) -> RecordingError:
+    return RecordingError(f"Not a readable WAV file: {reason}. Export it again as PCM or float.")
 
 
 def _channel(count: int, field: str | None) -> int:

@@ -1,5 +1,6 @@
 """ULog and MATLAB files, and the formats that are only named."""
 
+import re
 import struct
 import sys
 import zlib
@@ -60,7 +61,7 @@ def test_a_ulog_lists_its_choices_and_says_how_to_get_pyulog(tmp_path, monkeypat
     with pytest.raises(RecordingError, match=r"--topic accel --field 'a\[1\]'"):
         read(path, topic="accel")
     monkeypatch.setitem(sys.modules, "pyulog", None)
-    with pytest.raises(RecordingError, match="pip install pyulog"):
+    with pytest.raises(RecordingError, match="pip install --no-deps pyulog"):
         read(path)
 
 
@@ -136,3 +137,20 @@ def test_a_format_that_is_not_read_is_named_with_a_way_to_convert_it(tmp_path, n
     (tmp_path / name).write_bytes(start + bytes(200))
     with pytest.raises(RecordingError, match=said):
         read(tmp_path / name)
+
+
+def test_nested_padding_and_stamps_are_no_signals(tmp_path):
+    def message(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    formats = (
+        b"esc:uint64_t timestamp;float rpm;uint8_t[4] _padding0;",
+        b"all:uint64_t timestamp;esc[1] esc;float v;",
+    )
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), *(message("F", text) for text in formats)]
+    parts.append(message("A", struct.pack("<BH", 0, 0) + b"all"))
+    parts += [message("D", struct.pack("<HQQf4xf", 0, n, n, n, n)) for n in range(1, 30)]
+    (tmp_path / "log.ulg").write_bytes(b"".join(parts))
+    with pytest.raises(RecordingError) as refusal:
+        read(tmp_path / "log.ulg")
+    assert re.findall(r"--field (\S+)", str(refusal.value)) == ["'esc[0].rpm'", "v"]

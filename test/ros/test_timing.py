@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import Point
 from rcl_interfaces.msg import Log
+from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
@@ -91,4 +92,6 @@ def test_counting_without_sequence_numbers_is_warned_of(rig):
     rig.sensor(lambda t: Float64(data=value(t)), Float64)
     blind.says("no sequence numbers")
     seeing.counts("samples_received", 2 * RATE_HZ)
+    if os.environ.get("ROS_DISTRO") == "humble" or "cyclone" in get_rmw_implementation_identifier():
+        pytest.skip("this ROS gives no sequence numbers at all")
     assert "sequence numbers" not in seeing.log

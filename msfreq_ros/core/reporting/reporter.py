@@ -32,6 +32,7 @@ class Reporter:
         self._identities = Identities(settings.horizon, ledger.ids)
         self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
         self._reported: set[int] = set()  # the ids of the last estimate's tones
+        self.left_out = 0  # tones that the last estimate had no room for
         self._journal, self._last = ledger.journal, assemble(0.0, Status.WARMING_UP)
 
     def report(
@@ -47,6 +48,9 @@ class Reporter:
         tones = [verdict.candidate.tone for verdict in present]
         folded = folded_harmonics(tones, self._conditioner.input_rate_hz, 1 / settings.horizon)
         ranked = self._strongest([v for v, f in zip(present, folded, strict=True) if not f], now)
+        most = settings.tones or MOST_COUNTED_TONES
+        ranked, rest = ranked[:most], ranked[most:]
+        self.left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
         sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.BORNE_OUT]
         tones = self._tones(sure, now)
         # A count of the tones is not yet known while one of them is still in doubt.
@@ -60,7 +64,7 @@ class Reporter:
         self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
     ) -> Estimate:
         """Report every tone in the band, as the paper does. Only the status tells of doubt."""
-        ranked = self._strongest(verdicts, now)
+        ranked = self._strongest(verdicts, now)[: self._settings.tones]
         tones = self._tones([(verdict.candidate, known) for verdict, known in ranked], now)
         sure = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in ranked)
         status = Status.LOCKED if sure == self._settings.tones else Status.PARTIAL
@@ -95,7 +99,7 @@ class Reporter:
     def _strongest(
         self, verdicts: Sequence[Verdict], now: float
     ) -> list[tuple[Verdict, int | None]]:
-        """Return as many as are asked for from the band, each with its id if it has one."""
+        """Return those in the band, the strongest first, each with its id if it has one."""
         verdicts = [verdict for verdict in verdicts if self._is_in_band(verdict.candidate)]
         ids = self._identities.recognise([verdict.candidate for verdict in verdicts], now)
 
@@ -108,8 +112,7 @@ class Reporter:
         pairs = list(zip(verdicts, ids, strict=True))
         if self._settings.min_amplitude:
             pairs = [(v, known) for v, known in pairs if self._loud_tones(v.candidate, known)]
-        ranked = sorted(pairs, key=strength, reverse=True)
-        return ranked[: self._settings.tones or MOST_COUNTED_TONES]
+        return sorted(pairs, key=strength, reverse=True)
 
     def _is_in_band(self, candidate: Candidate) -> bool:
         hz, sigma = candidate.tone.frequency_hz, candidate.tone.sigma_hz

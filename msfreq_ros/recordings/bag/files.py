@@ -15,11 +15,11 @@ from typing import Any
 import yaml
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
-from rosbags.rosbag2.reader import zstd
 
 from msfreq_ros.recordings.bag import salvage
 from msfreq_ros.recordings.bag.mcap_records import published_messages
-from msfreq_ros.recordings.recording import RecordingError
+from msfreq_ros.recordings.bag.unpacking import TooLargeError, limit_rosbags, unpack_file, unpacked
+from msfreq_ros.recordings.recording import RecordingError, cause_of
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 # A bag recorded on simulated time has the publisher's times on the wall clock, years away.
@@ -32,6 +32,7 @@ class BagFiles:
     """A damaged file can make `rosbags` raise almost anything, hence the broad handlers."""
 
     def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
+        limit_rosbags()
         self._stack, self._warn = stack, warn
         path = path.parent if path.name == "metadata.yaml" else path
         self.ros1 = path.is_file() and path.suffix.lower() in (".bag", ".active")
@@ -41,9 +42,11 @@ class BagFiles:
         for file in files:
             try:
                 self._readers.append(self._open(file))
+            except TooLargeError:
+                raise
             except Exception as error:
                 remedy = "Run rosbag reindex on it" if self.ros1 else "Copy or record it again"
-                problem = f"{file.name} is corrupt or no bag ({str(error).strip('. ')[:150]})."
+                problem = f"{file.name} is corrupt or no bag ({cause_of(error)})."
                 if not self._readers and file == files[-1]:
                     raise RecordingError(f"{problem} {remedy}.") from None
                 warn(f"{problem} Skipped it.")
@@ -71,9 +74,11 @@ class BagFiles:
                 for connection, time, data in read(wanted) if wanted else ():
                     packed = not self.ros1 and data[:4] == ZSTD_MAGIC
                     topic = connection.topic, connection.msgtype
-                    yield topic, time, zstd.decompress(data) if packed else data
+                    yield topic, time, unpacked("zstd", data) if packed else data
+            except TooLargeError:
+                raise
             except Exception as error:
-                self._warn(f"Part of the bag is corrupt ({error!s:.150}); read what is whole.")
+                self._warn(f"Part of the bag is corrupt ({cause_of(error)}); read what is whole.")
 
     def _open(self, file: Path) -> Any:
         if self.ros1:
@@ -81,7 +86,7 @@ class BagFiles:
         name = file.name
         if file.suffix == ".zstd":
             file, packed = self._scratch(file.stem), file
-            salvage.decompress_file(packed, file)
+            unpack_file(packed, file)
         log = Path(f"{file}-wal")
         if not (log.exists() and log.stat().st_size):
             with suppress(Exception):

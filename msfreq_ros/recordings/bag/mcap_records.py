@@ -7,8 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
-import lz4.frame
-from rosbags.rosbag2.reader import zstd
+from msfreq_ros.recordings.bag.unpacking import ERRORS, unpacked
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 1, 2, 3, 4, 5, 6, 15
@@ -50,12 +49,8 @@ def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
 
 
 def _chunk_content(body: bytes) -> bytes:
-    with suppress(struct.error, zstd.ZstdError, RuntimeError):
+    with suppress(struct.error, *ERRORS):
         (length,) = struct.unpack_from("<I", body, 28)
         compression, data = body[32 : 32 + length], body[40 + length :]
-        if compression == b"zstd":
-            return bytes(zstd.ZstdDecompressor().decompress(data, LARGEST_RECORD))
-        if compression == b"lz4":
-            return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data, LARGEST_RECORD))
-        return data
+        return unpacked(compression.decode(), data) if compression in (b"zstd", b"lz4") else data
     return b""

@@ -6,8 +6,6 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from rosbags.rosbag2.reader import zstd
-
 from msfreq_ros.recordings.bag import mcap_records as mcap
 
 
@@ -49,10 +47,3 @@ def _page_size(database: Path) -> int:
     with database.open("rb") as file:
         size = int.from_bytes(file.read(18)[16:], "big")
     return size if size > 1 else 65536
-
-
-def decompress_file(source: Path, copy: Path) -> None:
-    """Unpack a .zstd file as far as it goes."""
-    with zstd.open(source) as reader, copy.open("wb") as writer, suppress(EOFError):
-        while piece := reader.read1(1 << 20):
-            writer.write(piece)

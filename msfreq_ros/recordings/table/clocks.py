@@ -1,6 +1,5 @@
-"""Choose a table's time column, and read it in seconds."""
+"""Read a table's column of times, or its pair of columns, in seconds."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -10,19 +9,11 @@ import numpy as np
 from msfreq_ros.core.arrays import Floats
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import RecordingError, Selection
-from msfreq_ros.recordings.table.layout import Column, Layout
-from msfreq_ros.recordings.time_unit import (
-    TIME_UNITS,
-    find_unit,
-    named_unit,
-    names_time,
-    trend,
-    words,
-)
+from msfreq_ros.recordings.table.columns import Columns
+from msfreq_ros.recordings.table.layout import Column, Layout, Row
+from msfreq_ros.recordings.time_unit import TIME_UNITS, find_unit, named_unit, trend, words
 
-_COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
 FRACTIONS = "ms", "us", "ns"
-Row = list[str]
 
 
 class Clock(NamedTuple):
@@ -33,29 +24,11 @@ class Clock(NamedTuple):
     wraps: bool = False  # a time of day starts again at midnight
 
 
-def is_time(column: Column) -> bool:
-    in_seconds = named_unit(column.unit) and len(words(column.unit)) == 1
-    return bool(column.kind == "moment" or names_time(column.name) or in_seconds)
-
-
-def is_counter(column: Column, values: Floats) -> bool:
-    """A column that numbers the rows."""
-    named = not column.name or any(
-        map(_COUNT_WORDS.fullmatch, words(column.name + " " + column.unit))
-    )
-    return named and len(values) > 2 and float(np.median(np.diff(values))) == 1
-
-
-def unevenness(values: Floats) -> float:
-    steps = np.abs(np.diff(values[np.isfinite(values)]))
-    if not len(steps):
-        return math.inf
-    return round(float(np.mean(np.abs(steps - np.median(steps)) > 1e-3 * steps.mean())), 1)
-
-
 def number_clock(
-    column: Column, values: Floats, layout: Layout, selection: Selection, decimal: str
-) -> Clock:
+    column: Column, values: Floats, table: Columns, selection: Selection
+) -> Clock | None:
+    """Return None for a counter that is of no use beside the sample rate."""
+    layout, decimal = table.layout, table.mark(column)
     increments = [c.unit for c in layout.columns if c.name.lower() == "increment"]
     stated = named_unit(column.unit) or named_unit(column.name)
     if column.name.lower() == "%time" or column.name.lower().endswith("field.header.stamp"):
@@ -64,6 +37,8 @@ def number_clock(
         scale, how = cells.number(increments[0], decimal), f"in increments of {increments[0]} s"
     else:
         scale, how = find_unit(column.name, stated, values, selection)
+        if not scale:
+            return None
     index = column.index
     return Clock(
         lambda row: cells.number(row[index], decimal) * scale,
@@ -71,10 +46,9 @@ def number_clock(
     )
 
 
-def split_clock(
-    seconds: Column, layout: Layout, decimal: str | None
-) -> tuple[Column, Clock] | None:
+def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
     """Join whole seconds with their fraction, as ROS writes a stamp. Return that column too."""
+    layout = table.layout
     stem, after = words(seconds.name)[:-1], layout.columns[seconds.index + 1 :]
     named = [
         column
@@ -84,9 +58,7 @@ def split_clock(
     if seconds.kind != "number" or not (named or after):
         return None
     fraction = (named or after)[0]
-    texts = [row[column.index] for row in layout.rows for column in (seconds, fraction)]
-    mark = decimal or cells.decimal_mark(texts[:400]) or "."
-    pairs = np.reshape([cells.number(text, mark) for text in texts], (-1, 2))
+    mark, pairs = table.likely_mark(seconds), np.c_[table.values(seconds), table.values(fraction)]
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     if len(pairs) < 3 or (pairs % 1).any() or pairs.min() < 0:
         return None
@@ -96,9 +68,8 @@ def split_clock(
         units = [str(named_unit(fraction.name))]
     elif after[1:] and _is_frame(after[1]):
         units = ["ns"]
-    else:  # a fraction shows itself by rising within each second, and starting again with the next
-        within, rises = np.diff(whole) == 0, np.diff(parts) > 0
-        units = FRACTIONS * bool(0 < within.mean() < 1 and np.mean(rises == within) > 0.95)
+    else:
+        units = [unit for unit in FRACTIONS if _is_one_stamp(whole, parts * TIME_UNITS[unit])]
     unit = next((unit for unit in units if parts.max() * TIME_UNITS[unit] < 1), None)
     if not unit or trend(whole + parts * TIME_UNITS[unit]) <= 0:
         return None
@@ -111,7 +82,17 @@ def split_clock(
     return fraction, Clock(read, note)
 
 
-def date_clock(columns: list[Column], rows: Iterable[Row], order: str | None) -> Clock:
+def _is_one_stamp(whole: Floats, fractions: Floats) -> bool:
+    """A fraction sweeps through each second, and starts again as the seconds step by one."""
+    steps, rises = np.diff(whole), np.diff(fractions) > 0
+    if not 0 < np.mean(steps == 0) < 1 or np.mean(rises == (steps == 0)) <= 0.95:
+        return False
+    return bool(np.median(steps[steps != 0]) == 1 and np.ptp(fractions) >= 0.5)
+
+
+def date_clock(
+    columns: list[Column], layout: Layout, rows: Iterable[Row], order: str | None
+) -> Clock:
     """Read one column of dates and times, or a column of each. `rows` is the whole file."""
 
     def text(row: Row) -> str:
@@ -128,9 +109,16 @@ def date_clock(columns: list[Column], rows: Iterable[Row], order: str | None) ->
     how = "dates" if found else "times of day"
     if found and not re.match(r"\d{4}", found[0]):
         how += " with the day first" if day_first else " with the month first"
+    # Some apps drop a clock's leading zeros, also those of its milliseconds: 2.76 is 2.076.
+    readings = (
+        [cells.moment(text(row), day_first, ms) for row in layout.rows] for ms in (False, True)
+    )
+    as_decimals, as_ms = (np.count_nonzero(np.diff(times) < 0) for times in readings)
+    in_ms = bool(2 * as_ms < as_decimals)
+    how += ", whose milliseconds lack their leading zeros" * in_ms
     names = " and ".join(map(_label, columns))
     return Clock(
-        lambda row: cells.moment(text(row), day_first),
+        lambda row: cells.moment(text(row), day_first, in_ms),
         f"Time is column {names}, as {how}.",
         not found,
     )

@@ -18,7 +18,15 @@ WHITESPACE, NO_SEPARATOR = " ", "\n"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\s\d]{0,4}|\S*[/^°%]\S*|(\w*seconds?|volts?|sequence|[-+.\de]+)"
 )
+# A quoted name may go on over so many lines.
+MOST_NAME_LINES = 10
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*$')
+_RATE_WORDS = re.compile(
+    r"(sampl\w*|update|output|data|scan)[ _]?(rate|freq\w*)|\b(fs|odr)\b", re.I
+)
+_RATE_UNIT = re.compile(r"(?<![a-z])(k?)(hz|sps|s/s|samples/s)", re.I)
 _SPACES = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')
+Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Layout:
     first_line: int
     columns: list[Column]
     rows: list[list[str]]  # the first rows of data, padded to one cell a column
+    stated_rate_hz: float | None  # above the data
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -62,6 +71,7 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
         size += len(line)
         if len(sample) >= SAMPLE_LINES or size > SAMPLE_CHARACTERS:
             break
+    _join_quoted(sample)
     separator = _separator([line for line in sample if line.strip(" \t\r\n,;|")], decimal)
     rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
     if max(map(len, rows), default=0) > MOST_COLUMNS:
@@ -81,7 +91,33 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     names, units = ([*cells, *[""] * len(kinds)] for cells in (names, units))
     columns = [Column(i, names[i], units[i], kind) for i, kind in enumerate(kinds)]
     data = [row + [""] * (len(kinds) - len(row)) for row in rows[first:] if _is_data(row, kinds)]
-    return Layout(separator, first, columns, data)
+    return Layout(separator, first, columns, data, _stated_rate(sample[:first]))
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Put a name with a line break in it on its last line. Blank lines keep the others' numbers."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            for last in range(first + 1, min(first + MOST_NAME_LINES, len(lines))):
+                if lines[last].count('"') % 2:
+                    parts = [part.rstrip("\r\n") for part in lines[first : last + 1]]
+                    lines[first : last + 1] = [""] * (last - first) + [" ".join(parts)]
+                    break
+
+
+def _stated_rate(lines: list[str]) -> float | None:
+    """Read a line such as "Update Rate: 256.0Hz". Where several disagree, none counts."""
+    rates = set()
+    for line in lines:
+        if not (name := _RATE_WORDS.search(line)):
+            continue
+        rest = line[name.end() : name.end() + 40]
+        value = re.match(r"[^\w]*(?:\w{2,3}[)\]][^\w]*)?(\d+(?:[.,]\d+)?)(?![.,]?\d)", rest)
+        unit = _RATE_UNIT.search(rest, 0, value.end() + 11) if value else None
+        # 1,000 is either one or a thousand.
+        if value and unit and not re.fullmatch(r"\d{1,3},\d{3}", value[1]):
+            rates.add(float(value[1].replace(",", ".")) * (1000 if unit[1] else 1))
+    return (rates.pop() or None) if len(rates) == 1 else None
 
 
 def _tail(rows: list[list[str]]) -> list[list[str]]:

@@ -1,18 +1,23 @@
 """Long-format tables stack several series in one column, and name each row's in another."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from msfreq_ros.recordings.recording import choice_error
-from msfreq_ros.recordings.table.clocks import Row
-from msfreq_ros.recordings.table.layout import Column
+from msfreq_ros.recordings.table.columns import Columns
+from msfreq_ros.recordings.table.layout import Column, Row
 from msfreq_ros.recordings.time_unit import words
 
-MOST_SERIES = 1000
+MOST_SERIES, MOST_SENSORS, GLANCE = 1000, 16, 200
+# Sensors that are read one after the other are stamped within this share of the mean step.
+SAME_TIME = 0.1
 _SERIES_WORDS = re.compile(r"topic|series|signal|channel|sensor|variable|metric|measurement|field")
-_NUMBERED_WORDS = re.compile(r"id|channel|series")
+_NUMBERED_WORDS = re.compile(r"id|channel|series|instance")
 
 
 @dataclass
@@ -20,19 +25,23 @@ class _Labels:
     """What a pass over the rows shows of one column."""
 
     column: Column
-    names: dict[str, None] = field(default_factory=dict)
+    names: dict[str, float] = field(default_factory=dict)  # each with its latest time
     last: str | None = None
     changes: int = 0
     overlaps: int = 0  # changes at which time does not go on
+    stalls: int = 0  # changes to a name whose own time has not gone on
 
     def names_series(self, rows: int) -> bool:
         """A mode or a comment changes seldom, and never turns the clock back."""
         if not 1 < len(self.names) <= min(MOST_SERIES, rows / 3):
             return False
-        if self.column.kind == "number":
-            return 3 * self.overlaps > self.changes
-        named = any(map(_SERIES_WORDS.fullmatch, words(self.column.name)))
-        return named or 3 * self.overlaps > self.changes or self.changes > 0.9 * rows
+        overlap, take_turns = 3 * self.overlaps > self.changes, self.changes > 0.9 * rows
+        if self.column.kind != "number":
+            return (
+                overlap or take_turns or any(map(_SERIES_WORDS.fullmatch, words(self.column.name)))
+            )
+        # A coarse signal under a coarse clock overlaps too, but its values come again at one time.
+        return overlap and (_is_named(self.column) or (take_turns and 10 * self.stalls < rows))
 
 
 class Series(NamedTuple):
@@ -51,21 +60,24 @@ class Series(NamedTuple):
 
 
 def find_series(
-    columns: list[Column], rows: Iterable[Row], time_of: Callable[[Row], float]
+    columns: list[Column], table: Columns, rows: Iterable[Row], time_of: Callable[[Row], float]
 ) -> Series | None:
     """Return the table's series, if it has several."""
-    candidates = [_Labels(column) for column in columns if _could_name(column)]
-    count, before = 0, float("nan")
+    candidates = [_Labels(column) for column in columns if _could_name(column, table)]
+    count, before, first = 0, math.nan, math.nan
     for row in rows if candidates else ():
         count, time = count + 1, time_of(row)
+        first = time if math.isnan(first) else first
+        stands_still = time - before <= SAME_TIME * abs(time - first) / count
         for labels in candidates:
             name = row[labels.column.index].strip()
             if name != labels.last and name and name != labels.column.name:
                 labels.changes += labels.last is not None
-                labels.overlaps += time <= before
+                labels.overlaps += stands_still
+                labels.stalls += time <= labels.names.get(name, -math.inf)
                 labels.last = name
-                if len(labels.names) <= MOST_SERIES:
-                    labels.names[name] = None
+                if name in labels.names or len(labels.names) <= MOST_SERIES:
+                    labels.names[name] = time
         before = time
     stacked = [labels for labels in candidates if labels.names_series(count)]
     if not stacked:
@@ -74,8 +86,13 @@ def find_series(
     return Series(labels.column, list(labels.names))
 
 
-def _could_name(column: Column) -> bool:
-    numbered = column.kind == "number" and any(
-        map(_NUMBERED_WORDS.fullmatch, words(column.name)[-1:])
-    )
-    return column.kind == "text" or numbered
+def _could_name(column: Column, table: Columns) -> bool:
+    if column.kind != "number" or _is_named(column):
+        return column.kind in ("text", "number")
+    # A sensor's number, by any name: a few small whole numbers that change from row to row.
+    values = table.values(column)[:GLANCE]
+    return bool(np.isin(values, range(MOST_SENSORS)).all() and np.mean(np.diff(values) != 0) > 0.9)
+
+
+def _is_named(column: Column) -> bool:
+    return any(map(_NUMBERED_WORDS.fullmatch, words(column.name)[-1:]))

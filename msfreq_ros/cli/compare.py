@@ -1,0 +1,197 @@
+"""`msfreq compare`."""
+
+import argparse
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msfreq_ros.analysis.comparison import Comparison, Run, compare
+from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
+from msfreq_ros.analysis.spectrum import mean_spectrum
+from msfreq_ros.analysis.summary import lasting_tones
+from msfreq_ros.analysis.survey import derive_settings
+from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
+from msfreq_ros.cli.arguments import FILE_HELP, selection
+from msfreq_ros.cli.main import printable
+from msfreq_ros.cli.outputs import check_outputs, progress, writing
+from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
+from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.settings import MOST_CYCLES, MOST_TONES
+from msfreq_ros.messages.settings import NodeSettings, split_settings
+from msfreq_ros.recordings.opening import open_recording
+from msfreq_ros.recordings.recording import Recording
+
+SIDES = "before", "after"
+COLUMNS = (
+    *("frequency_hz", "frequency_after_hz", "amplitude_before", "amplitude_after"),
+    *("change_db", "at_least"),
+)
+# The shared band stays below this share of the slower file's sample rate.
+TOP_SHARE = 0.45
+
+
+class _Side(NamedTuple):
+    path: Path
+    recording: Recording
+    analysis: Analysis
+    run: Run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("before", type=Path, metavar="BEFORE", help=FILE_HELP)
+    parser.add_argument("after", type=Path, metavar="AFTER", help="the same signal, in a later run")
+    add_flags(parser, "output", csv_help="the table of changes")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    paths, values = [arguments.before, arguments.after], gather_values(arguments)
+    outputs = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
+    check_outputs(list(outputs.values()), paths + [arguments.params] * bool(arguments.params))
+    if arguments.plot:
+        from msfreq_ros.cli.figure import check_format
+
+        check_format(arguments.plot)
+    given, node_values = split_settings(values)
+    source = NodeSettings.parse(node_values)
+    chosen = selection(arguments, node_values.get("field"), source)
+    with ExitStack() as stack:
+        files = []
+        for path in paths:
+            with _blaming(path):
+                files.append((path, stack.enter_context(open_recording(path, chosen))))
+        settings = given | _shared_settings(files, given, source)
+        sides = [_measure(*file, settings, source, arguments.verbose) for file in files]
+        if not given.get("tones") and any(side.analysis.has_more_tones for side in sides):
+            settings |= {"tones": MOST_TONES}
+            sides = [_measure(*file, settings, source, False) for file in files]
+    comparison = compare(sides[0].run, sides[1].run)
+    notes = [f"{side.path}: {note}" for side in sides for note in side.recording.notes]
+    if arguments.json:
+        print(printable("\n".join(notes)), file=sys.stderr)
+        print(_as_json(sides, comparison, notes), flush=True)
+    else:
+        print(printable(_as_text(sides, comparison)), flush=True)
+    for name, output in outputs.items():
+        with writing(output) as partial:
+            _write(name, partial, sides, comparison, node_values)
+    return 0
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _shared_settings(
+    files: list[tuple[Path, Recording]], given: dict[str, Any], source: NodeSettings
+) -> dict[str, float]:
+    """Return a band that holds what each file would get, and a window that suits both."""
+    each, top_hz, longest_s = [], math.inf, math.inf
+    for path, recording in files:
+        with _blaming(path):
+            timing, count, seconds = recording.timing(source), 0, 0.0
+            each.append(derive_settings(timed_blocks(recording, timing), given, recording.note))
+            for t, _ in timed_blocks(recording, timing) if each[-1] else ():
+                count, seconds = (
+                    count + max(len(t) - 1, 0),
+                    seconds + (t[1:] - t[:-1]).clip(0).sum(),
+                )
+        if seconds:
+            top_hz, longest_s = min(top_hz, TOP_SHARE * count / seconds), min(longest_s, seconds)
+    shared = {name: (min if name == "min_hz" else max)(d[name] for d in each) for name in each[0]}
+    if "max_hz" in shared:
+        shared["max_hz"] = min(shared["max_hz"], float(f"{top_hz:.2g}"))
+    if "window_s" in shared:
+        affordable_s = 0.9 * MOST_CYCLES / (given | shared)["max_hz"]
+        shared["window_s"] = float(f"{min(shared['window_s'], longest_s / 2, affordable_s):.2g}")
+    return shared
+
+
+def _measure(
+    path: Path, recording: Recording, settings: dict[str, Any], source: NodeSettings, verbose: bool
+) -> _Side:
+    timing = recording.timing(source)
+    with _blaming(path), progress(path) as show:
+        tell = print_event if verbose else None
+        analysis = analyse(recording, settings, timing, False, show, show_event=tell)
+        used, rate_hz = analysis.settings, analysis.counters.sample_rate_hz
+        blocks = timed_blocks(recording, timing, used.top_hz, used.wrap)
+        if not (spectrum := mean_spectrum(blocks, used, rate_hz)):
+            raise UsageError(f"It holds no whole window of {used.horizon:g} s. Lower --window-s.")
+    return _Side(path, recording, analysis, Run(lasting_tones(analysis), spectrum))
+
+
+def _rms_change_db(sides: list[_Side]) -> float | None:
+    before, after = (side.analysis.rms for side in sides)
+    return 20 * math.log10(after / before) if before and after else None
+
+
+def _rows(comparison: Comparison) -> list[tuple[Any, ...]]:
+    return [
+        (c.before_hz, c.after_hz, c.before.amplitude, c.after.amplitude, c.db, c.is_least)
+        for c in comparison.changes
+    ]
+
+
+def _as_text(sides: list[_Side], comparison: Comparison) -> str:
+    settings, lines = sides[0].analysis.settings, []
+    for name, side in zip(SIDES, sides, strict=True):
+        lines.append(f"{name.capitalize()}: {side.path}: {side.recording.name}")
+        lines += [f"  {note}" for note in side.recording.notes]
+    lines.append(
+        f"Both: band {settings.min_hz:g} to {settings.max_hz:g} Hz, window {settings.window:g} s"
+    )
+    if (db := _rms_change_db(sides)) is not None:
+        before, after = (side.analysis.rms for side in sides)
+        lines.append(f"RMS in the band {before:.3g} before and {after:.3g} after: {db:+.1f} dB")
+    if not comparison.changes:
+        return "\n".join([*lines, "No lasting tone in either."])
+    lines += [f"The tones have moved by {comparison.speed_ratio - 1:+.2%}", ""]
+    lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>22}")
+    for change in comparison.changes:
+        sizes = (f"{'< ' * x.is_bound}{x.amplitude:.3g}" for x in (change.before, change.after))
+        cells = f"{change.before_hz:.5g}", f"{change.after_hz:.5g}", *sizes
+        verdict = f"{'at least ' * change.is_least}{change.db:+.1f} dB"
+        lines.append("".join(f"{cell:>12}" for cell in cells) + f"{verdict:>22}")
+    return "\n".join(lines)
+
+
+def _as_json(sides: list[_Side], comparison: Comparison, notes: list[str]) -> str:
+    result: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for name, side in zip(SIDES, sides, strict=True):
+        result |= {f"file_{name}": str(side.path), f"rms_{name}": side.analysis.rms}
+    result |= {
+        "rms_change_db": _rms_change_db(sides),
+        "speed_ratio": comparison.speed_ratio,
+        "settings": settings_object(sides[0].analysis.settings),
+        "tones": [dict(zip(COLUMNS, row, strict=True)) for row in _rows(comparison)],
+        "notes": notes,
+    }
+    return json.dumps(result, allow_nan=False)
+
+
+def _write(
+    name: str, path: Path, sides: list[_Side], comparison: Comparison, node_values: dict[str, Any]
+) -> None:
+    first = sides[0]
+    if name == "csv":
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows([COLUMNS, *_rows(comparison)])
+    elif name == "write_params":
+        write_params(path, first.path, first.recording, first.analysis.settings, node_values)
+    else:
+        from msfreq_ros.cli.overlay import draw_overlay
+
+        spectra = {
+            f"{name}: {side.path.name}": side.run.spectrum
+            for name, side in zip(SIDES, sides, strict=True)
+        }
+        draw_overlay(path, first.recording.name, first.analysis.settings, spectra, comparison)

@@ -1,0 +1,80 @@
+"""Unpack what a bag has compressed, within limits. A few kB can unpack to many GB."""
+
+import bz2
+import shutil
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import lz4.frame
+from rosbags.rosbag1 import reader as rosbag1_reader
+from rosbags.rosbag2 import storage_mcap
+
+from msfreq_ros.recordings.recording import RecordingError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+# A message, or a chunk of them, in bytes. An 8K image has 100 MB.
+LARGEST = 256_000_000
+# A whole file may unpack to that, or to so many times its size. Sensor data gives 2 to 20.
+MOST_RATIO = 1000
+# So much of the temporary folder's free space is left alone.
+SPARED = 0.1
+PIECE = 1 << 20
+ERRORS = zstd.ZstdError, RuntimeError
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "zstd": zstd.ZstdDecompressor,
+    "lz4": lz4.frame.LZ4FrameDecompressor,
+    "bz2": bz2.BZ2Decompressor,
+}
+
+
+class TooLargeError(RecordingError):
+    """Unlike damage, this is never passed over."""
+
+
+def unpacked(compression: str, data: bytes, *_: object) -> bytes:
+    """Return as much as there is of a message or a chunk."""
+    pieces, size, decompressor = [], 0, _DECOMPRESSORS[compression]()
+    while piece := decompressor.decompress(data, PIECE):
+        pieces.append(piece)
+        if (size := size + len(piece)) > LARGEST:
+            raise TooLargeError(
+                f"A message or a chunk unpacks to over the limit of {LARGEST / 1e6:g} MB. "
+                "Write the signal's topic alone to a new bag, with ros2 bag convert."
+            )
+        data = b""
+        if decompressor.eof:
+            if not (data := decompressor.unused_data):
+                break
+            decompressor = _DECOMPRESSORS[compression]()
+    return b"".join(pieces)
+
+
+def unpack_file(source: Path, copy: Path) -> None:
+    """Unpack a .zstd file as far as it goes."""
+    free = (1 - SPARED) * shutil.disk_usage(copy.parent).free
+    most = min(max(MOST_RATIO * source.stat().st_size, LARGEST), free)
+    with zstd.open(source) as reader, copy.open("wb") as writer, suppress(EOFError):
+        while piece := reader.read1(PIECE):
+            if writer.tell() + len(piece) > most:
+                limit = "the room in TMPDIR" if most == free else f"{MOST_RATIO} times its size"
+                raise TooLargeError(
+                    f"{source.name} unpacks to over {most / 1e6:.0f} MB, more than {limit}. "
+                    "If that is right, unpack it yourself with zstd -d."
+                )
+            writer.write(piece)
+
+
+def limit_rosbags() -> None:
+    """It unpacks chunks without a limit, through these tables."""
+    for name in "zstd", "lz4":
+        storage_mcap.DECOMPRESSORS[name] = partial(unpacked, name)
+    for name in "bz2", "lz4":
+        rosbag1_reader.decompressors[name] = partial(unpacked, name)

@@ -1,0 +1,94 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from support.files import save_table
+from support.signals import needs_recordings, recording, resonance, times, tones, wander
+
+from msfreq_ros.cli.main import main
+
+T = times(8, 2000)
+
+
+@pytest.fixture
+def compare(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def compare(before, after, *flags, t=(T, T)):
+        files = [
+            save_table(tmp_path / f"{n}.csv", t=t[n], y=y) for n, y in enumerate((before, after))
+        ]
+        assert main(["compare", *map(str, (*files, *flags))]) == 0
+        out = capsys.readouterr().out
+        return json.loads(out) if "--json" in flags else out
+
+    return compare
+
+
+def column(result, name):
+    return [tone[name] for tone in result["tones"]]
+
+
+def test_tones_are_matched_across_a_change_of_speed_and_hum_stays_put(compare):
+    before = tones(T, [29.5, 59, 100, 295], [1, 0.5, 0.3, 0.2])
+    after = tones(T, [30.4, 60.8, 100, 304], [1, 0.05, 0.3, 0.8], seed=1)
+    result = compare(before, after, "--json")
+    assert column(result, "frequency_after_hz") == pytest.approx([30.4, 60.8, 100, 304], rel=1e-3)
+    assert column(result, "change_db") == pytest.approx([0, -20, 0, 12], abs=0.3)
+    assert column(result, "amplitude_before") == pytest.approx([1, 0.5, 0.3, 0.2], rel=0.02)
+    assert result["rms_change_db"] == pytest.approx(
+        20 * np.log10(after.std() / before.std()), abs=0.2
+    )
+
+
+def test_a_tone_that_one_run_does_not_list_is_measured_there_all_the_same(compare):
+    before, after = (tones(T, [47, 130], sizes) for sizes in ([1, 0.3], [0.1, 0.3]))
+    result = compare(before, after, "--json", "--tones", 1)
+    assert column(result, "change_db") == pytest.approx([-20, 0], abs=0.3)
+    assert column(result, "at_least") == [False, False]
+
+
+def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare, tmp_path):
+    runs = tones(T, [47, 130], [1, 0.3]), tones(T, [130], [0.3], seed=1)
+    sunk, _ = compare(*runs, "--json")["tones"]
+    assert sunk["at_least"]
+    assert -60 < sunk["change_db"] < -35
+    out = compare(*runs, "--plot", "a.svg", "--csv", "a.out", "--write-params", "a.yaml")
+    assert f"at least {sunk['change_db']:+.1f} dB" in out
+    assert "at least" in (tmp_path / "a.svg").read_text()
+    rows = list(csv.DictReader((tmp_path / "a.out").read_text().splitlines()))
+    assert float(rows[0]["change_db"]) == sunk["change_db"]
+    assert compare(*runs, "--json", "--params", "a.yaml")["tones"][0] == sunk
+
+
+def test_wander_or_another_sample_rate_is_no_change(compare):
+    slow = times(20, 500)
+    restless = np.sin(2 * np.pi * np.cumsum(60 + wander(slow, 1, 1)) / 500) + tones(slow, [60], [0])
+    result = compare(tones(T, [60], [1]), restless, "--json", t=(T, slow))
+    assert column(result, "change_db") == pytest.approx([0], abs=0.3)
+
+
+def test_a_damped_resonance(compare):
+    t = times(60, 500)
+    before, after = (
+        size * resonance(t, 40, 15, seed) + tones(t, [1], [0])
+        for seed, size in enumerate((1, 0.25))
+    )
+    assert column(compare(before, after, "--json", t=(t, t)), "change_db") == pytest.approx(
+        [-12], abs=1.5
+    )
+
+
+@needs_recordings
+def test_the_mains_half_a_minute_later_are_unchanged(compare):
+    t, y = recording("mains.csv")
+    result = compare(y[:12_000], y[12_000:], "--json", t=(t[:12_000], t[12_000:]))
+    strong = [tone for tone in result["tones"] if tone["amplitude_before"] > 0.01 * y.std()]
+    assert [tone["change_db"] for tone in strong] == pytest.approx([0, 0], abs=0.5)
+
+
+def test_a_bad_file_is_named(tmp_path, capsys):
+    good = save_table(tmp_path / "a.csv", t=T, y=tones(T))
+    assert main(["compare", str(good), str(tmp_path / "b.csv")]) == 2
+    assert "b.csv: No such file" in capsys.readouterr().err
