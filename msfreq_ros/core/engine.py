@@ -34,6 +34,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._ledger = settings, Ledger()
         self._estimate: Estimate | None = None
+        self._structure = Structure(settings.tones, self._ledger)
         self._forget()
 
     @property
@@ -107,6 +108,7 @@ class Engine:
 
     def reset(self) -> None:
         self._ledger.counters.resets += 1
+        self._structure = Structure(self._settings.tones, self._ledger)
         self.restart(self._settings, "it was reset")
 
     def forget_rate(self) -> None:
@@ -114,7 +116,10 @@ class Engine:
         self._ledger.counters.sample_rate_hz = 0.0
 
     def restart(self, settings: Settings, reason: str) -> None:
-        """Forget all samples and take new settings. Unlike `reset`, this is not counted."""
+        """Forget all samples and take new settings.
+
+        Unlike `reset`, it keeps the modes, and is not counted.
+        """
         if self._has_run:
             self._ledger.journal.note(f"Starting afresh: {reason}.")
         self._settings = settings
@@ -124,7 +129,6 @@ class Engine:
         self._angles = Unwrapper(self._settings.wrap)
         self._intake = Intake(self._settings, self._ledger)
         self._method: Method | None = None
-        self._structure = Structure(self._settings.tones, self._ledger)
         self._estimate = None
         self._has_run = False
 

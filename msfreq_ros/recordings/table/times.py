@@ -23,7 +23,7 @@ from msfreq_ros.recordings.table.layout import Column, Row
 from msfreq_ros.recordings.time_unit import named_unit, names_frequency, names_time, trend, words
 
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
-_PACKET_WORDS = re.compile(r"packets?|frames?")
+_PACKET_WORDS = re.compile(r"packet\w*|frames?")
 # A column that is named as a time may step back a little, but rises over so many rows.
 STRIDE = 8
 # A signal's clock has a time on this share of the signal's rows.

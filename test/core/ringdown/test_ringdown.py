@@ -5,7 +5,9 @@ from scipy.signal import butter, sosfilt
 from support.signals import TAU, needs_recordings, noise, recording, times, track
 
 from msfreq_ros import Estimator, SettingsError
+from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.reporting.strongest import Strongest
+from msfreq_ros.core.settings import Settings
 
 BAND = {"method": "ringdown", "min_hz": 2, "max_hz": 60, "window_s": 5}
 T = times(42, 500)
@@ -160,3 +162,13 @@ def test_the_default_method_gives_the_damping_of_a_peak_made_of_knocks(window_s)
     y = (np.exp(-0.03 * angles) * np.sin(angles)).sum(axis=1) + noise(t, 0.003)
     estimates = track(t, y, 200, min_hz=2, max_hz=30, window_s=window_s, tones=1)
     assert np.median([e.damping[0] for e in estimates if e.locked]) == pytest.approx(0.03, rel=0.2)
+
+
+def test_another_way_of_timing_the_samples_keeps_the_modes():
+    settings, y = Settings.parse(BAND), knocks(7.3) + noise(T, 0.003)
+    engine = Engine(settings)
+    engine.push(T[:2000], y[:2000])
+    assert engine.estimate().locked
+    engine.restart(settings, "the stamps are now repaired")
+    engine.push(T[2000:2100], y[2000:2100])
+    assert engine.estimate().frequency_hz == pytest.approx([7.3], rel=0.005)
