@@ -152,5 +152,5 @@ def test_nested_padding_and_stamps_are_no_signals(tmp_path):
     parts += [message("D", struct.pack("<HQQf4xf", 0, n, n, n, n)) for n in range(1, 30)]
     (tmp_path / "log.ulg").write_bytes(b"".join(parts))
     with pytest.raises(RecordingError) as refusal:
-        read(tmp_path / "log.ulg")
+        read(tmp_path / "log.ulg", topic="all")
     assert re.findall(r"--field (\S+)", str(refusal.value)) == ["'esc[0].rpm'", "v"]
