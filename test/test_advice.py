@@ -24,12 +24,6 @@ def after_changes(change):
 def test_after_a_jump_in_phase_a_locked_tone_can_be_rough_but_sigma_says_so():
     runs = after_changes(lambda rng, after: (60 + 0 * T, rng.uniform(0, TAU) * after))
     errors, sigmas = np.hstack(list(runs))
-    print(
-        "phase",
-        errors.max(),
-        np.mean(errors > 5 * sigmas),
-        np.mean(errors[errors > 1] > 5 * sigmas[errors > 1]),
-    )
     assert 1 < errors.max() < 5
     assert np.mean(errors > 5 * sigmas) < 0.005
 

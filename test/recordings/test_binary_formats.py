@@ -145,12 +145,12 @@ def test_nested_padding_and_stamps_are_no_signals(tmp_path):
 
     formats = (
         b"esc:uint64_t timestamp;float rpm;uint8_t[4] _padding0;",
-        b"all:uint64_t timestamp;esc[1] esc;float v;",
+        b"all:uint64_t timestamp;esc[2] esc;float v;",
     )
     parts = [b"ULog\x01\x12\x35\x01" + bytes(8), *(message("F", text) for text in formats)]
     parts.append(message("A", struct.pack("<BH", 0, 0) + b"all"))
-    parts += [message("D", struct.pack("<HQQf4xf", 0, n, n, n, n)) for n in range(1, 30)]
+    parts += [message("D", struct.pack("<HQQf4xQf4xf", 0, *[n] * 6)) for n in range(1, 30)]
     (tmp_path / "log.ulg").write_bytes(b"".join(parts))
     with pytest.raises(RecordingError) as refusal:
         read(tmp_path / "log.ulg", topic="all")
-    assert re.findall(r"--field (\S+)", str(refusal.value)) == ["'esc[0].rpm'", "v"]
+    assert re.findall(r"--field (\S+)", str(refusal.value)) == ["'esc[0].rpm'", "'esc[1].rpm'", "v"]
