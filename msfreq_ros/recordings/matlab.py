@@ -101,7 +101,9 @@ class MatFile:
         fields, wanted = self._fields(selection), selection.field or selection.field_hint
         found = [name for name in fields if name == wanted]
         found = found or [name for name in fields if name.endswith(f".{wanted}")]
-        if not found and not selection.field:
+        if not found and selection.field:  # a rig may put each run's number before the name
+            found = [name for name in fields if name.endswith(f"_{wanted}")]
+        elif not found:
             found = fields
         if len(found) == 1:
             return found[0]

@@ -154,3 +154,11 @@ def test_nested_padding_and_stamps_are_no_signals(tmp_path):
     with pytest.raises(RecordingError) as refusal:
         read(tmp_path / "log.ulg", topic="all")
     assert re.findall(r"--field (\S+)", str(refusal.value)) == ["'esc[0].rpm'", "'esc[1].rpm'", "v"]
+
+
+def test_a_variable_is_found_by_the_end_of_its_name(tmp_path):
+    y = np.sin(np.arange(100))
+    savemat(tmp_path / "run.mat", {"X105_DE_acc": y, "X105_FE_acc": -y})
+    assert read(tmp_path / "run.mat", field="FE_acc", sample_rate_hz=10)[1] == pytest.approx(-y)
+    with pytest.raises(RecordingError, match="2 variables could hold"):
+        read(tmp_path / "run.mat", field="acc", sample_rate_hz=10)
