@@ -38,6 +38,7 @@ class Change(NamedTuple):
 
 class Comparison(NamedTuple):
     speed_ratio: float
+    twins: int  # tones that both runs list, on which that ratio rests
     changes: list[Change]  # by rising frequency
 
 
@@ -67,7 +68,7 @@ def compare(before: Run, after: Run) -> Comparison:
         Change(a.hz, b.hz, _level(a, firsts, before), _level(b, seconds, after)) for a, b in pairs
     ]
     measured = [c for c in changes if not (c.before.is_bound and c.after.is_bound)]
-    return Comparison(ratio, sorted(measured))
+    return Comparison(ratio, len(after.tones) - len(unmatched), sorted(measured))
 
 
 def _speed_ratio(

@@ -154,7 +154,7 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
         lines.append(f"RMS in the band {before:.3g} before and {after:.3g} after: {db:+.1f} dB")
     if not comparison.changes:
         return "\n".join([*lines, "No lasting tone in either."])
-    lines += [f"The tones have moved by {comparison.speed_ratio - 1:+.2%}", ""]
+    lines += [_speed(comparison), ""]
     lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>22}")
     for change in comparison.changes:
         sizes = (f"{'< ' * x.is_bound}{x.amplitude:.3g}" for x in (change.before, change.after))
@@ -162,6 +162,15 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
         verdict = f"{'at least ' * change.is_least}{change.db:+.1f} dB"
         lines.append("".join(f"{cell:>12}" for cell in cells) + f"{verdict:>22}")
     return "\n".join(lines)
+
+
+def _speed(comparison: Comparison) -> str:
+    if not comparison.twins:
+        return "No tone is listed in both, so the speed is taken to be the same"
+    return (
+        f"The tones have moved by {comparison.speed_ratio - 1:+.2%}, "
+        f"going by the {comparison.twins} of {len(comparison.changes)} that both list"
+    )
 
 
 def _as_json(sides: list[_Side], comparison: Comparison, notes: list[str]) -> str:

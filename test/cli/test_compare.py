@@ -62,6 +62,12 @@ def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare,
     assert compare(*runs, "--json", "--params", "a.yaml")["tones"][0] == sunk
 
 
+def test_it_says_what_the_change_of_speed_rests_on(compare):
+    before = tones(T, [47, 130], [1, 0.3])
+    assert "+2.00%, going by the 1 of 2" in compare(before, tones(T, [132.6], [0.3], seed=1))
+    assert "No tone is listed in both" in compare(before, tones(T, [200], [0.3], seed=1))
+
+
 def test_wander_or_another_sample_rate_is_no_change(compare):
     slow = times(20, 500)
     restless = np.sin(2 * np.pi * np.cumsum(60 + wander(slow, 1, 1)) / 500) + tones(slow, [60], [0])
