@@ -79,7 +79,8 @@ def assemble(
 ) -> Estimate:
     """Build an Estimate from tones in any order."""
     tones = sorted(tones)
-    table = np.array(tones, dtype=float).reshape(-1, len(Tone._fields)).T.copy()
+    # NumPy is slow to take named tuples, so it gets the columns.
+    table = np.array([*zip(*tones, strict=True)], dtype=float).reshape(len(Tone._fields), -1)
     ids = table[4].astype(int)
     table.flags.writeable = ids.flags.writeable = False
     hz, sigma, amplitude, phase, _, drift, damping, orders = table

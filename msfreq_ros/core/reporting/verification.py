@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import TAU, Floats
-from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.records import Candidate
 from msfreq_ros.core.waveform import waveforms
 from msfreq_ros.core.window import ON_GRID
@@ -61,22 +60,23 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
     if not candidates or len(newest) < FEWEST_SAMPLES:
         return [Verdict(candidate, Outcome.REFUTED) for candidate in candidates]
     period = min(older - newer for newer, older in pairwise(newest))
-    reaches = [_reach(candidate, ages, 0.5 / period) for candidate in candidates]
+    cycles = _cycles(candidates, ages)
+    reaches = [_reach(*pair, ages, 0.5 / period) for pair in zip(candidates, cycles, strict=True)]
     ages = ages[: max(*reaches, FEWEST_SAMPLES)]
     lines = [c for c, reach in zip(candidates, reaches, strict=True) if reach and not c.broad]
     waves = _waveforms(lines, ages)
     slowest_hz = min((line.tone.frequency_hz for line in lines), default=0.0)
     rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, period, slowest_hz)
-    with_all = np.add.accumulate(rest * rest).tolist()
-    without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1).tolist())
+    with_all = np.add.accumulate(rest * rest)
+    without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1))
     verdicts = []
-    for candidate, reach in zip(candidates, reaches, strict=True):
+    for candidate, cycle, reach in zip(candidates, cycles, reaches, strict=True):
         if not reach:
             present = False
         elif candidate.broad:
             present = _has_power(candidate, rest[:reach], ages[:reach])
         else:
-            present = _beats_silence(candidate, next(without_each), with_all, ages)
+            present = _beats_silence(candidate, cycle, next(without_each), with_all)
         verdicts.append(Verdict(candidate, _outcome(candidate, present)))
     return verdicts
 
@@ -96,7 +96,7 @@ def _doubt(candidate: Candidate) -> str | None:
     return "too little of it has been seen" if candidate.tentative else None
 
 
-def _reach(candidate: Candidate, ages: Floats, nyquist_hz: float) -> int:
+def _reach(candidate: Candidate, cycle: int, ages: Floats, nyquist_hz: float) -> int:
     """Return how many samples it can take to decide; 0 if these could not bear it out."""
     tone, tones = candidate.tone, candidate.tones
     power = sum(part.amplitude * part.amplitude for part in tones) / 2
@@ -107,7 +107,7 @@ def _reach(candidate: Candidate, ages: Floats, nyquist_hz: float) -> int:
     if candidate.broad:
         lull_s = min(LULL / (TAU * tone.sigma_hz + 1e-300), ages[-1] / 2)
         return max(int(ages.searchsorted(lull_s)), FEWEST_SAMPLES)
-    return math.ceil(PATIENCE * max(_cycle(tone, ages), FEWEST_SAMPLES, DECISIVE / evidence))
+    return math.ceil(PATIENCE * max(cycle, FEWEST_SAMPLES, DECISIVE / evidence))
 
 
 def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
@@ -139,25 +139,25 @@ def _even_trends(size: int, terms: int) -> Floats:
     return _trends(np.arange(size), terms)
 
 
-def _beats_silence(
-    line: Candidate, without: list[float], with_all: list[float], ages: Floats
-) -> bool:
+def _beats_silence(line: Candidate, cycle: int, without: Floats, with_all: Floats) -> bool:
     """A sequential test, from the newest sample back to where one side has won.
 
-    The lists are running sums of the squared errors, without this line and with all lines.
+    The arrays are running sums of the squared errors, without this line and with all lines.
     """
     noise = max(line.noise, line.clutter)
-    for n in range(max(_cycle(line.tone, ages), FEWEST_SAMPLES - 1), len(ages)):
-        evidence = (without[n] - with_all[n]) / (2 * DECISIVE)
+    for n in range(max(cycle, FEWEST_SAMPLES - 1), len(with_all)):
+        squares = without.item(n)
+        evidence = (squares - with_all.item(n)) / (2 * DECISIVE)
         # A knock is no proof that a tone has stopped, so silence must also beat what it leaves.
-        if evidence > noise or evidence < -max(noise, without[n] / (n + 1)):
+        if evidence > noise or evidence < -max(noise, squares / (n + 1)):
             return evidence > 0
-    return without[-1] > with_all[-1]
+    return bool(without[-1] > with_all[-1])
 
 
-def _cycle(tone: Tone, ages: Floats) -> int:
-    """Return how many samples the newest cycle holds."""
-    return int(ages.searchsorted(ages.item(0) + 1 / tone.frequency_hz))
+def _cycles(candidates: Sequence[Candidate], ages: Floats) -> list[int]:
+    """Return how many samples each one's newest cycle holds."""
+    ends = [ages.item(0) + 1 / (c.tone.frequency_hz or math.inf) for c in candidates]
+    return ages.searchsorted(ends).tolist()
 
 
 def _has_power(peak: Candidate, rest: Floats, ages: Floats) -> bool:

@@ -109,7 +109,7 @@ class Filters(Follower):
         channels = self._bank.channels
         for n, noise in enumerate((channels.noise * channels.colour)[AMPLITUDES].tolist()):
             neighbours = 0, 1 / grid.period - hz[n], *hz[:n], *hz[n + 1 :], *self._others_hz
-            clear = grid.clear_of(min(abs(hz[n] - other) for other in neighbours))
+            clear = grid.clear_of(min([abs(hz[n] - other) for other in neighbours]))
             limits.append(max(clear, 2 * noise / LINEAR))
         pairs = zip_longest(limits, self._limits, fillvalue=0.0)
         if any(abs(new - old) > MOVED * old for new, old in pairs):

@@ -86,7 +86,8 @@ class Tracker:
             return samples
         t, shared = samples[0], filters.times[filters.births.max() :]
         samples = samples[:, t.searchsorted(shared[0]) : t.searchsorted(shared[-1], "right")].copy()
-        samples[1] -= np.exp(filters.paths[filters.times.searchsorted(samples[0])]).real.sum(axis=1)
+        paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)
+        samples[1] -= np.einsum("ij,ij->i", np.exp(paths.real), np.cos(paths.imag))
         return samples
 
     def skirts(self) -> list[Skirt]:
