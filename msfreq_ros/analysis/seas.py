@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.conditioning.intake import are_usable
 from msfreq_ros.core.integration.floor import Split, split_spectrum
 from msfreq_ros.core.integration.series import Series
 from msfreq_ros.core.settings import Settings
@@ -42,8 +42,7 @@ class SeaWatch:
 
     def add(self, t: Floats, y: Floats) -> None:
         """Each sample is shared between two steps, which keeps an engine from folding down."""
-        usable = np.maximum(np.abs(t), np.abs(y)) < LARGEST
-        if self.is_full or not usable.any():
+        if self.is_full or not (usable := are_usable(t, y)).any():
             return
         self._start = float(t[usable][0]) if math.isnan(self._start) else self._start
         x, y = (t[usable] - self._start) / STEP_S, y[usable]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.arrays import Floats, History
-from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.conditioning.intake import are_usable
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 
 # A segment counts if it has this share of its samples.
@@ -55,7 +55,7 @@ def mean_spectrum(
     grid, taper = np.arange(1 - size, 1) / rate_hz, np.hanning(size + 2)[1:-1]
     recent, total, segments, waited = History(size / rate_hz, 2), np.zeros(size // 2 + 1), 0, 0
     for t, y in blocks:
-        usable = np.maximum(np.abs(t), np.abs(y)) < LARGEST
+        usable = are_usable(t, y)
         t, y = t[usable], y[usable]
         for start in range(0, len(t), step := size // 8):
             part = slice(start, start + step)

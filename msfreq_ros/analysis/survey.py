@@ -10,7 +10,7 @@ from msfreq_ros.analysis.ringing import find_ringing
 from msfreq_ros.analysis.seas import Sea, SeaWatch
 from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
-from msfreq_ros.core.conditioning.intake import LARGEST
+from msfreq_ros.core.conditioning.intake import are_usable
 from msfreq_ros.core.conditioning.sample_rate import RateMeter, typical_period
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
@@ -106,7 +106,7 @@ def first_samples(blocks: Iterable[Block], most: int = STRETCH) -> Floats:
     """Return rows of time and value: the first usable samples, about so many."""
     held, count = [np.empty((2, 0))], 0
     for t, y in blocks:
-        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < LARGEST])
+        held.append(np.array((t, y))[:, are_usable(t, y)])
         if (count := count + held[-1].shape[1]) >= most:
             break
     return np.hstack(held)
@@ -170,7 +170,7 @@ def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
     held: list[Floats] = []
     survey, count = None, 0
     for t, y in blocks:
-        held.append(np.array((t, y))[:, np.maximum(np.abs(t), np.abs(y)) < LARGEST])
+        held.append(np.array((t, y))[:, are_usable(t, y)])
         count += held[-1].shape[1]
         if count >= STRETCH:
             survey, held, count = _examine(np.hstack(held), low, high) or survey, [], 0

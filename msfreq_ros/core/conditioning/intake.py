@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Floats
+from msfreq_ros.core.arrays import EMPTY, Bools, Floats
 from msfreq_ros.core.conditioning.rounding import Unrounder
 from msfreq_ros.core.conditioning.sample_rate import GAP, RateMeter, is_another_rate
 from msfreq_ros.core.ledger import Ledger
@@ -16,6 +16,11 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 LARGEST = 1e30
 # Stamps closer than this, in seconds, are the same stamp.
 SAME_TIME = 1e-12
+
+
+def are_usable(t: Floats, y: Floats) -> Bools:
+    """Return which samples have both a time and a value. NaN is neither."""
+    return np.maximum(np.abs(t), np.abs(y)) < LARGEST
 
 
 class Run(NamedTuple):
@@ -68,7 +73,7 @@ class Intake:
         return self._sort_out(t, y)
 
     def _sort_out(self, t: Floats, y: Floats) -> Iterator[Run]:
-        usable = np.maximum(np.abs(t), np.abs(y)) < LARGEST
+        usable = are_usable(t, y)
         if not usable.all():
             self._counters.samples_rejected += int(np.count_nonzero(~usable))
             t, y = t[usable], y[usable]
