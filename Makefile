@@ -48,10 +48,10 @@ test-humble-core:
 	.venv-humble-core/bin/python -m pytest test/core test/messages
 
 example: environment
-	$(RUN) examples/cancellation.py --plot cancellation.png
+	$(RUN) examples/cancellation/cancellation.py --plot cancellation.png
 
 shaping: environment
-	$(RUN) examples/shaping.py
+	$(RUN) examples/shaping/shaping.py
 
 bench: environment
 	$(RUN) -m pip install --quiet -e '.[bench]'

@@ -30,7 +30,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"include/{NAME}", glob("examples/*.hpp")),
+        (f"include/{NAME}", glob("include/msfreq_ros/*.hpp")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
     ],
     install_requires=[

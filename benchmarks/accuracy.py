@@ -7,7 +7,7 @@ from peers import PEERS, Peer, Task
 from tables import print_table
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 # One second of 100 samples, so that a bin is 1 Hz and pyestimate's grid search stays affordable.
 # The band ends at a quarter of the rate, above which Debian's harminv finds nothing.

@@ -8,7 +8,7 @@ from random_scenes import between
 from scipy.signal import lfilter
 
 from msfreq_ros import Estimate, Estimator
-from msfreq_ros.core.arrays import TAU, Floats, Ints
+from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 
 SENSORS = "acceleration", "effort", "position"
 RATE_HZ, MOVES, PAYLOAD, TICK = 500, 10, 6, 50

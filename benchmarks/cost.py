@@ -10,7 +10,7 @@ from random_scenes import sway
 from tables import print_table
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 MOTOR = Task(rate_hz=1000, tones=3, min_hz=20, max_hz=300)
 WINDOW, BLOCK, TICKS = 500, 50, 400

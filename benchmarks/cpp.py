@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-HEADERS = Path(__file__).resolve().parents[1] / "examples"
+HEADERS = Path(__file__).resolve().parents[1] / "include" / "msfreq_ros"
 FLAGS = "-std=c++17", "-O2", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror"
 
 

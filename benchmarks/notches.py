@@ -15,8 +15,8 @@ from scipy import signal
 from tables import print_table
 
 from msfreq_ros import Estimate, Estimator, Notches, Status
-from msfreq_ros.core.arrays import TAU, Floats, rms
 from msfreq_ros.core.estimate import Tone, assemble
+from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
 
 SCENES, TICK_HZ = 10, 20
 

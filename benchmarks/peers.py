@@ -10,7 +10,7 @@ import numpy as np
 from pyestimate.estimators import multiple_sin_param_estimate
 from scipy import linalg
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 
 class Task(NamedTuple):

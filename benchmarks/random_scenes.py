@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 KINDS = "steady", "wander", "harmonics", "swell", "run-up", "step", "on and off", "knocks"
 AT_REST, AT_REST_SECONDS = ("a sensor at rest", "smooth starts and stops"), 30

@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from tables import print_table
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 
 DATA = Path(os.environ.get("MSFREQ_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 TIDES_HZ = np.array([1.07585e-5, 1.16058e-5, 2.23643e-5, 2.31481e-5])  # O1, K1, M2, S2

@@ -7,7 +7,7 @@ from scipy.signal import iirpeak, lfilter
 from tables import print_table
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 
 ARMS = 30
 

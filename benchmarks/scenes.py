@@ -8,7 +8,7 @@ from random_scenes import AT_REST, KINDS, Scene, draw, draw_at_rest, score
 from scipy.signal import detrend
 from tables import print_table
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 
 SCENES = 30
 

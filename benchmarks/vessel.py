@@ -9,7 +9,7 @@ from tables import print_table
 from voyages import BAND, Voyage, voyage
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.arrays import TAU, Floats, rms
+from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
 
 VOYAGES, SETTLED_S, TICK_S = 24, 400, 11
 AHEAD_S = np.array([0, 1, 2, 4])

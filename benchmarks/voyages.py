@@ -6,7 +6,7 @@ import numpy as np
 from random_scenes import between
 from scipy.signal import lfilter
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 GRAVITY, SECONDS = 9.81, 900
 BAND = {"min_hz": 0.04, "max_hz": 0.4, "window_s": 300, "tones": 1}

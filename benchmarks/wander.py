@@ -8,7 +8,7 @@ from peers import PEERS, Task
 from scipy import linalg, signal
 from tables import print_table
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 TASK = Task(rate_hz=1000, tones=1, min_hz=20, max_hz=300)
 CENTRE_HZ, SAMPLES, TICK, SKIPPED = 60, 40_000, 50, 3000

@@ -1,4 +1,4 @@
-"""A notch filter for each tone, to run in a control loop. examples/notches.hpp is its twin."""
+"""A notch filter for each tone, to run in a control loop. notches.hpp is its C++ twin."""
 
 import math
 from dataclasses import dataclass

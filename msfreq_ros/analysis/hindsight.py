@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.engine import Engine
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
 
 class ForecastScore(NamedTuple):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats, History
-from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.engine import Engine
+from msfreq_ros.core.numerics.arrays import Floats, History
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
 MOST_COLUMNS = 1200
 MOST_POINTS = 8000

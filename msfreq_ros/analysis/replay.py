@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.interleaving import Interleaving
+from msfreq_ros.analysis.advice.seas import SeaWatch
+from msfreq_ros.analysis.advice.wraps import Wraps
 from msfreq_ros.analysis.hindsight import Hindsight
-from msfreq_ros.analysis.interleaving import Interleaving
 from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
-from msfreq_ros.analysis.seas import SeaWatch
 from msfreq_ros.analysis.survey import derive_settings
-from msfreq_ros.analysis.wraps import Wraps
-from msfreq_ros.core.arrays import Floats
-from msfreq_ros.core.conditioning.intake import LARGEST
 from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.ringdown.decay import Decay
+from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline

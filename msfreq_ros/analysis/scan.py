@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.ringing import ringing_at_a_glance
 from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
-from msfreq_ros.analysis.ringing import ringing_at_a_glance
 from msfreq_ros.analysis.summary import LastingTone, lasting_tones
 from msfreq_ros.analysis.survey import derive_settings, first_samples
-from msfreq_ros.core.arrays import EMPTY, Floats
 from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats, History
-from msfreq_ros.core.conditioning.intake import are_usable
+from msfreq_ros.core.numerics.arrays import Floats, History
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.stages.conditioning.intake import are_usable
 
 # A segment counts if it has this share of its samples.
 COVERED = 0.8

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.analysis.replay import STATUSES, Analysis
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Status
+from msfreq_ros.core.numerics.arrays import Floats
 
 # A tone lasts if it is there for this share of the time, not counting the first window, or keeps
 # one id for this many windows.

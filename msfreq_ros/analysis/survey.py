@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.ringing import find_ringing
-from msfreq_ros.analysis.seas import Sea, SeaWatch
-from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
-from msfreq_ros.core.conditioning.intake import are_usable
-from msfreq_ros.core.conditioning.sample_rate import RateMeter, typical_period
+from msfreq_ros.analysis.advice.ringing import find_ringing
+from msfreq_ros.analysis.advice.seas import Sea, SeaWatch
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.numerics.window import APART_BINS
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
-from msfreq_ros.core.window import APART_BINS
+from msfreq_ros.core.stages.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
+from msfreq_ros.core.stages.conditioning.intake import are_usable
+from msfreq_ros.core.stages.conditioning.sample_rate import RateMeter, typical_period
 from msfreq_ros.recordings.recording import RecordingError, too_short
 
 # The survey reads this many samples at a time, until it meets a peak.

@@ -7,9 +7,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from msfreq_ros.analysis.harmonics import offer_orders
+from msfreq_ros.analysis.advice.harmonics import offer_orders
+from msfreq_ros.analysis.advice.ringing import GLANCE, ringing_at_a_glance
 from msfreq_ros.analysis.replay import analyse, timed_blocks
-from msfreq_ros.analysis.ringing import GLANCE, ringing_at_a_glance
 from msfreq_ros.analysis.summary import lasting_tones
 from msfreq_ros.analysis.survey import first_samples
 from msfreq_ros.cli import report

@@ -25,9 +25,9 @@ from msfreq_ros.analysis.summary import (
     shaft_rows,
 )
 from msfreq_ros.cli.main import printable
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.estimate import Status
+from msfreq_ros.core.numerics.arrays import Floats
 
 SPECTROGRAM_DB = 60
 MOST_IN_LEGEND = 8

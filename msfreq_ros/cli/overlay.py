@@ -11,7 +11,7 @@ from msfreq_ros.analysis.comparison import Comparison
 from msfreq_ros.analysis.overview import WIDE_BAND
 from msfreq_ros.analysis.spectrum import Spectrum
 from msfreq_ros.cli.figure import log_frequencies, plain_text, save
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
 # Smaller changes get no label.

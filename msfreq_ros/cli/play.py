@@ -15,8 +15,8 @@ from msfreq_ros.cli.arguments import (
     selection,
 )
 from msfreq_ros.cli.main import printable
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.recordings.opening import is_bag, open_recording
 from msfreq_ros.recordings.recording import Recording, RecordingError

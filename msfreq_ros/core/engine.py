@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.arrays import EMPTY, Floats
-from msfreq_ros.core.band_rms import band_rms
-from msfreq_ros.core.conditioning.angles import Unwrapper
-from msfreq_ros.core.conditioning.intake import Intake
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status, assemble
-from msfreq_ros.core.forecast import forecast
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters, Ledger
-from msfreq_ros.core.orders.method import OrdersMethod
-from msfreq_ros.core.paper_method import PaperMethod
-from msfreq_ros.core.refined import RefinedMethod
-from msfreq_ros.core.ringdown.decay import Decay
-from msfreq_ros.core.ringdown.method import RingdownMethod
-from msfreq_ros.core.ringdown.structure import Structure
+from msfreq_ros.core.methods.orders.method import OrdersMethod
+from msfreq_ros.core.methods.paper.method import PaperMethod
+from msfreq_ros.core.methods.refined.method import RefinedMethod
+from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.methods.ringdown.method import RingdownMethod
+from msfreq_ros.core.methods.ringdown.structure import Structure
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.band_rms import band_rms
+from msfreq_ros.core.stages.conditioning.angles import Unwrapper
+from msfreq_ros.core.stages.conditioning.intake import Intake
+from msfreq_ros.core.stages.forecast import forecast
 
 # Long pushes go through in blocks, which bounds their memory.
 BLOCK = 4096

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.arrays import EMPTY, TAU, Floats, Ints
+from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 
 
 class Status(str, Enum):

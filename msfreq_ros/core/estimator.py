@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
 

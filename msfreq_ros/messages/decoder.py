@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, TAU, Floats, Ints
-from msfreq_ros.core.conditioning.angles import Unwrapper
 from msfreq_ros.core.errors import SettingsError, suggest
+from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
+from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.messages.field_path import MOST_LISTED, Target, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.messages.schema import PRIMITIVES, Schema

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats, Ints
+from msfreq_ros.core.numerics.arrays import Floats, Ints
 
 # The last filled slot was sampled at `timestamp_sample`, and each before it `dt` us earlier.
 FIFO_FIELDS = "timestamp_sample", "samples", "dt", "scale"

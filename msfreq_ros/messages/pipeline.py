@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.field_path import Step, Target
 from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members
 from msfreq_ros.messages.vectors import ANGLES, NORM, euler

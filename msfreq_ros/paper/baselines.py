@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 
 State = list[float]
 

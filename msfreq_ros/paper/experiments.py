@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimator import Estimator
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.paper.baselines import Observer
 from msfreq_ros.paper.scenarios import DT, DURATION_S, GUESS, REFINED, Scenario
 

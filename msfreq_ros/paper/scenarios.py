@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.paper.baselines import FilteredRegression
 
 DT = 0.001

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.recordings.recording import Selection, choice_error
 
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.recordings.foreign import install_command
 from msfreq_ros.recordings.recording import (

@@ -7,8 +7,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray, String
 
 from msfreq_ros.core.estimate import Estimate
-from msfreq_ros.core.reporting.strongest import Strongest
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.reporting.strongest import Strongest
 from msfreq_ros.messages.pipeline import Readings
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.tones import estimate_to_message, table_to_message

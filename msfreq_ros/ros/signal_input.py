@@ -6,8 +6,8 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
-from msfreq_ros.core.arrays import Floats, Ints
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import parse_path
 from msfreq_ros.messages.settings import NodeSettings

@@ -5,7 +5,7 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 
-from msfreq_ros.core.arrays import Floats, History
+from msfreq_ros.core.numerics.arrays import Floats, History
 from msfreq_ros.ros.inbox import Inbox
 
 # A message waits this long for the /clock tick after it.

@@ -61,7 +61,7 @@ def test_the_log_says_why_there_is_no_shaft(rig):
 
 
 def test_one_yaml_serves_a_node_for_each_axis(rig):
-    file = ROOT / "examples" / "three_axes.yaml"
+    file = ROOT / "examples" / "three_axes" / "three_axes.yaml"
     nodes = [rig.start({}, "--params-file", file, name=f"msfreq_{axis}") for axis in "xyz"]
     rig.sensor(on_three_axes)
     for node, hz in zip(nodes, ([7], [9], HZ[:1]), strict=True):

@@ -71,9 +71,11 @@ def test_the_demo_follows_its_step(ros):
 
 
 def test_the_example_cancels_recovers_and_fades_out(ros):
-    line = re.search(r"^msfreq: (.*)", output_of(str(ROOT / "examples" / "cancellation.py")), re.M)[
-        1
-    ]
+    line = re.search(
+        r"^msfreq: (.*)",
+        output_of(str(ROOT / "examples" / "cancellation" / "cancellation.py")),
+        re.M,
+    )[1]
     figures = {name: float(number) for name, number in map(str.split, line.split(", "))}
     assert figures["attenuation_db"] > 30
     assert figures["recovery_s"] < 2
@@ -83,7 +85,9 @@ def test_the_example_cancels_recovers_and_fades_out(ros):
 
 def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_change():
     rows = re.findall(
-        r"^ +\d+ +\S+ +(\S+) +(\S+) +(\S+)", output_of(str(ROOT / "examples" / "shaping.py")), re.M
+        r"^ +\d+ +\S+ +(\S+) +(\S+) +(\S+)",
+        output_of(str(ROOT / "examples" / "shaping" / "shaping.py")),
+        re.M,
     )
     held_hz, ours, once = np.array(rows, dtype=float).T
     assert (ours[[2, 3, 4, 5, 8, 9, 10, 11]] < 5).all()
@@ -135,7 +139,9 @@ def test_estimator_launch(rig, launch):
 def test_three_axes_launch(rig, launch):
     from support.rig import on_three_axes
 
-    started = launch("../examples/three_axes.launch.py", f"topic:={rig.namespace}/signal")
+    started = launch(
+        "../examples/three_axes/three_axes.launch.py", f"topic:={rig.namespace}/signal"
+    )
     rig.sensor(on_three_axes)
     for axis, hz in zip("xyz", (7, 9, 5), strict=True):
         rig.watch(f"/msfreq_{axis}", *started).locks_on([hz])

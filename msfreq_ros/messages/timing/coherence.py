@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 MOST_TONES = 4
 # One time line is clearly better if it leaves this factor less unexplained, and this much in

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
 RECENT = 256

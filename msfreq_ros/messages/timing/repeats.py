@@ -5,7 +5,7 @@ The staircase has images of every tone, so only each value's first copy is passe
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.timing.samples import Samples
 
 FEWEST_RUNS, MOST_RUNS, MOST_SAMPLES = 12, 64, 4096

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Bools, Floats
+from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
 
 
 class Samples(NamedTuple):

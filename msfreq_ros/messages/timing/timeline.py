@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msfreq_ros.core.arrays import EMPTY, Bools, Floats
-from msfreq_ros.core.conditioning.angles import Unwrapper
+from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
+from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.clocks import ClockChoice

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import RecordingError
 from msfreq_ros.recordings.table.layout import Column, Layout, Row

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
     RecordingError,

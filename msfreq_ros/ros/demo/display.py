@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import Any
 
-from msfreq_ros.core.arrays import Floats
 from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.ros.demo import simulator
 from msfreq_ros.ros.process import StopRequest
 from msfreq_ros.ros.tones import estimate_from_message

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from rclpy.node import Node
 from sensor_msgs.msg import FluidPressure
 
-from msfreq_ros.core.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.ros.inbox import DEPTH
 
 # A subscriber that has just matched needs a moment before it hears, and one to take the last.

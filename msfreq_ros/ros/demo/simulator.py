@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from msfreq_ros.core.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.ros.process import StopRequest, run_program
 
 SAMPLE_RATE_HZ = 200

@@ -1,0 +1,1 @@
+"""Notice that a recording calls for other settings, and offer them."""

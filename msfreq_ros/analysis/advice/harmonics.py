@@ -1,0 +1,69 @@
+"""Notice that a recording's tones are whole multiples of one rate, and offer them as orders."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.analysis.summary import HZ, MOVING_SHARE, SIGMA, TICK, LastingTone
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.settings import MOST_TONES
+
+# The lowest tone may be any of the first so many orders.
+HIGHEST_FIRST_ORDER = 6
+HIGHEST_ORDER = 40
+# A ratio of two tones is whole within this many sigma, or this share of it.
+SIGMAS, SLACK = 3.0, 1e-4
+# Unrelated tones must be this unlikely to fit some rate so well.
+CHANCE = 0.01
+# The band reaches this factor beyond the rates seen: well short of half or double.
+MARGIN = 1.25
+
+
+class _Family(NamedTuple):
+    chance: float
+    orders: list[int]
+    rates_hz: Floats  # tick by tick
+
+
+def offer_orders(tones: Sequence[LastingTone]) -> str | None:
+    """Return a note with flags to paste. Tones from elsewhere, such as hum, are left out."""
+    families = [
+        _family(tones[first:], order)
+        for first in range(len(tones) - 1)
+        for order in range(1, HIGHEST_FIRST_ORDER + 1)
+    ]
+    best = min(families, key=lambda family: family.chance, default=None)
+    if best is None or best.chance * len(families) > CHANCE:
+        return None
+    low, hz, high = np.percentile(best.rates_hz, (1, 50, 99))
+    orders = " ".join(map(str, best.orders[:MOST_TONES]))
+    rate = f"{hz:.5g} Hz ({60 * hz:.5g} rpm)"
+    if high > (1 + MOVING_SHARE) * low:
+        rate = f"one frequency, which moves between {low:.4g} and {high:.4g} Hz"
+    return (
+        f"{len(best.orders)} of the tones are whole multiples of {rate}: distortion, or a shaft's "
+        f"orders. To follow them as one: --orders {orders} "
+        f"--min-hz {low / MARGIN:.3g} --max-hz {high * MARGIN:.3g}"
+    )
+
+
+def _family(tones: Sequence[LastingTone], first_order: int) -> _Family:
+    """Take the first tone as this order, and return those of the rest that are orders too."""
+    first, orders, chance = tones[0].rows, [first_order], 1.0
+    for tone in tones[1:]:
+        # Tick by tick, so that a shaft that changes its speed keeps its ratios.
+        _, here, there = np.intersect1d(tone.rows[:, TICK], first[:, TICK], return_indices=True)
+        if len(here) < len(first) / 4:
+            continue
+        rows = tone.rows[here], first[there]
+        multiples = first_order * rows[0][:, HZ] / rows[1][:, HZ]
+        order = round(float(np.median(multiples)))
+        error = np.median(np.hypot(*(row[:, SIGMA] / row[:, HZ] for row in rows)))
+        tolerance = order * max(SIGMAS * float(error), SLACK)
+        fits = np.median(np.abs(multiples - order)) < tolerance
+        if fits and orders[-1] < order <= HIGHEST_ORDER and tolerance < 0.1:
+            orders.append(order)
+            chance *= min(2 * tolerance * (len(tones) - 1), 1)
+    return _Family(chance if math.gcd(*orders) == 1 else 1.0, orders, first[:, HZ] / first_order)

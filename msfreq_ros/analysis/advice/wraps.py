@@ -1,0 +1,39 @@
+"""Notice that a signal is an angle which wraps."""
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
+
+TURNS = {360.0: "360", TAU: "6.283185"}
+# A wrap is a step of a whole turn, less at most this share of one.
+NEARLY = 0.1
+FEWEST_WRAPS = 2
+
+
+class Wraps:
+    """An angle stays within one turn, and its steps are either small or nearly a whole turn."""
+
+    def __init__(self) -> None:
+        self._last, self._lowest, self._highest = EMPTY, np.inf, -np.inf
+        self._whole, self._between = dict.fromkeys(TURNS, 0), dict.fromkeys(TURNS, 0)
+
+    def add(self, values: Floats) -> None:
+        values = np.concatenate((self._last, values[np.abs(values) < LARGEST]))
+        self._last, steps = values[-1:], np.abs(np.diff(values))
+        self._lowest = values.min(initial=self._lowest)
+        self._highest = values.max(initial=self._highest)
+        for turn in TURNS:
+            whole = int(np.count_nonzero(steps > (1 - NEARLY) * turn))
+            self._whole[turn] += whole
+            self._between[turn] += int(np.count_nonzero(steps > turn / 3)) - whole
+
+    def advice(self) -> str | None:
+        for turn, text in TURNS.items():
+            is_within = self._highest - self._lowest <= 1.001 * turn
+            if is_within and self._whole[turn] >= FEWEST_WRAPS + 10 * self._between[turn]:
+                return (
+                    f"The signal jumps by a whole turn {self._whole[turn]} times, as an angle that "
+                    f"wraps does. If it is one, give --wrap {text}."
+                )
+        return None

@@ -1,0 +1,101 @@
+"""What one window's spectrum says for each rate of the shaft."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.special import gammainccinv
+
+from msfreq_ros.core.numerics.arrays import Floats, local_maxima
+from msfreq_ros.core.numerics.window import APART_BINS, Window
+from msfreq_ros.core.stages.search.significance import CLEAR_LINE, FALSE_ALARM
+from msfreq_ros.core.stages.search.spectrum import SIDE
+
+# Noise seldom stands this high over its floor, so an order counts for what it has beyond.
+NOISE_HEIGHT = 2.0
+# However strong a line is, it could be another machine's. So it counts up to this height, and
+# several faint orders outweigh it.
+MOST_HEIGHT = 8.0
+# The floor is the median of so many bins, and is this factor too low now and then.
+FLOOR_BINS, FLOOR_ERROR = 31, 1.7
+# The taper's main lobe reaches this many bins, and its side lobes are below this share of it.
+MAIN_LOBE, LEAKAGE = 2.0, 1e-3
+# A line that is no order is worth subtracting from this height on.
+HUM_HEIGHT = CLEAR_LINE / 3
+
+
+class Comb:
+    """A window's tapered spectrum over its local floor. Frequencies are in Hz."""
+
+    def __init__(self, window: Window, orders: Floats, longer: "Comb | None" = None) -> None:
+        """Where lines crowd a short window, a `longer` one still shows the floor between them."""
+        self.window, self._orders = window, orders
+        taper = np.cos(np.pi / 2 * window.x) ** 2
+        values, step = window.transform(window.y * taper)
+        self._hz, per_bin = np.arange(len(values)) * step / window.span, round(1 / step)
+        self._power = np.abs(values) ** 2 / taper.dot(taper) + window.least_energy * LEAKAGE
+        medians = median_filter(self._power[::per_bin], FLOOR_BINS, mode="reflect") / math.log(2)
+        least = window.least_energy / (2 * MOST_HEIGHT)  # the weakest tone that counts, in full
+        floor = np.repeat(medians, per_bin)[: len(values)]
+        if longer:
+            floor = np.minimum(floor, FLOOR_ERROR * longer.floor(self._hz) / window.scale**2)
+        # Slow motion slopes down from 0 Hz, far above the median. A line has a dip below it.
+        slope = np.minimum.accumulate(maximum_filter1d(self._power, per_bin + 1))
+        self._floor = np.maximum(np.maximum(floor, slope), least)
+        nearby = maximum_filter1d(self._power, 2 * SIDE * per_bin)
+        self._heights = self._power / np.maximum(self._floor, LEAKAGE * nearby)
+        # Scaled down, not clipped, a strong line keeps its shape and says where it is.
+        tops = maximum_filter1d(self._heights, round(2 * MAIN_LOBE * per_bin) + 1)
+        capped = self._heights * np.minimum(MOST_HEIGHT / tops, 1)
+        self._evidence = np.logaddexp(0, capped - NOISE_HEIGHT)
+        # Nearer to 0 Hz than this, a tone cannot be told from a trend.
+        self._evidence[: round(MAIN_LOBE * per_bin)] = 0
+
+    def evidence(self, rates: Floats) -> Floats:
+        """Return each rate's log likelihood. An order above Nyquist takes no part."""
+        each = np.interp(np.outer(self._orders, rates), self._hz, self._evidence, right=0)
+        # Orders too close to be told apart could all be one line, so only the best counts.
+        resolved = rates * self.window.span * np.diff(self._orders, prepend=0).min() > MAIN_LOBE
+        return np.where(resolved, each.sum(axis=0), each.max(axis=0))
+
+    def heights(self, rate: float) -> Floats:
+        """Return the heights over the floor of the orders that can be seen."""
+        hz = rate * self._orders
+        return np.interp(hz[hz < self._hz[-1]], self._hz, self._heights)
+
+    def floor(self, hz: Floats) -> Floats:
+        """Return the noise beside these frequencies, in the signal's units."""
+        return np.interp(hz, self._hz, self._floor) * self.window.scale**2
+
+    def is_above_noise(self, heights: Floats, searched: bool) -> bool:
+        """Whether noise alone is unlikely to give these heights, at one rate or at any."""
+        low, high = self.window.band
+        trials = 2 * (high - low) * self._orders[len(heights) - 1] + 2 if searched else 1
+        return bool(
+            len(heights)
+            and heights.sum() > FLOOR_ERROR * gammainccinv(len(heights), FALSE_ALARM / trials)
+        )
+
+    def lone_line(self, rate: float) -> float | None:
+        """Return the frequency of the only line that speaks for this rate, if it is no proof.
+
+        Among other lines some rate always finds one. So it must be the strongest of them.
+        """
+        heights = self.heights(rate)
+        hz = float(rate * self._orders[heights.argmax()])
+        if self.is_above_noise(np.delete(heights, heights.argmax()), searched=False):
+            return None
+        low, high = np.multiply(self.window.band, self._orders[[0, -1]]) / self.window.span
+        reach = (self._hz >= low) & (self._hz <= high) & (self._heights > MOST_HEIGHT)
+        strongest = self._hz[(self._power * reach).argmax()]
+        return None if abs(strongest - hz) * self.window.span < MAIN_LOBE else hz
+
+    def lines(self, apart_from: Floats, most: int) -> Floats:
+        """Return the strongest clear lines that are no neighbours of these frequencies."""
+        peaks = local_maxima(self._power)
+        peaks = peaks[self._heights[peaks] > HUM_HEIGHT]
+        left, top, right = (np.log(self._power[peaks + side]) for side in (-1, 0, 1))
+        hz = (peaks + (left - right) / (left - 2 * top + right) / 2) * self._hz[1]
+        distances = np.abs(hz[:, None] - np.append(apart_from, 0)).min(axis=1)
+        free = distances * self.window.span > APART_BINS
+        return hz[free][np.argsort(-top[free])[:most]]

@@ -1,0 +1,134 @@
+"""The method behind `orders`: choose the shaft by all its orders together, then track its phase."""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.methods.orders.comb import Comb
+from msfreq_ros.core.methods.orders.rates import Rates
+from msfreq_ros.core.methods.orders.shaft import Shaft
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.window import Window
+from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.stages.records import Carried
+from msfreq_ros.core.stages.reporting.reporter import Reporter
+from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
+from msfreq_ros.core.stages.search.significance import CLEAR_LINE
+from msfreq_ros.core.stages.tracking.follower import GAP, Grid
+
+# So many steady tones that are no orders are kept out of the shaft's way.
+MOST_HUMS = 4
+# A hum is let go below this height over the floor.
+FADED = CLEAR_LINE / 10
+# A shaft that speeds up smears the whole window, so its newest half and quarter are heard too.
+SHARES = 2, 4
+# No other rate can beat a shaft that leaves over less than this share of its own power. Its rivals
+# are weighed once a window, and those of any other shaft at every tick.
+UNRIVALLED = 0.05
+NOT_FOLLOWED = (
+    "The orders show, but the shaft changes too fast for how weak they are. "
+    "Name more orders, or measure nearer to the shaft."
+)
+
+
+class OrdersMethod:
+    """Estimates one run of samples. `obstacle` says why it has no shaft, and what would help."""
+
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
+        self._settings, self._orders = settings, np.sort(settings.orders or ())
+        factor = decimation_factor(settings, period)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._grid = Grid.of(self.conditioner.period, settings.window)
+        self._rates = Rates(settings, 0.5 / self.conditioner.period)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
+        self._journal = ledger.journal
+        self._shaft: Shaft | None = None
+        self._start, self._review_at = -math.inf, -math.inf
+        self.obstacle: str | None = None
+
+    def push(self, t: Floats, y: Floats) -> None:
+        self.conditioner.process(t, y)
+
+    def estimate(self, now: float, time: float) -> Estimate:
+        """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
+        if self._shaft and not self._shaft.follow(self.conditioner.samples(now)):
+            self._let_go(GAP)
+        offset, verdicts = self._verify(now)
+        shaft = self._shaft
+        if not shaft or now >= self._review_at or shaft.unexplained > UNRIVALLED:
+            combs = self._combs(now)
+            self._rates.weigh(combs, now)
+            if not (shaft and self._rates.still_leads(shaft.hz)):
+                self._let_go("its rate no longer leads all others")
+                self._shaft = self._acquire(now)
+                offset, verdicts = self._verify(now)
+            elif now >= self._review_at:
+                self._review(shaft, now)
+        full = self._settings.is_full(now - max(self._start, 0))
+        return self._reporter.report(verdicts, offset, now, time, full)
+
+    def lines(self, now: float) -> list[Carried]:
+        if not (shaft := self._shaft):
+            return []
+        rows = zip(shaft.newest(now)[1].orders, shaft.order_paths(), strict=False)
+        return [Carried(tone, shaft.memory_s, shaft.times, path) for tone, path in rows]
+
+    def _verify(self, now: float) -> tuple[float | None, list[Verdict]]:
+        """Return the offset and the verdict on the shaft. One that fails is let go."""
+        if shaft := self._shaft:
+            offset, candidate = shaft.newest(now)
+            (verdict,) = verify([candidate], shaft.without_hums(self.conditioner.samples(now)), now)
+            if verdict.outcome is Outcome.BORNE_OUT:
+                self.obstacle = None
+                return offset, [verdict]
+            self._let_go(verdict.reason)
+            if (change := shaft.change_time) > self._start:
+                self._start = change
+                self._rates.forget()
+        return None, []
+
+    def _let_go(self, reason: str) -> None:
+        if self._shaft:
+            self._journal.note(f"The shaft's track at {self._shaft.hz:.5g} Hz ends: {reason}.")
+        self._shaft = None
+
+    def _combs(self, now: float) -> list[Comb]:
+        samples = self.conditioner.samples(now, self._start)
+        whole, size = self._comb(samples, now), samples.shape[1]
+        newer = (self._comb(samples[:, size - size // share :], now, whole) for share in SHARES)
+        return [comb for comb in (whole, *newer) if comb]
+
+    def _comb(self, samples: Floats, now: float, longer: Comb | None = None) -> Comb | None:
+        if samples.shape[1] < FEWEST_SAMPLES:
+            return None
+        window = Window(samples, now, self._settings)
+        return Comb(window, self._orders, longer) if window.usable else None
+
+    def _acquire(self, now: float) -> Shaft | None:
+        choice = self._rates.choose()
+        if isinstance(choice, str):
+            self.obstacle = choice
+            return None
+        hz, comb = choice
+        self.obstacle, self._review_at = NOT_FOLLOWED, now + comb.window.span
+        hums_hz = comb.lines(hz * self._orders, MOST_HUMS)
+        shaft = Shaft(self._grid, comb.window, self._orders, hz, hums_hz)
+        shaft.floors = comb.floor(hz * self._orders)
+        return shaft if len(shaft.times) and shaft.follow(self.conditioner.samples(now)) else None
+
+    def _review(self, shaft: Shaft, now: float) -> None:
+        """Read the floors and new hums from the residual, and let go of hums that have faded."""
+        rest = shaft.rest * shaft.scale
+        left = self._comb(np.array((shaft.times, rest, rest)), now)
+        self._review_at = now + (left.window.span if left else self._settings.window)
+        if left:
+            shaft.floors = left.floor(shaft.hz * self._orders)
+            heights = shaft.hum_amplitudes**2 * left.window.size / 4
+            kept = heights > FADED * left.floor(shaft.hums_hz)
+            known_hz = np.concatenate((shaft.hz * self._orders, shaft.hums_hz[kept]))
+            new_hz = left.lines(known_hz, MOST_HUMS - int(kept.sum()))
+            if len(new_hz) or len(kept):
+                shaft.set_hums(kept, new_hz)

@@ -1,0 +1,105 @@
+"""Which rate of the shaft do the spectra speak for? This chooses and doubts; a track follows."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import label, maximum_filter1d
+
+from msfreq_ros.core.methods.orders.comb import Comb
+from msfreq_ros.core.numerics.arrays import Bools, Floats
+from msfreq_ros.core.settings import Settings
+
+# The rates are so close that the highest order moves by a third of a bin from one to the next.
+POINTS_PER_BIN = 3
+# Evidence fades in this many windows, and the rate may change by this share in one.
+MEMORY, SLEW = 0.3, 0.2
+# After this many windows nothing is left of it.
+FORGOTTEN = 10
+# Rates within this share of each other are one, as a window of a moving shaft shows it.
+SAME_RATE = 0.04
+# A rate is chosen if it leads all others by this much, and kept while it leads by that. A clear
+# order gives 6.
+CHOSEN, KEPT = 2.4, 0.8
+
+
+class Choice(NamedTuple):
+    """A rate, and the spectrum that shows it best."""
+
+    hz: float
+    comb: Comb
+
+
+class Rates:
+    """The recent evidence for each rate in the band, on a logarithmic scale."""
+
+    def __init__(self, settings: Settings, nyquist_hz: float) -> None:
+        self._settings = settings
+        top_bins = min(settings.top_hz, nyquist_hz) * settings.window
+        self._step = min(1 / (POINTS_PER_BIN * top_bins), SAME_RATE / POINTS_PER_BIN)
+        count = math.ceil(math.log(settings.max_hz / settings.min_hz) / self._step) + 1
+        self._hz = np.geomspace(settings.min_hz, settings.max_hz, count)
+        self.forget()
+
+    def forget(self) -> None:
+        self._evidence, self._time = np.zeros(len(self._hz)), -math.inf
+        self._combs: dict[Comb, Floats] = {}
+
+    def weigh(self, combs: Sequence[Comb], now: float) -> None:
+        """Take in the spectra of the newest stretches, long and short."""
+        self._combs = {comb: comb.evidence(self._hz) for comb in combs}
+        windows, self._time = min((now - self._time) / self._settings.window, FORGOTTEN), now
+        moved = maximum_filter1d(self._evidence, 2 * round(SLEW * windows / self._step) + 1)
+        kept = math.exp(-windows / MEMORY)
+        self._evidence = kept * moved + (1 - kept) * sum(self._combs.values()) / max(len(combs), 1)
+
+    def still_leads(self, hz: float) -> bool:
+        """Whether this rate is better supported than any that is clearly another."""
+        distances = np.abs(self._hz / hz - 1)
+        own = self._evidence[distances < SAME_RATE].max(initial=0)
+        return bool(own > self._evidence[distances > 2 * SAME_RATE].max(initial=0) + KEPT)
+
+    def choose(self) -> Choice | str:
+        """Return the shaft's rate, or else say what stands in the way and what would help."""
+        # Rates within the margin of the best are one with it, as long as no dip parts them.
+        plausible = self._evidence > self._evidence.max() - CHOSEN
+        groups, _ = label(plausible)
+        near = groups == groups[self._evidence.argmax()]
+        choices = [
+            Choice(float(self._hz[(evidence * near).argmax()]), comb)
+            for comb, evidence in sorted(self._combs.items(), key=lambda c: -(c[1] * near).max())
+        ]
+        clear = [c for c in choices if c.comb.is_above_noise(c.comb.heights(c.hz), searched=True)]
+        if not clear:
+            return (
+                "None of the orders stands above the noise at any rate in the band. "
+                "Run msfreq analyze without orders to see which tones there are."
+            )
+        rivals = plausible & (~near | self._sharing_a_line(clear[0].hz))
+        if rivals.any():
+            low, high = sorted((clear[0].hz, self._hz[(self._evidence * rivals).argmax()]))
+            return (
+                f"Two rates fit the orders alike, {low:.4g} and {high:.4g} Hz. "
+                "Narrow the band to one of them, or name more orders."
+            )
+        for choice in clear:
+            if (line_hz := choice.comb.lone_line(choice.hz)) is None:
+                return choice
+        return (
+            f"Only one line fits the orders, at {line_hz:.4g} Hz, and there are stronger ones. "
+            "Run msfreq analyze without orders, and name those that show."
+        )
+
+    def _sharing_a_line(self, hz: float) -> Bools:
+        """Mark the other rates that put an order on one of this rate's.
+
+        They are rivals even before the samples are enough to show a dip in between.
+        """
+        orders = np.array(self._settings.orders)
+        ratios = np.divide.outer(orders, orders)
+        others_hz = hz * ratios[np.abs(ratios - 1) > 2 * SAME_RATE]
+        in_band = (others_hz >= self._hz[0]) & (others_hz <= self._hz[-1])
+        marked = np.zeros(len(self._hz), bool)
+        marked[np.searchsorted(self._hz, others_hz[in_band])] = True
+        return marked

@@ -1,0 +1,1 @@
+"""The two estimators of the paper by Vediakova et al., as they are published."""

@@ -1,0 +1,87 @@
+"""The one place that starts and ends tracks and restarts the search. It notes each reason."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from msfreq_ros.core.journal import Journal
+from msfreq_ros.core.stages.records import Decomposition, Line, Track
+from msfreq_ros.core.stages.reporting.verification import MOST_DAMPING, Outcome, Verdict
+from msfreq_ros.core.stages.search.finder import LineFinder
+from msfreq_ros.core.stages.search.schedule import Schedule
+from msfreq_ros.core.stages.tracking.follower import GAP
+from msfreq_ros.core.stages.tracking.tracker import Tracker
+
+
+class Lifecycle:
+    """A track that ends leaves its tone in the residual, for the search to find again."""
+
+    def __init__(
+        self, tracker: Tracker, schedule: Schedule, lines: LineFinder, journal: Journal
+    ) -> None:
+        self._tracker, self._schedule, self._lines = tracker, schedule, lines
+        self._journal = journal
+
+    def start_tracks(
+        self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float], now: float
+    ) -> None:
+        """With these lines out of the residual weaker ones may show, so a search follows."""
+        gap = self._tracker.start(found, lines, others_hz, now)
+        self._schedule.restart(gap or -math.inf)
+        outcome = "starts" if gap is None else "cannot start across a gap in the samples"
+        for line in lines:
+            self._journal.note(f"A track {outcome} at {line.tone.frequency_hz:.5g} Hz.")
+
+    def end_at_gap(self, gap: float) -> None:
+        self._end(dict.fromkeys(self._tracker.tracks, GAP), gap)
+
+    def end_failed(self, verdicts: Sequence[Verdict], now: float) -> None:
+        """End the tracks that were not borne out, and search from when they began to fail."""
+        failed = {
+            verdict.candidate.track: verdict.reason
+            for verdict in verdicts
+            if verdict.candidate.track and verdict.outcome is not Outcome.BORNE_OUT
+        }
+        if failed:
+            # A tone that leaps up still explains the samples, yet it changed in its last cycle.
+            tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
+            leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MOST_DAMPING]
+            self._end(failed, max([self._tracker.change_time(failed), *leaps]))
+
+    def end_unfit(self) -> None:
+        surplus = dict.fromkeys(self._tracker.surplus(), "it is the weakest of too many")
+        self._end(surplus | dict.fromkeys(self._tracker.beating(), "it beats, as two tones do"))
+
+    def end_crowded(self, tracks: Sequence[Track]) -> None:
+        self._end(dict.fromkeys(tracks, "a line has appeared right beside it"))
+
+    def restart_at_change(self, time: float, now: float) -> None:
+        self._restart(time)
+        self._journal.note(f"The search restarts: the signal changed {now - time:.3g} s ago.")
+
+    def restart_on_wanderer(self, time: float, now: float) -> None:
+        self._restart(time)
+        self._journal.note(
+            f"The search restarts: in the last {now - time:.3g} s a broad peak is a single tone."
+        )
+
+    def postpone_search(self) -> None:
+        self._schedule.restart()
+        self._journal.note("The search has used up this tick's budget, and goes on at the next.")
+
+    def skip_gap(self, time: float) -> None:
+        self._schedule.skip_to(time)
+        self._journal.note("The search leaves out the samples before a long gap.")
+
+    def _end(self, reasons: Mapping[Track, str], since: float = -math.inf) -> None:
+        if not reasons:
+            return
+        for track, candidate in zip(self._tracker.tracks, self._tracker.candidates, strict=True):
+            if track in reasons:
+                hz = candidate.tone.frequency_hz
+                self._journal.note(f"The track at {hz:.5g} Hz ends: {reasons[track]}.")
+        self._tracker.end(reasons)
+        self._restart(since)
+
+    def _restart(self, since: float) -> None:
+        self._schedule.restart(since)
+        self._lines.forget()

@@ -1,0 +1,169 @@
+"""The default method. This is the one place where its stages meet.
+
+Tracks follow the known tones. The search fits lines to what they leave over, and each line is given
+a kind. What is no line is looked at for broad peaks. All of it leaves through one verification.
+"""
+
+from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.methods.refined.lifecycle import Lifecycle
+from msfreq_ros.core.methods.refined.sorting import Findings, sort
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.window import Window
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.broadband.finder import PeakFinder
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
+from msfreq_ros.core.stages.reporting.reporter import Reporter
+from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
+from msfreq_ros.core.stages.search.budget import MOST_FITS, Budget
+from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, narrowing_s, quick_fit
+from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
+from msfreq_ros.core.stages.search.schedule import Schedule
+from msfreq_ros.core.stages.tracking.gains import SPAN
+from msfreq_ros.core.stages.tracking.tracker import Tracker
+
+
+class RefinedMethod:
+    """Estimates one run of samples."""
+
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
+        self._settings = settings
+        factor = decimation_factor(settings, period)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._tracker = Tracker(self.conditioner.period, settings.window)
+        self._schedule = Schedule(settings, self.conditioner.reach)
+        self._lines = LineFinder(settings.window)
+        self._peaks = PeakFinder(settings)
+        self._lifecycle = Lifecycle(self._tracker, self._schedule, self._lines, ledger.journal)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
+        self._findings: Findings | None = None  # of the last search
+
+    def push(self, t: Floats, y: Floats) -> None:
+        """Drop spikes, decimate, and slide the window."""
+        self.conditioner.process(t, y)
+
+    def estimate(self, now: float, time: float) -> Estimate:
+        """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
+        self._follow(now)
+        tracked, offset = self._tracker.candidates, self._tracker.offset
+        verdicts = self._verify(tracked, now)
+        self._end(verdicts, now)
+        if self._needs_search(now):
+            self._findings = findings = self._search(now)
+            if findings:
+                self._start(findings, now)
+            offset = findings.fit.offset if findings else self._tracker.offset
+            candidates = (findings.candidates if findings else []) + self._tracker.candidates
+            if candidates != tracked:
+                verdicts = self._verify(candidates, now)
+                self._lifecycle.end_failed(verdicts, now)
+        return self._reporter.report(verdicts, offset, now, time, self._schedule.is_full(now))
+
+    def lines(self, now: float) -> list[Carried]:
+        """Return the lines of the latest estimate, in the band or not, for a forecast."""
+        verdicts = self._verify(self._fitted, now)
+        fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.BORNE_OUT]
+        memory_s = self._settings.window / SPAN
+        return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
+
+    @property
+    def left_out(self) -> int:
+        return self._reporter.left_out
+
+    @property
+    def _fitted(self) -> list[Candidate]:
+        """The last search's tones that have no track."""
+        return self._findings.kinds.candidates() if self._findings else []
+
+    def _follow(self, now: float) -> None:
+        fitted_hz = [line.tone.frequency_hz for line in self._fitted if not line.tentative]
+        if gap := self._tracker.follow(self.conditioner.samples(now), fitted_hz, now):
+            self._lifecycle.end_at_gap(gap)
+
+    def _verify(self, candidates: list[Candidate], now: float) -> list[Verdict]:
+        return verify(candidates, self.conditioner.samples(now), now)
+
+    def _end(self, verdicts: list[Verdict], now: float) -> None:
+        """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
+        self._lifecycle.end_failed(verdicts, now)
+        self._schedule.hear(self.conditioner.samples(now), self._tracker.power)
+        if self._schedule.is_due(now):
+            self._lifecycle.end_unfit()
+
+    def _needs_search(self, now: float) -> bool:
+        watching = self._findings and self._findings.need_watching
+        return bool(self._schedule.is_due(now) or watching or not self._tracker.tracks)
+
+    def _search(self, now: float) -> Findings | None:
+        """Fit and sort what the tracks leave over. A fit that shows a flaw in that is done again.
+
+        If the budget runs out first, the search stays due for the next tick.
+        """
+        budget = Budget()
+        for _ in range(MOST_FITS):
+            residual = self._tracker.residual(self.conditioner.samples(now))
+            fit = self._fit(residual, now, budget)
+            if fit is None:
+                return None
+            if isinstance(fit, Change):
+                self._lifecycle.restart_at_change(fit.time, now)
+            elif not self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
+                findings = self._sort(fit, now)
+                # A track with a line right beside it has not explained its part of the spectrum.
+                crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
+                if not crowded:
+                    self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
+                    return self._look_behind_peak(findings, residual, now, budget)
+                self._lifecycle.end_crowded(crowded)
+            if not budget.affords_search:
+                break
+        self._lifecycle.postpone_search()
+        return None
+
+    def _start(self, findings: Findings, now: float) -> None:
+        """Remember the broad peaks, and give each isolated line a track."""
+        if self._schedule.is_full(now):
+            self._peaks.remember(findings.peaks, now)
+        if isolated := findings.kinds.of(Kind.ISOLATED):
+            others_hz = [line.mean_hz for line in findings.kinds.of(Kind.FITTED)]
+            self._lifecycle.start_tracks(findings.fit, isolated, others_hz, now)
+
+    def _fit(self, residual: Floats, now: float, budget: Budget) -> Decomposition | Change | None:
+        window = self._open_window(residual, now)
+        in_band = sum(map(self._settings.in_band, self._tracker.hz))
+        request = Request(
+            tones=max(self._settings.tones - in_band, 0),
+            is_due=self._schedule.is_due(now),
+            is_broadband=bool(self._peaks.known(now)),
+            is_full=self._schedule.is_full(now),
+            skips_white=not self._settings.integrate,
+            budget=budget,
+        )
+        if window and request.is_due:
+            self._schedule.searched(window, request.is_broadband)
+        return self._lines.refit(window, request)
+
+    def _sort(self, fit: Decomposition, now: float) -> Findings:
+        return sort(fit, self._tracker.skirts(), self._peaks, self._settings, now)
+
+    def _look_behind_peak(
+        self, findings: Findings, residual: Floats, now: float, budget: Budget
+    ) -> Findings:
+        """A tone that wanders far makes a broad peak, but in the newest samples it is a line."""
+        peak = next((peak for peak in findings.peaks if peak.shape.is_one_tone), None)
+        if peak is None:
+            return findings
+        t = residual[0]
+        seconds = min(self._schedule.span(t) / 2, narrowing_s(peak))
+        if window := self._open_window(residual[:, t > t[-1] - seconds], now):
+            newest = self._sort(quick_fit(window, budget), now)
+            if any(peak.covers(line.mean_hz) for line in newest.kinds.of(Kind.ISOLATED)):
+                self._lifecycle.restart_on_wanderer(window.t[0], now)
+                return newest
+        return findings
+
+    def _open_window(self, samples: Floats, now: float) -> Window | None:
+        while (gap := self._schedule.long_gap(samples[0])) is not None:
+            self._lifecycle.skip_gap(gap)
+        return self._schedule.window(samples, now)

@@ -1,0 +1,125 @@
+"""Find the free decays in a stream of samples, with no word from whoever causes them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from msfreq_ros.core.methods.ringdown.decay import Decay, Pole, decaying_poles
+from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
+from msfreq_ros.core.methods.ringdown.seeds import Seed, SeedFinder
+from msfreq_ros.core.methods.ringdown.stretch import (
+    completed,
+    grown_back,
+    grown_on,
+    is_spent,
+    predicted,
+    sprout,
+)
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.settings import Settings
+
+# This bounds the work: in each such share of a window so many seeds are tried, the likeliest first.
+SLOT, MOST_SEEDS = 1 / 40, 4
+# A stretch that goes on is fitted again when it has grown by this share.
+REFIT = 0.4
+# A seed that has this share in common with one that was tried must leave that share as much
+# unexplained. It is of another kind if their frequencies differ by the factor.
+OVERLAP, BETTER, OTHER = 0.6, 0.6, 1.35
+FEWEST_SAMPLES = 13
+
+
+class _Stretch(NamedTuple):
+    number: int
+    fit: DampedFit
+    free_from: float  # the samples up to this time belong to earlier decays
+
+
+class DecayFinder:
+    """`smear_s` is how far the conditioning spreads a sudden change."""
+
+    def __init__(
+        self, settings: Settings, period: float, smear_s: float, numbers: Iterator[int]
+    ) -> None:
+        self._settings, self._smear_s, self._numbers = settings, smear_s, numbers
+        self._period, self._seeds = period, SeedFinder(settings, period)
+        self._open: _Stretch | None = None  # the one that goes on
+        self._taken = -math.inf  # the end of the latest decay
+        self._died_away = -math.inf  # the end of the latest that nothing disturbed
+        self._tried: list[Seed] = []
+        self._explained: list[tuple[float, float]] = []  # the stretches' starts and ends
+
+    def advance(self, t: Floats, y: Floats) -> list[Decay]:
+        """Take the window's samples. Return the decays that are new or newly measured, in order."""
+        decays = [self._follow(t, y)]
+        self._tried = [tried for tried in self._tried if tried.end > t[0]]
+        self._explained = [(start, end) for start, end in self._explained if end > t[0]]
+        slot_s, tries = SLOT * self._settings.window, Counter[float]()
+        for seed in sorted(self._seeds.take(t, y), key=lambda s: (s.end // slot_s, -s.share)):
+            if tries[seed.end // slot_s] < MOST_SEEDS and self._is_new(seed):
+                tries[seed.end // slot_s] += 1
+                decays.append(self._try(seed, t, y))
+        return [decay for decay in decays if decay]
+
+    @property
+    def _noise(self) -> float:
+        return self._seeds.quiet.noise
+
+    def _follow(self, t: Floats, y: Floats) -> Decay | None:
+        if not (stretch := self._open):
+            return None
+        new = slice(t.searchsorted(stretch.fit.t[-1], "right"), None)
+        size = len(t[new])
+        is_little = size < min(REFIT * len(stretch.fit.t), len(t) / 2)
+        if is_little and predicted(stretch.fit, t[new], y[new], self._noise) == size:
+            return None
+        self._open = None
+        return self._grow(stretch, t, y)
+
+    def _is_new(self, seed: Seed) -> bool:
+        if seed.start < self._taken or (self._open and seed.start >= self._open.fit.t[0]):
+            return False
+        if any(start <= seed.start and seed.end <= end for start, end in self._explained):
+            return False
+        return not any(
+            min(tried.end, seed.end) - max(tried.start, seed.start)
+            > OVERLAP * (seed.end - seed.start)
+            and 1 / OTHER < seed.pole.imag / tried.pole.imag < OTHER
+            and 1 - seed.share > BETTER * (1 - tried.share)
+            for tried in self._tried
+        )
+
+    def _try(self, seed: Seed, t: Floats, y: Floats) -> Decay | None:
+        part = slice(*t.searchsorted((seed.start, seed.end)))
+        self._tried.append(seed)
+        if len(t[part]) < FEWEST_SAMPLES or not (
+            fit := sprout(t[part], y[part], seed.pole, self._noise)
+        ):
+            return None
+        return self._grow(_Stretch(next(self._numbers), fit, self._taken), t, y)
+
+    def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Decay | None:
+        free = slice(t.searchsorted(stretch.free_from, "right"), None)
+        fit, is_disturbed = grown_on(stretch.fit, t, y, self._noise)
+        fit = completed(grown_back(fit, t[free], y[free], self._noise))
+        start, end = float(fit.t[0]), float(fit.t[-1])
+        self._explained.append((start, end))
+        goes_on = not (is_disturbed or is_spent(fit))
+        if goes_on:
+            self._open = stretch._replace(fit=fit)
+        if not (poles := self._measure(fit)):
+            return None
+        if not goes_on:
+            self._open = None
+        # The faint tail of a decay is no second decay.
+        is_tail = start < self._died_away + 2 * self._period
+        self._taken = end
+        if not (goes_on or is_disturbed):
+            self._died_away = end
+        return None if is_tail else Decay(stretch.number, start, end, poles)
+
+    def _measure(self, fit: DampedFit) -> list[Pole]:
+        """Leave out the first samples, into which the conditioning has spread the move's end."""
+        first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - FEWEST_SAMPLES)
+        inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
+        return decaying_poles(inner, self._seeds.quiet, self._settings)

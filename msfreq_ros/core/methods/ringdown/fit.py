@@ -1,0 +1,154 @@
+"""Fit a parabola plus damped sinusoids to a stretch of samples, by variable projection."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft
+
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.least_squares import solve_normal
+
+TREND_TERMS = 3
+MOST_STEPS = 8
+# A step that would gain less than the noise of so many samples ends the fit.
+LEAST_GAIN = 0.5
+# No wave grows, or is followed back, by more than e to this.
+MOST_GROWTH = 20.0
+# A further pole is looked for with envelopes that decay so many times within the stretch.
+TRIAL_DECAYS = np.array([0, 4, 16, 64])
+# The noise that a pole is up against is read over so many of its own bandwidths to each side. The
+# fit has absorbed this share of that.
+SIDE_WIDTHS, ABSORBED = 3.0, 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class DampedFit:
+    """y = trend + the real parts of phasor * exp(pole * (t - t[0])); a pole is -rate + i omega."""
+
+    t: Floats
+    y: Floats
+    poles: Floats
+    phasors: Floats
+    trend: Floats  # a power series in the share of the stretch
+    residual: Floats
+    step: Floats  # Gauss-Newton's for the poles
+    gain: float  # what that would explain
+    gram: Floats
+
+    @property
+    def span(self) -> float:
+        return float(self.t[-1] - self.t[0])
+
+    @property
+    def hz(self) -> Floats:
+        return self.poles.imag / TAU
+
+    @cached_property
+    def squares(self) -> float:
+        return float(self.residual @ self.residual)
+
+    @cached_property
+    def noise(self) -> float:
+        """The residual's variance, which a disturbance at one end hardly changes."""
+        squares = self.residual**2
+        middle = np.partition(squares, len(squares) // 2)[len(squares) // 2]
+        free = max(1 - len(self.gram) / len(squares), 0.1)
+        return float(middle) / (0.455 * free) + 1e-12 * float(self.energies.sum()) / len(squares)
+
+    @cached_property
+    def envelopes(self) -> Floats:
+        """As [pole, sample], from 1 at the start."""
+        return np.exp(np.minimum(np.outer(self.poles.real, self.t - self.t[0]), MOST_GROWTH))
+
+    @cached_property
+    def energies(self) -> Floats:
+        return np.abs(self.phasors) ** 2 / 2 * (self.envelopes**2).sum(axis=1)
+
+    @cached_property
+    def floors(self) -> Floats:
+        """The variance of white noise as strong as the residual is where and when each pole is."""
+        power, omegas = self._spectra(self.envelopes)
+        lives = (self.envelopes**2).mean(axis=1) ** 2 / (self.envelopes**4).mean(axis=1) * self.span
+        distances = (omegas - self.poles.imag[:, None]) * (lives[:, None] / (TAU * SIDE_WIDTHS))
+        sides = [(low <= distances) & (distances <= low + 1) for low in (-1, 0)]
+        means = [(power * side).sum(axis=1) / np.maximum(side.sum(axis=1), 1) for side in sides]
+        return np.maximum(*means) / (1 - ABSORBED) + 1e-12 * self.energies / len(self.t) + 1e-300
+
+    @property
+    def contrasts(self) -> Floats:
+        """Each pole's power over the floor beside it."""
+        return self.energies / (2 * self.floors)
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """Of each pole's rate, and of its omega, in 1/s."""
+        variances = solve_normal(self.gram, np.eye(len(self.gram))).diagonal()
+        of_slopes = variances[len(variances) - 2 * len(self.poles) :].reshape(2, -1).mean(axis=0)
+        return np.sqrt(np.abs(of_slopes) * self.floors) / (
+            np.abs(self.phasors) * self.span + 1e-300
+        )
+
+    def waves(self, t: Floats) -> Floats:
+        """Return the complex waves at any times, as [pole, time]."""
+        return self.phasors[:, None] * _waves(self.poles, t - self.t[0])
+
+    def trend_at(self, t: Floats) -> Floats:
+        x = (t - self.t[0]) / self.span
+        return self.trend[0] + x * (self.trend[1] + x * self.trend[2])
+
+    def further_pole(self) -> tuple[complex, float]:
+        """Return the pole that would explain most of the residual, and how much."""
+        rates = TRIAL_DECAYS[: np.count_nonzero(len(self.t) > 4 * TRIAL_DECAYS)] / self.span
+        power, omegas = self._spectra(np.exp(np.outer(-rates, self.t - self.t[0])))
+        power *= (omegas > 2 * TAU / self.span) & (omegas > 3 * rates[:, None])
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        return complex(-rates[row], omegas[column]), 2 * float(power[row, column])
+
+    def _spectra(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the residual's power under each row of weights, and the omegas."""
+        count, size = len(self.t), next_fast_len(3 * len(self.t), real=True)
+        even = np.interp(np.linspace(self.t[0], self.t[-1], count), self.t, self.residual)
+        power = np.abs(rfft(weights * even, size)) ** 2 / (weights * weights).sum(axis=1)[:, None]
+        return power, np.arange(power.shape[1]) * (TAU * (count - 1) / (size * self.span))
+
+
+def fit_poles(t: Floats, y: Floats, poles: Floats) -> DampedFit:
+    """Gauss-Newton from these poles. A step that does not help is halved."""
+    fit, share = project(t, y, poles), 1.0
+    for _ in range(MOST_STEPS):
+        if share * fit.gain < LEAST_GAIN * fit.squares / len(t):
+            break
+        # A pole moves by no more than its own bandwidth.
+        limits = math.pi / fit.span + np.abs(fit.poles.real)
+        moved = fit.poles + fit.step * np.minimum(share, limits / (np.abs(fit.step) + 1e-300))
+        trial = project(t, y, moved.real + 1j * np.abs(moved.imag))
+        fit, share = (trial, 1.0) if trial.squares < fit.squares else (fit, share / 2)
+    return fit
+
+
+def project(t: Floats, y: Floats, poles: Floats) -> DampedFit:
+    """Solve for all that is linear. A wave times t is its derivative by its pole."""
+    count, span = len(poles), t[-1] - t[0]
+    x, waves = (t - t[0]) / span, _waves(poles, t - t[0])
+    parts = np.concatenate((waves.real, waves.imag))
+    columns = np.concatenate(((np.ones(len(x)), x, x * x), parts, parts * x))
+    gram, linear = columns @ columns.T, TREND_TERMS + 2 * count
+    centred = y - y[-1]
+    solution = solve_normal(gram[:linear, :linear], columns[:linear] @ centred)
+    residual = centred - solution @ columns[:linear]
+    gradient = columns @ residual
+    change = solve_normal(gram, gradient)
+    phasors, slopes = (
+        pairs[:count] - 1j * pairs[count:] for pairs in (solution[TREND_TERMS:], change[linear:])
+    )
+    trend = solution[:TREND_TERMS] + np.array((y[-1], 0, 0))
+    step = slopes / (phasors * span + 1e-300)
+    return DampedFit(t, y, poles, phasors, trend, residual, step, float(change @ gradient), gram)
+
+
+def _waves(poles: Floats, ages: Floats) -> Floats:
+    exponents = poles[:, None] * ages
+    np.minimum(exponents.real, MOST_GROWTH, out=exponents.real)
+    return np.exp(exponents)

@@ -1,0 +1,98 @@
+"""The method `ringdown`: find free decays, pool their poles, and hold the modes between them."""
+
+import cmath
+import math
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.methods.ringdown.finder import DecayFinder
+from msfreq_ros.core.methods.ringdown.fit import project
+from msfreq_ros.core.methods.ringdown.mode import Mode
+from msfreq_ros.core.methods.ringdown.seeds import POINTS
+from msfreq_ros.core.methods.ringdown.structure import Structure
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.stages.records import Carried
+
+# The ringing now is measured over so many cycles of the slowest mode.
+NEWEST_CYCLES = 2
+# A short rest between two moves must still hold a piece of POINTS samples.
+SAMPLES_PER_WINDOW = 1000
+
+
+class RingdownMethod:
+    """Estimates one run of samples. The `structure` outlasts it, as it does a sensor's pause."""
+
+    def __init__(
+        self, settings: Settings, period: float, ledger: Ledger, structure: Structure
+    ) -> None:
+        self._settings, self._ledger, self._structure = settings, ledger, structure
+        most = max(math.floor(settings.window / (SAMPLES_PER_WINDOW * period)), 1)
+        factor = min(decimation_factor(settings, period), most)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        smear_s = self.conditioner.reach
+        self._finder = DecayFinder(settings, self.conditioner.period, smear_s, structure.numbers)
+        self._status = Status.WARMING_UP
+        self.decays: list[Decay] = []  # measured at the last tick, on the user's clock
+
+    def push(self, t: Floats, y: Floats) -> None:
+        self.conditioner.process(t, y)
+
+    def estimate(self, now: float, time: float) -> Estimate:
+        """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
+        t, y, _ = self.conditioner.samples(now)
+        self.decays = []
+        for decay in self._finder.advance(t, y) if len(t) >= POINTS else ():
+            self._structure.hear(decay)
+            self.decays.append(
+                decay._replace(start=decay.start + time - now, end=decay.end + time - now)
+            )
+        modes = self._structure.modes[: self._settings.tones or MOST_COUNTED_TONES]
+        held = [mode for mode in modes if not mode.contradicted_by]
+        self._set_status(modes, held, now)
+        offset, tones = self._ringing(held, t, y, now)
+        return assemble(time, self._status, tones, offset)
+
+    def lines(self, now: float) -> list[Carried]:
+        """Autoregression continues a ring-down by itself."""
+        return []
+
+    def _set_status(self, modes: list[Mode], held: list[Mode], now: float) -> None:
+        if not held:
+            is_silent = not modes and self._settings.is_full(now)
+            status = Status.NO_SIGNAL if is_silent else Status.WARMING_UP
+        else:
+            is_whole = len(held) >= max(len(modes), self._settings.tones)
+            status = Status.LOCKED if is_whole else Status.PARTIAL
+        if status is not self._status:
+            doubts = (
+                f"{mode.pooled.frequency_hz:.5g} Hz: a decay rang at another frequency or damping."
+                for mode in modes
+                if mode.contradicted_by
+            )
+            self._ledger.journal.note(" ".join([f"Now {status}.", *doubts]))
+        self._status = status
+
+    def _ringing(
+        self, modes: list[Mode], t: Floats, y: Floats, now: float
+    ) -> tuple[float, list[Tone]]:
+        """Return the offset, and the modes with their amplitudes and phases now."""
+        offset, phasors = float(y[-1]) if len(y) else 0.0, [0j] * len(modes)
+        if modes and len(t) >= POINTS:
+            hz, _, dampings, *_ = np.transpose([mode.pooled for mode in modes])
+            poles = TAU * hz * (1j - dampings / np.sqrt(1 - dampings**2))
+            newest = slice(
+                min(t.searchsorted(t[-1] - NEWEST_CYCLES / hz.min()), len(t) - POINTS), None
+            )
+            fit = project(t[newest], y[newest], poles)
+            offset = float(fit.trend.sum())
+            phasors = (fit.waves(np.array([now]))[:, 0] / self.conditioner.gain(hz)).tolist()
+        tones = [
+            Tone(*mode.pooled[:2], abs(z), cmath.phase(1j * z), mode.id, 0.0, mode.pooled.damping)
+            for mode, z in zip(modes, phasors, strict=True)
+        ]
+        return offset, tones

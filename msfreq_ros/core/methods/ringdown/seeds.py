@@ -1,0 +1,86 @@
+"""Find short pieces of the signal that ring, at every scale, by a bank of matched filters.
+
+This is cheap and lenient. A seed only says where a fit is worth trying.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.methods.ringdown.quiet import Quiet
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.settings import Settings
+
+# A piece is averaged down to so many points, and is at least so many samples long.
+POINTS = 24
+# The lengths of pieces differ by this factor, and those of one length start this share apart.
+SCALE_STEP, HOP = math.sqrt(2), 1 / 6
+# The filters: cycles in a piece, and damping ratios. More cycles than a few are left to shorter
+# pieces, if there are any.
+CYCLES, FEW_CYCLES, DAMPINGS = np.arange(2, 10.1, 0.25), 3.5, (0, 0.07, 0.18)
+# One damped sinusoid explains this share of a seed. The rest may be further modes.
+LEAST_SHARE = 0.65
+
+
+class Seed(NamedTuple):
+    start: float
+    end: float
+    pole: complex  # -decay rate + i omega
+    share: float
+
+
+def _filters() -> tuple[Floats, Floats, Floats]:
+    """Return the projection that takes out a line, the poles, and an orthonormal pair for each."""
+    x = (np.arange(POINTS) + 0.5) / POINTS
+    line = np.linalg.qr(np.vander(x, 2))[0]
+    detrend = np.eye(POINTS) - line @ line.T
+    poles = np.outer(TAU * CYCLES, 1j - np.array(DAMPINGS)).ravel()
+    waves = np.exp(np.outer(poles, x)) @ detrend
+    pairs = [np.linalg.qr(np.column_stack((wave.real, wave.imag)))[0] for wave in waves]
+    return detrend, poles, np.hstack(pairs)
+
+
+_DETREND, _POLES, _PAIRS = _filters()
+
+
+class SeedFinder:
+    def __init__(self, settings: Settings, period: float) -> None:
+        shortest = POINTS * period
+        longest = min(CYCLES[0] * SCALE_STEP / settings.min_hz, settings.window / 2)
+        count = max(math.floor(math.log(longest / shortest, SCALE_STEP)), 0) + 1
+        self._lengths = shortest * SCALE_STEP ** np.arange(count)
+        hz = _POLES.imag / TAU / self._lengths[:, None]
+        self._allowed = (hz > settings.min_hz / SCALE_STEP) & (hz < settings.max_hz * SCALE_STEP)
+        self._allowed[1:] &= _POLES.imag <= TAU * FEW_CYCLES
+        self._seen, self._window_s = -math.inf, settings.window
+        self.quiet = Quiet(self._lengths, settings.window)
+
+    def take(self, t: Floats, y: Floats) -> list[Seed]:
+        """Return the seeds that these samples have completed since the last call."""
+        hops = HOP * self._lengths
+        firsts = np.floor(np.maximum(self._seen, t[0] + self._lengths) / hops).astype(int) + 1
+        counts = np.maximum(np.floor(t[-1] / hops).astype(int) + 1 - firsts, 0)
+        self._seen, scales = float(t[-1]), np.repeat(np.arange(len(hops)), counts)
+        if not len(scales):
+            return []
+        numbers = np.arange(len(scales)) + (firsts - counts.cumsum() + counts)[scales]
+        ends, lengths = numbers * hops[scales], self._lengths[scales]
+        recent = slice(max(t.searchsorted((ends - lengths).min()) - 1, 0), None)
+        t, y = t[recent], y[recent] - y[-1]
+        areas = np.concatenate(((0,), (np.diff(t) * y[1:]).cumsum()))
+        edges = ends[:, None] + lengths[:, None] * np.linspace(-1, 0, POINTS + 1)
+        means = np.diff(np.interp(edges, t, areas)) * (POINTS / lengths[:, None])
+        pieces = means @ _DETREND
+        squares, totals = (pieces @ _PAIRS) ** 2, (pieces * pieces).sum(axis=1)
+        explained = squares[:, ::2] + squares[:, 1::2]
+        noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / POINTS
+        self.quiet.hear(scales, means.var(axis=1), noise, self._seen)
+        explained *= self._allowed[scales]
+        shares = explained.max(axis=1) / (totals + 1e-300)
+        poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > LEAST_SHARE
+        # A recording may begin with a decay. Later, one that stands out of nothing is noise.
+        if self._seen > self._window_s and rings.any():
+            rings &= self.quiet.is_dwarfed_by(totals / POINTS, poles.imag / TAU)
+        columns = (column[rings].tolist() for column in (ends - lengths, ends, poles, shares))
+        return [Seed(*row) for row in zip(*columns, strict=True)]

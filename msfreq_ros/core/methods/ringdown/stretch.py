@@ -1,0 +1,152 @@
+"""Grow a stretch of free motion both ways, for as long as a few damped sinusoids explain it.
+
+`noise` is the most variance that the sensor may have. Judged by its own residual alone, a stretch
+that had taken in one move would excuse the next.
+"""
+
+import numpy as np
+
+from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+
+MOST_POLES, MOST_SAMPLES = 5, 8192
+SAMPLES_PER_POLE = 12
+# A real mode is no perfect exponential. It may miss by this share of its largest amplitude.
+ROUGHNESS = 0.04
+# A disturbance shows once the squared errors, over those allowed, have summed to this much above
+# a drift of so much a sample (CUSUM).
+ALARM, DRIFT = 20.0, 3.0
+# A further pole needs this contrast.
+FURTHER_CONTRAST = 20.0
+# What lives for under a cycle or two is the end of a move, and no mode.
+MOST_DAMPING, FEWEST_CYCLES = 0.3, 1.7
+# Above this share of the Nyquist frequency, a pole's amplitude cannot be told.
+HIGHEST = 0.95
+# A mode that changes with its size leaves errors within this share of its frequency. A pole there
+# is another mode only if it has that share of the energy, and lies so many cycles apart.
+NEAR, LEAST_NEIGHBOUR, CYCLES_APART = 0.2, 0.1, 1.3
+# Where a stretch cannot grow back, a faster mode may be coming out of the noise. It is tried with
+# these shares of a cycle more.
+PROBES = 1.0, 1 / 3
+MOST_ROUNDS = 12
+
+
+def sprout(t: Floats, y: Floats, pole: complex, noise: float) -> DampedFit | None:
+    """Fit a seed's samples, unless they turn out to be no free motion."""
+    fit = fit_poles(t, y, np.array([pole]))
+    if not _is_sound(fit):
+        return None
+    fit = completed(fit)
+    return fit if _is_undisturbed(fit, noise) else None
+
+
+def completed(fit: DampedFit) -> DampedFit:
+    """Drop poles that have run into each other, and add those that the residual asks for."""
+    while len(fit.poles) > 1 and not _is_sound(fit):
+        fit = fit_poles(fit.t, fit.y, np.delete(fit.poles, fit.energies.argmin()))
+    while richer := _with_further_pole(fit):
+        fit = richer
+    return fit
+
+
+def grown_back(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit:
+    """Take in as many as fit of these samples, which come before the stretch."""
+    for _ in range(MOST_ROUNDS):
+        end = t.searchsorted(fit.t[0])
+        start = max(end - min(len(fit.t), MOST_SAMPLES - len(fit.t)), 0)
+        if start == end:
+            break
+        count = predicted(fit, t[start:end][::-1], y[start:end][::-1], noise)
+        longer = _extended(fit, t[end - count : end], y[end - count : end], noise)
+        if not (longer := longer or _probed(fit, t[start:end], y[start:end], noise)):
+            break
+        fit = longer
+    return fit
+
+
+def grown_on(fit: DampedFit, t: Floats, y: Floats, noise: float) -> tuple[DampedFit, bool]:
+    """Take in the later samples that fit. Return whether a disturbance has ended the stretch."""
+    for _ in range(MOST_ROUNDS):
+        start = t.searchsorted(fit.t[-1], "right")
+        later = slice(start, start + len(fit.t))
+        if start == len(t) or is_spent(fit):
+            break
+        count = predicted(fit, t[later], y[later], noise)
+        if not (longer := _extended(fit, t[later][:count], y[later][:count], noise)):
+            return fit, True
+        fit = longer
+    return fit, False
+
+
+def is_spent(fit: DampedFit) -> bool:
+    """Whether more samples would add nothing: it is as long as it may be, or has died away."""
+    left = np.abs(fit.phasors) * fit.envelopes[:, -1]
+    faint = max(fit.noise**0.5 / 2, ROUGHNESS / 4 * np.abs(fit.phasors).max())
+    return 2 * len(fit.t) > MOST_SAMPLES or bool(left.max() < faint)
+
+
+def predicted(fit: DampedFit, t: Floats, y: Floats, noise: float) -> int:
+    """Return how many of these samples the fit foresees, counted away from it."""
+    waves = fit.waves(t)
+    errors = y - fit.trend_at(t) - waves.real.sum(axis=0)
+    sizes = np.maximum(np.abs(waves), np.abs(fit.phasors)[:, None])
+    return _undisturbed(errors, min(fit.noise, noise) + (ROUGHNESS * sizes.max(axis=0)) ** 2)
+
+
+def _undisturbed(errors: Floats, allowed: Floats | float) -> int:
+    """Return how many errors come before a disturbance, or before what may be its beginning."""
+    sums = np.concatenate(((0,), (errors * errors / (allowed + 1e-300) - DRIFT).cumsum()))
+    alarms = sums - np.minimum.accumulate(sums) > ALARM
+    return int(sums[: alarms.argmax()].argmin()) if alarms.any() else len(errors)
+
+
+def _is_undisturbed(fit: DampedFit, noise: float) -> bool:
+    allowed = min(fit.noise, noise) + (ROUGHNESS * np.abs(fit.phasors).max()) ** 2
+    return _undisturbed(fit.residual, allowed) == len(fit.t)
+
+
+def _is_sound(fit: DampedFit) -> bool:
+    """Whether each pole is an oscillation, and can be told from the others."""
+    rates, omegas = -fit.poles.real, fit.poles.imag
+    oscillate = (omegas * fit.span > TAU * FEWEST_CYCLES) & (np.abs(rates) < MOST_DAMPING * omegas)
+    if not (oscillate.all() and omegas.max() * fit.span < HIGHEST * np.pi * (len(fit.t) - 1)):
+        return False
+    if len(omegas) == 1:
+        return True
+    apart = np.abs(omegas - omegas[:, None]) + np.diag(np.full(len(omegas), np.inf))
+    is_resolved = apart > TAU * CYCLES_APART / fit.span + np.abs(rates) + np.abs(rates[:, None])
+    is_error = (apart < NEAR * omegas) & (fit.energies[:, None] < LEAST_NEIGHBOUR * fit.energies)
+    return bool(is_resolved.all() and not is_error.any())
+
+
+def _with_further_pole(fit: DampedFit) -> DampedFit | None:
+    if len(fit.poles) >= min(MOST_POLES, len(fit.t) // SAMPLES_PER_POLE):
+        return None
+    pole, gain = fit.further_pole()
+    if gain < FURTHER_CONTRAST * fit.noise:
+        return None
+    richer = fit_poles(fit.t, fit.y, np.append(fit.poles, pole))
+    return richer if _is_sound(richer) and richer.contrasts[-1] > FURTHER_CONTRAST else None
+
+
+def _extended(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
+    """A fit that follows a smooth move step by step would at last miss all of the stretch."""
+    if not len(t):
+        return None
+    longer = _refitted(fit, t, y)
+    return longer if _is_undisturbed(longer, noise) else None
+
+
+def _refitted(fit: DampedFit, t: Floats, y: Floats) -> DampedFit:
+    """Fit again with these samples, which adjoin the stretch on one side."""
+    pairs = ((t, fit.t), (y, fit.y)) if t[0] < fit.t[0] else ((fit.t, t), (fit.y, y))
+    return fit_poles(np.concatenate(pairs[0]), np.concatenate(pairs[1]), fit.poles)
+
+
+def _probed(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
+    for share in PROBES:
+        start = min(t.searchsorted(fit.t[0] - share / fit.hz.min()), len(t) - 1)
+        richer = _with_further_pole(_refitted(fit, t[start:], y[start:]))
+        if richer and _is_undisturbed(richer, noise):
+            return richer
+    return None

@@ -1,0 +1,1 @@
+"""Arrays, solvers and transforms. They decide nothing about tones."""

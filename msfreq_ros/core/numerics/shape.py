@@ -1,0 +1,47 @@
+"""Tell one tone that changes from several, or from noise, by how its path bends.
+
+Whatever is added to a tone bends its log amplitude and its phase alike. A tone that wanders bends
+only its phase, and one that swells only its amplitude.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats, rms
+
+# One kind of bend this many times the other is no accident.
+LOPSIDED = 8.0
+# Bends below this are ripple: a neighbour that caused them would be 23 dB down.
+RIPPLE = 0.05
+# Narrow-band noise bends the log amplitude by 0.64. Half of that may still be one tone.
+FADING = 0.3
+
+
+def bends(path: Floats) -> Floats:
+    """Return how a path at roughly even times departs from a straight line."""
+    x = np.arange(len(path)) - (len(path) - 1) / 2
+    return path - path.sum() / len(x) - x * (x @ path / (x @ x + 1e-300))
+
+
+class Shape(NamedTuple):
+    """A path's RMS bends: of its log amplitude, and of its phase in radians."""
+
+    swell: float = 0.0
+    wander: float = 0.0
+
+    @classmethod
+    def of(cls, path: Floats) -> "Shape":
+        departures = bends(path)
+        return cls(rms(departures.real), rms(departures.imag))
+
+    @property
+    def is_one_tone(self) -> bool:
+        """Whether nothing hints at a second tone."""
+        calm = min(self.swell, self.wander)
+        return self.swell <= RIPPLE or calm < min(max(self) / LOPSIDED, FADING)
+
+    @property
+    def fades(self) -> bool:
+        """Whether it comes and goes as noise does."""
+        return self.swell >= FADING and not self.is_one_tone

@@ -1,0 +1,81 @@
+"""The spectrum on a scale that widens with frequency, as a sea's or a resonance's peak does."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from msfreq_ros.core.numerics.arrays import Floats
+
+# The kernel's standard deviation: a share of the frequency, about the width of a sea's peak, plus
+# a floor in bins.
+SMOOTHING, SMOOTHING_BINS = 0.08, 0.7
+CELLS_PER_SIGMA = 3
+# A peak stands this factor above the ground on both sides; less is a ripple in the noise.
+PROMINENCE = 6.0
+
+
+class Cells(NamedTuple):
+    """Each array has an entry a cell."""
+
+    bins: Floats
+    widths: Floats
+    power: Floats
+    level: Floats  # the smoothed power
+    averaged: Floats  # bins behind each level
+
+    def chance_over_ground(self, top: int, outwards: int, prominence: float) -> float:
+        """An F-test of a top against the low ground on one side, up to any higher ground."""
+        level = self.level[top::outwards]
+        end = int((level > level[0]).argmax()) or len(level)
+        valley = top + outwards * int(level[:end].argmin())
+        if level[0] < prominence * self.level[valley]:
+            return 1.0
+        # The low ground is the valley alone, or all that lies beyond some point of the flank.
+        widths, power = self.widths[top::outwards][:end][::-1], self.power[top::outwards][:end]
+        counts = widths.cumsum()
+        ratios = level[0] * counts / (widths * power[::-1]).cumsum()
+        counts[0], ratios[0] = self.averaged[valley], level[0] / self.level[valley]
+        low = ratios >= prominence
+        return float(fdtrc(2 * self.averaged[top], 2 * counts[low], ratios[low]).min(initial=1))
+
+    def chance_over_dip(self, top: int, higher: int) -> float:
+        """An F-test of a top against the dip between it and a higher peak."""
+        dip = self.lowest_between(*sorted((top, higher)))
+        return float(fdtrc(*2 * self.averaged[[top, dip]], self.level[top] / self.level[dip]))
+
+    def fall_in_octave(self, top: int) -> float:
+        """Return the factor by which the level falls from a top, up to twice its frequency."""
+        octave = int(self.bins.searchsorted(2 * self.bins[top]))
+        return float(self.level[top] / self.level[self.lowest_between(top, octave)])
+
+    def mean_between(self, low: float, high: float) -> float:
+        """Return the mean power between these bins, or the lowest cell's if they hold none."""
+        first, last = self.bins.searchsorted((low, high))
+        first = min(first, len(self.bins) - 1)
+        part = slice(first, max(last, first + 1))
+        return float(self.widths[part] @ self.power[part] / self.widths[part].sum())
+
+    def lowest_between(self, first: int, last: int) -> int:
+        return first + int(self.level[first : last + 1].argmin())
+
+
+def smooth(power: Floats, step: float, lowest: float) -> Cells:
+    """Smooth a spectrum whose points are `step` bins apart, from `lowest` bins up."""
+    edges, widths, kernel, averaged = _scale(lowest, round(step * len(power)))
+    sums = np.interp(edges, step * np.arange(0.5, len(power)), power.cumsum() * step)
+    means = np.maximum(np.diff(sums) / widths, power.min())  # despite rounding
+    return Cells(edges[:-1] + widths / 2, widths, means, kernel @ means, averaged)
+
+
+@lru_cache(maxsize=16)
+def _scale(lowest: float, highest: int) -> tuple[Floats, ...]:
+    corner, growth = SMOOTHING_BINS / SMOOTHING, SMOOTHING / CELLS_PER_SIGMA
+    count = max(int(math.log((corner + highest) / (corner + lowest)) / growth), 3)
+    edges = (corner + lowest) * np.exp(growth * np.arange(count + 1)) - corner
+    cells = np.arange(count)
+    kernel = np.exp(-0.5 * ((cells[:, None] - cells) / CELLS_PER_SIGMA) ** 2)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    return edges, np.diff(edges), kernel, 1 / (kernel**2 @ (1 / np.diff(edges)))

@@ -1,0 +1,28 @@
+"""Carry tones backwards or forwards along their frequency, drift and damping."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+
+# A ring-down began at some time, and nothing grows for ever. So a tone gains at most e to this.
+MOST_GROWTH = 3.0
+
+
+def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.inf) -> Floats:
+    """Return [tone, time]. Beyond `slopes_last_s` either way, frequency and amplitude stay put."""
+    terms = []
+    for tone in tones:
+        omega = TAU * tone.frequency_hz
+        bend = math.pi * tone.drift_hz_per_s
+        terms.append((tone.amplitude, -tone.damping * omega, tone.phase, omega, bend))
+    amplitudes, growths, phases, omegas, bends = np.array(terms).T[:, :, None]
+    sloping, squares = ahead, ahead * ahead
+    if math.isfinite(slopes_last_s):
+        sloping = np.clip(ahead, -slopes_last_s, slopes_last_s)
+        squares = sloping * (2 * ahead - sloping)
+    envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MOST_GROWTH))
+    return envelopes * np.sin(phases + omegas * ahead + bends * squares)

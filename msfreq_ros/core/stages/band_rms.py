@@ -1,0 +1,39 @@
+"""The RMS of a signal, or of its integral, within the band."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from msfreq_ros.core.numerics.series import Series
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
+from msfreq_ros.core.stages.integration.floor import split_spectrum
+
+# The taper fades over this share at each end, so that nearly all of the window counts alike.
+FADE = 0.1
+# So short a fade lets slow motion leak into the band. It is taken out as a polynomial, with a term
+# for each cycle of the band's lower edge, and so many at most.
+MOST_TERMS = 10
+
+
+def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
+    """Return NaN until enough has been seen."""
+    t, y, _ = conditioner.samples(now)
+    if (series := Series.of(t - now, y, conditioner.period, settings)) is None:
+        return math.nan
+    lowest_hz = settings.bottom_hz
+    if settings.integrate == 2:  # a sensor's floor, integrated twice, can outweigh a sea
+        split = split_spectrum(series, settings)
+        if not (split.has_trough or settings.is_full(now)):
+            return math.nan
+        lowest_hz = max(lowest_hz, split.trough_hz)
+    x, taper = np.linspace(-1, 1, len(series.values)), series.taper(FADE)
+    degree = min(int(settings.bottom_hz * series.span), MOST_TERMS) - 1
+    trends = legendre.legvander(x, max(degree, 0))
+    slow = trends @ np.linalg.lstsq(trends * taper[:, None], series.values * taper, rcond=None)[0]
+    hz, power = series._replace(values=series.values - slow).spectrum(taper)
+    band = hz[(hz >= lowest_hz) & (hz <= settings.top_hz)]
+    gains = settings.gain(band) / (series.gain(band) * conditioner.gain(band))
+    in_band = power[hz.searchsorted(lowest_hz) :][: len(band)] * gains**2
+    return math.sqrt(in_band.sum() / (len(hz) - 1))

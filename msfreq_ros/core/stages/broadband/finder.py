@@ -1,0 +1,75 @@
+"""Keep track of the band's broad peaks, and tell them from the skirts of tones."""
+
+from collections.abc import Sequence
+
+from msfreq_ros.core.numerics.series import ENOUGH
+from msfreq_ros.core.numerics.window import APART_BINS
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.broadband.peaks import Wanted, find_peaks
+from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, Line, Skirt
+
+# Of a peak and the tones on it, one with less than this share of the other's power is negligible.
+NEGLIGIBLE = 0.1
+# A peak is remembered for this many windows.
+MEMORY = 2
+# Below this share of the strongest tone's amplitude, a peak is what the tones' models leave over,
+# unless it is needed to make up the number asked for.
+FAINT = 0.03
+
+
+class PeakFinder:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._memory_s = settings, MEMORY * settings.window
+        self._seen: list[tuple[BroadPeak, float]] = []
+        self._latest_hz: list[float] = []
+
+    def known(self, now: float) -> list[BroadPeak]:
+        """Return the peaks that a full window has lately shown."""
+        return [peak for peak, time in self._seen if now - time < self._memory_s]
+
+    def find(
+        self, found: Decomposition, chance_lines: Sequence[Line], tones: Sequence[Skirt]
+    ) -> list[BroadPeak]:
+        """Return the band's peaks in the residual and the chance lines, but for `tones`' skirts."""
+        settings = self._settings
+        # Before a swell can show, the chop on it would pass for the peak of the integral.
+        if settings.integrate and found.window.span < ENOUGH * settings.window:
+            return []
+        values = found.residual_with(chance_lines)
+        # The trend has emptied the lowest bins, which must not count as a valley.
+        lowest = found.trend_order + 1
+        wanted = Wanted(settings.tones, settings.integrate, self._latest_hz)
+        strengths = [
+            tone.strength * settings.gain(tone.hz) for tone in tones if settings.in_band(tone.hz)
+        ]
+        faint = FAINT * max(strengths, default=0) if len(strengths) >= settings.tones else 0
+        return [
+            peak
+            for peak in find_peaks(found.window, values, lowest, wanted)
+            if peak.tone.amplitude * settings.gain(peak.tone.frequency_hz) > faint
+            and _power_on_top(peak, tones) < 1 / NEGLIGIBLE
+        ]
+
+    def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
+        self._latest_hz = [peak.tone.frequency_hz for peak in peaks]
+        self._seen = [(peak, now) for peak in peaks] + [
+            (old, time)
+            for old, time in self._seen
+            if now - time < self._memory_s
+            and not any(peak.covers(old.tone.frequency_hz) for peak in peaks)
+        ]
+
+
+def peak_candidates(peaks: Sequence[BroadPeak], tones: Sequence[Skirt]) -> list[Candidate]:
+    """A tone on a peak is reported in its place, as a gear's line is on a casing's resonance."""
+    return [
+        Candidate(peak.tone, peak.tone.amplitude, peak.noise, True, peak.cycles < APART_BINS)
+        for peak in peaks
+        if _power_on_top(peak, tones) < NEGLIGIBLE
+    ]
+
+
+def _power_on_top(peak: BroadPeak, tones: Sequence[Skirt]) -> float:
+    """Return the power of the tones on a peak, as a multiple of its own."""
+    on_top = (tone for tone in tones if peak.covers(tone.hz))
+    return sum((tone.strength / peak.tone.amplitude) ** 2 for tone in on_top)

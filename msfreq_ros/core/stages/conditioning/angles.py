@@ -1,0 +1,21 @@
+"""A heading that swings about south must not jump by a turn."""
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
+
+
+class Unwrapper:
+    """Unwraps a stream of angles that wrap after `turn`. Without one, it passes them on."""
+
+    def __init__(self, turn: float | None) -> None:
+        self._turn, self._last = turn, EMPTY
+
+    def unwrap(self, angles: Floats) -> Floats:
+        if not self._turn:
+            return angles
+        known, unwrapped = np.abs(angles) < LARGEST, angles.copy()
+        joined = np.unwrap(np.concatenate((self._last, angles[known])), period=self._turn)
+        unwrapped[known], self._last = joined[len(self._last) :], joined[-1:]
+        return unwrapped

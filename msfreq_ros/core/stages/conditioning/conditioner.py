@@ -1,0 +1,79 @@
+"""Drop spikes, decimate, and keep the last window of samples."""
+
+import math
+from typing import Any
+
+from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.numerics.arrays import Backlog, Floats, History
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.decimation import Decimator
+from msfreq_ros.core.stages.conditioning.spikes import SpikeFilter, hidden_spikes
+
+# With four samples a cycle the filter's delay is under two cycles of the highest tone. With 400 to
+# a window, it is under 2 % of the window.
+SAMPLES_PER_CYCLE = 4
+SAMPLES_PER_WINDOW = 400
+
+
+def decimation_factor(settings: Settings, period: float, per_cycle: int = SAMPLES_PER_CYCLE) -> int:
+    """Return by how much samples of this period can be thinned."""
+    needed_hz = max(per_cycle * settings.top_hz, SAMPLES_PER_WINDOW / settings.horizon)
+    return max(1, math.floor(1.001 / (needed_hz * period)))
+
+
+class Conditioner:
+    """Conditions one run. A `factor` of None passes the samples untouched."""
+
+    def __init__(
+        self, settings: Settings, period: float, factor: int | None, counters: Counters
+    ) -> None:
+        self.input_rate_hz, self.period = 1 / period, period * (factor or 1)
+        self._counters = counters
+        self._spikes = SpikeFilter() if factor else None
+        self._decimator = (
+            Decimator(period, factor, settings.top_hz) if factor and factor > 1 else None
+        )
+        self.reach = self._decimator.reach if self._decimator else 0.0
+        # Half a period less, so that rounding never decides whether the oldest sample is in.
+        self._span = settings.horizon - self.reach - period / 2
+        self._history = History(self._span, 3)
+        self._undecimated = Backlog(settings.horizon)
+
+    def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Add samples to the window, and return them as conditioned."""
+        if self._spikes:
+            before = self._spikes.dropped
+            t, y = self._spikes.process(t, y)
+            self._counters.samples_rejected += self._spikes.dropped - before
+        unfiltered = y
+        if self._decimator and len(t):
+            self._undecimated.append(t, y)
+            t, y, unfiltered = self._decimator.process(t, y)
+        self._history.append(t, y, unfiltered)
+        return t, y
+
+    def samples(self, now: float, after: float = -math.inf) -> Floats:
+        """Return the window that ends `now`, as rows: time, value, unfiltered value."""
+        return self._history.after(max(now - self._span, after))
+
+    def undecimated(self, now: float) -> Floats:
+        """Return the window's times and values with no filter's delay."""
+        return self._undecimated.joined() if self._decimator else self.samples(now)[:2]
+
+    def mean(self, now: float) -> float:
+        values = self.samples(now)[1]
+        return float(values.mean()) if len(values) else 0.0
+
+    def discard_spikes(self, t: Floats, residual: Floats, signal_rms: float) -> bool:
+        """Drop the spikes that show in a fit's residual, and return whether there were any."""
+        if self._decimator:  # its filter has smeared them
+            return False
+        spikes = t[hidden_spikes(residual, signal_rms)]
+        if len(spikes):
+            self._history.remove(spikes)
+            self._counters.samples_rejected += len(spikes)
+        return bool(len(spikes))
+
+    def gain(self, hz: Any) -> Any:
+        """Return the factor by which conditioning has changed the amplitude of a tone."""
+        return self._decimator.gain(hz) if self._decimator else 1.0

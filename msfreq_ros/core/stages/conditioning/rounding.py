@@ -1,0 +1,39 @@
+"""Undo the rounding of time stamps.
+
+Unix time in a float steps by 238 ns. At some kHz that shakes a tone's phase in a fixed rhythm,
+which puts false tones beside it.
+"""
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+
+# Steps under this share of the period make no tone within the dynamic range.
+HARMLESS = 3e-4
+# A sample's time is read from a line through two runs of this many stamps.
+RUN = 256
+
+
+class Unrounder:
+    """Moves no stamp by more than it can have been rounded, so true jitter stays."""
+
+    def __init__(self, origin: float, period: float) -> None:
+        self._step, self._period = float(np.spacing(abs(origin))), period
+        self._recent = EMPTY
+
+    def process(self, t: Floats) -> Floats:
+        """Take and return times from the origin."""
+        if self._step < HARMLESS * self._period:
+            return t
+        joined = np.concatenate((self._recent, t))
+        self._recent = joined[-2 * RUN :]
+        # What is left once whole periods are taken out, so that lost samples do not matter.
+        intervals = np.diff(joined, prepend=joined[0])
+        offsets = (intervals - self._period * np.rint(intervals / self._period)).cumsum()
+        sums = np.concatenate(((0,), offsets.cumsum()))
+        ends = np.arange(len(joined) - len(t), len(joined)) + 1
+        runs = np.clip(ends // 2, 1, RUN)
+        newer = (sums[ends] - sums[ends - runs]) / runs
+        older = (sums[ends - runs] - sums[np.maximum(ends - 2 * runs, 0)]) / runs
+        errors = offsets[ends - 1] - newer - (newer - older) * (runs - 1) / (2 * runs)
+        return t - errors * (np.abs(errors) < self._step)

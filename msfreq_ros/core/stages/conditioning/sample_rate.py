@@ -1,0 +1,101 @@
+"""Measure a sample period from time stamps that jitter and skip."""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.settings import FEWEST_SAMPLES
+
+FIRST_BATCH, LONGEST_BATCH = FEWEST_SAMPLES - 1, 1024
+# An interval of this many periods has lost a sample; jitter stays below it.
+GAP = 1.8
+# The filters are designed anew when the period changes by this factor.
+RATE_CHANGE = 1.5
+# An interval this close to a whole number of periods lies on the sensor's grid.
+GRID_TOLERANCE = 0.2
+# Longer intervals than this many typical ones are pauses, and say nothing of the rate.
+PAUSE = 8
+
+
+def typical_period(intervals: Floats) -> float:
+    """Return the sensor's period: lost samples and pauses do not lengthen it."""
+    ordered = np.sort(intervals)
+    ordered = ordered[: ordered.searchsorted(PAUSE * ordered[len(ordered) // 2], "right")]
+    in_periods = ordered / ordered[len(ordered) // 4]
+    steps = np.maximum(np.rint(in_periods), 1)
+    on_grid = np.count_nonzero(np.abs(in_periods - steps) < GRID_TOLERANCE) > 0.9 * len(steps)
+    return float(ordered.sum() / (steps.sum() if on_grid else len(steps)))
+
+
+def is_another_rate(period: float, other: float) -> bool:
+    return not 1 / RATE_CHANGE < other / period < RATE_CHANGE
+
+
+class RateMeter:
+    """Measures the period over growing batches, so that push sizes cannot affect it.
+
+    Long intervals are lost samples only if the old rate comes back after them.
+    """
+
+    def __init__(self, counters: Counters) -> None:
+        self.period: float | None = None
+        self.steady = False
+        self._counters, self._batch = counters, FIRST_BATCH
+        self._intervals = EMPTY
+        self._odd: list[float] = []  # the latest intervals, as long as none fits the period
+
+    def update(self, intervals: Floats) -> list[tuple[int, float]]:
+        """Return (intervals used, period) for each measurement that these intervals complete."""
+        measured, used = [], 0
+        while used < len(intervals):
+            part = intervals[used : used + self._batch - len(self._intervals)]
+            if taken := self._watch(part):
+                batch, self._odd, self._batch = np.array(self._odd[1:]), [], FIRST_BATCH
+            else:
+                batch, taken = np.concatenate((self._intervals, part)), len(part)
+            used, self._intervals = used + taken, batch
+            if len(batch) == self._batch:
+                measured.append((used, self._measure(batch)))
+        return measured
+
+    def _measure(self, batch: Floats) -> float:
+        is_first, self.period = self.period is None, typical_period(batch)
+        self.steady = _is_steady(batch, self.period)
+        self._intervals, self._batch = EMPTY, min(4 * self._batch, LONGEST_BATCH)
+        if is_first:
+            self._count_gaps(batch.tolist())
+        return self.period
+
+    def _watch(self, intervals: Floats) -> int:
+        """Count the gaps. If the intervals show a new rate, stop and return how many it took."""
+        if self.period is None:
+            return 0
+        shortest, longest = self.period / RATE_CHANGE, self.period * RATE_CHANGE
+        least, most = np.minimum.reduce(intervals), np.maximum.reduce(intervals)
+        if not self._odd and shortest < least and most < longest:
+            return 0
+        for taken, interval in enumerate(intervals.tolist(), start=1):
+            fits = shortest < interval < longest
+            if not fits:
+                self._odd.append(interval)
+            if len(self._odd) > FIRST_BATCH:  # the first of them may be the sensor's pause
+                batch = np.array(self._odd[1:])
+                period = typical_period(batch)
+                if _is_steady(batch, period) and is_another_rate(self.period, period):
+                    return taken
+            if self._odd and (fits or len(self._odd) > FIRST_BATCH):
+                self._count_gaps(self._odd)
+                self._odd = []
+        return 0
+
+    def _count_gaps(self, intervals: list[float]) -> None:
+        for periods in (interval / (self.period or math.inf) for interval in intervals):
+            if GAP < periods < math.inf:
+                self._counters.gaps += 1
+                self._counters.samples_lost += round(periods) - 1
+
+
+def _is_steady(intervals: Floats, period: float) -> bool:
+    return bool(np.mean(np.abs(intervals / period - 1) < 0.5) > 0.7)

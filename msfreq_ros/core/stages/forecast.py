@@ -1,0 +1,101 @@
+"""Forecast the signal: each line along its own path, and all the rest by autoregression.
+
+With `integrate` it is the integral that is forecast, and the rest goes through a Wiener filter.
+"""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.series import Series
+from msfreq_ros.core.numerics.waveform import waveforms
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.broadband.autoregression import continued
+from msfreq_ros.core.stages.integration.lines import integrated
+from msfreq_ros.core.stages.integration.wiener import integral
+from msfreq_ros.core.stages.records import Carried
+
+# Faster samples are averaged down to this many a cycle of the band's top, so that the
+# autoregression's few dozen weights reach back far enough.
+SAMPLES_PER_CYCLE = 6
+MOST_SAMPLES = 4000
+# Beyond this many steps, the rest is taken to be as unknown as it ever is.
+MOST_STEPS = 1000
+# A drift or a damping is believed for as long as it has been seen: this many memories.
+SLOPE_MEMORIES = 3
+
+
+def forecast(
+    samples: Floats,
+    lines: list[Carried],
+    now: float,
+    ahead: Floats,
+    period: float,
+    settings: Settings,
+) -> tuple[Floats, Floats]:
+    """Return values and sigmas `ahead` seconds from now. `samples` has rows of time and value."""
+    since = max((line.times[0] for line in lines if len(line.times)), default=-math.inf)
+    t, y = samples[:, samples[0].searchsorted(since) :]
+    rest = y - sum(_past(line, t, now) for line in lines)
+    if settings.integrate:
+        if (series := Series.of(t - now, rest, period, settings)) is None:
+            return np.zeros(ahead.shape), np.full(ahead.shape, math.inf)
+        values, variances = integral(series, ahead, settings)
+        # Lines below the band are the sensor's drift.
+        lines = [
+            line._replace(tone=integrated(line.tone, settings.integrate))
+            for line in lines
+            if line.tone.frequency_hz >= settings.bottom_hz
+        ]
+    else:
+        values, variances = _rest(t - now, rest, ahead, period, settings.top_hz)
+    for line in lines:
+        value, variance = _future(line, ahead)
+        values, variances = values + value, variances + variance
+    return values, np.sqrt(variances)
+
+
+def _rest(
+    t: Floats, y: Floats, ahead: Floats, period: float, top_hz: float
+) -> tuple[Floats, Floats]:
+    from scipy.interpolate import CubicSpline  # slow to import, and only forecasts need it
+
+    factor = max(math.floor(1 / (SAMPLES_PER_CYCLE * top_hz * period)), 1)
+    size = min(round((t[-1] - t[0]) / period + 1) // factor, MOST_SAMPLES)
+    mean, variance = float(y.mean()), float(y.var())
+    if size < 2:
+        return np.full(ahead.shape, mean), np.full(ahead.shape, variance)
+    even = np.interp(t[-1] + period * np.arange(1 - size * factor, 1), t, y - mean).reshape(
+        size, -1
+    )
+    series = even.mean(axis=1)
+    # What averaging takes out is noise that no forecast has.
+    noise = max(float(np.mean(np.diff(even.ravel()) ** 2)) / 2, 0) * (1 - 1 / factor)
+    steps = (ahead - t[-1]) / (factor * period) + (1 - 1 / factor) / 2
+    count = int(np.clip(steps.max(initial=0) + 4, 4, MOST_STEPS))
+    values, variances = continued(series, count)
+    known = series[-4:]
+    curve = CubicSpline(np.arange(1 - len(known), count + 1), np.concatenate((known, values)))
+    guesses = np.where(steps < count, curve(np.clip(steps, 1 - len(known), count)), 0)
+    spreads = np.interp(steps, np.arange(1, count + 1), variances + noise, right=variance)
+    return mean + guesses, spreads + variance / size * np.minimum(spreads / (variance + 1e-300), 1)
+
+
+def _past(line: Carried, t: Floats, now: float) -> Floats:
+    values = _waveform(line, t - now)
+    if len(line.times):
+        known = t <= line.times[-1]
+        values[known] = np.exp(np.interp(t[known], line.times, line.path)).real
+    return values
+
+
+def _future(line: Carried, ahead: Floats) -> tuple[Floats, Floats]:
+    """Return values and variances. As the phase grows uncertain, the best guess fades to 0."""
+    growth = 1 + np.maximum(ahead, 0) / line.memory_s
+    sure = np.exp(-((TAU * line.tone.sigma_hz * line.memory_s) ** 2) * growth**3)
+    return _waveform(line, ahead) * np.sqrt(sure), line.tone.amplitude**2 / 2 * (1 - sure)
+
+
+def _waveform(line: Carried, ahead: Floats) -> Floats:
+    return waveforms([line.tone], ahead, SLOPE_MEMORIES * line.memory_s)[0]

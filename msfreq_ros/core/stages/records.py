@@ -1,0 +1,111 @@
+"""What the stages hand each other. Values are in the signal's units, and frequencies in Hz.
+
+A tone's *path* is its log amplitude + i phase over time: the tone is the real part of exp(path).
+A *noise* is the variance of white noise that is as strong as the floor beside a tone.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.numerics.shape import Shape
+from msfreq_ros.core.numerics.window import Window
+
+
+class Skirt(NamedTuple):
+    """A tone's frequency, near which its model leaves errors, and its amplitude."""
+
+    hz: float
+    strength: float
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A sinusoid that the search has fitted to a window."""
+
+    tone: Tone  # at the newest sample
+    mean_hz: float
+    cycles: float  # in the window
+    strength: float  # its RMS amplitude
+    noise: float
+    contrast: float  # its height over the floor
+    path: Floats
+    shape: Shape
+    in_band: bool  # give or take a bin
+    is_significant: bool  # it stands clear of the floor and of its neighbours
+    is_steady: bool  # it needs neither an envelope nor a chirp
+    has_lasted: bool  # it has kept its frequency for longer than a chance line would
+
+    @property
+    def skirt(self) -> Skirt:
+        return Skirt(self.mean_hz, self.strength)
+
+
+class Decomposition(NamedTuple):
+    """A window's samples as a trend, plus lines, plus a residual."""
+
+    window: Window
+    lines: list[Line]
+    trend: Floats
+    residual: Floats
+    offset: float  # the trend at the newest sample
+    trend_order: int
+
+    def residual_with(self, lines: Iterable[Line]) -> Floats:
+        """Return the residual with these lines put back."""
+        return self.residual + sum(np.exp(line.path).real for line in lines)
+
+
+class BroadPeak(NamedTuple):
+    """A peak of the spectrum that is no line."""
+
+    tone: Tone
+    reach_hz: float  # how far from the centre its top extends
+    valleys_hz: tuple[float, float]  # where its flanks end
+    noise: float  # at its foot
+    cycles: float  # for how many its power has lasted
+    shape: Shape  # of its envelope, lately
+
+    def covers(self, hz: float) -> bool:
+        return abs(hz - self.tone.frequency_hz) < self.reach_hz
+
+
+@dataclass(eq=False)
+class Track:
+    """Stands for one tone or shaft for as long as it is followed."""
+
+    strength: float  # the amplitude, smoothed
+    seed: Line | None = None  # until new samples come, a fit is the better judge of a steady tone
+
+
+class Candidate(NamedTuple):
+    """A tone that could be reported."""
+
+    tone: Tone
+    strength: float  # its amplitude of late
+    noise: float
+    broad: bool = False  # it claims a power around its frequency, and no waveform
+    tentative: bool = False  # too little of it has been seen
+    track: Track | None = None  # a tone keeps its id for as long as it keeps its track
+    orders: tuple[Tone, ...] = ()  # if `tone` is a shaft's rate, the tones that it makes
+    clutter: float = 0.0  # the power of what else is in the samples, and slows a test down
+
+    @property
+    def tones(self) -> tuple[Tone, ...]:
+        return self.orders or (self.tone,)
+
+
+class Carried(NamedTuple):
+    """A tone for the forecast to carry on. It rests on the last `memory_s` seconds above all.
+
+    Without a path at earlier `times`, it has been steady.
+    """
+
+    tone: Tone
+    memory_s: float
+    times: Floats = EMPTY
+    path: Floats = EMPTY

@@ -1,0 +1,146 @@
+"""Choose which of the verified tones to report, and say how far they can be trusted."""
+
+from collections.abc import Sequence
+
+from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
+from msfreq_ros.core.stages.integration.lines import integrated
+from msfreq_ros.core.stages.records import Candidate
+from msfreq_ros.core.stages.reporting.aliases import folded_harmonics
+from msfreq_ros.core.stages.reporting.identity import SIGMAS, Identities
+from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict
+
+# A reported tone keeps its place until another is this many times as strong.
+INCUMBENCY = 1.25
+# A line on the band's edge must not flicker. It may lie outside by its error, up to this share.
+EDGE = 0.02
+# Nor must a tone at min_amplitude. Once reported, it stays down to this share of that.
+QUIETER = 0.8
+
+
+class Reporter:
+    """Reports on one run of samples, as this conditioner has kept them.
+
+    In its methods, `now` is the newest sample's time in the run and `time` the user's time of it.
+    `full` says that a whole window has been seen.
+    """
+
+    def __init__(self, settings: Settings, conditioner: Conditioner, ledger: Ledger) -> None:
+        self._settings, self._conditioner = settings, conditioner
+        self._identities = Identities(settings.horizon, ledger.ids)
+        self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
+        self._reported: set[int] = set()  # the ids of the last estimate's tones
+        self.left_out = 0  # tones that the last estimate had no room for
+        self._journal, self._last = ledger.journal, assemble(0.0, Status.WARMING_UP)
+
+    def report(
+        self, verdicts: Sequence[Verdict], offset: float | None, now: float, time: float, full: bool
+    ) -> Estimate:
+        """Report the strongest in the band that are borne out."""
+        settings = self._settings
+        if settings.integrate:
+            offset = 0.0  # an integral is known only about its mean
+        elif offset is None:
+            offset = self._conditioner.mean(now)
+        present = [verdict for verdict in verdicts if verdict.outcome is not Outcome.REFUTED]
+        tones = [verdict.candidate.tone for verdict in present]
+        folded = folded_harmonics(tones, self._conditioner.input_rate_hz, 1 / settings.horizon)
+        ranked = self._strongest([v for v, f in zip(present, folded, strict=True) if not f], now)
+        most = settings.tones or MOST_COUNTED_TONES
+        ranked, rest = ranked[:most], ranked[most:]
+        self.left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
+        sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.BORNE_OUT]
+        tones = self._tones(sure, now)
+        # A count of the tones is not yet known while one of them is still in doubt.
+        if not sure or not (settings.tones or full or len(sure) == len(ranked)):
+            return self._issue(assemble(time, _nothing(full), [], offset), verdicts)
+        complete = settings.orders or len(sure) >= settings.tones
+        status = Status.LOCKED if complete else Status.PARTIAL
+        return self._issue(assemble(time, status, tones, offset), verdicts)
+
+    def report_all(
+        self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
+    ) -> Estimate:
+        """Report every tone in the band, as the paper does. Only the status tells of doubt."""
+        ranked = self._strongest(verdicts, now)[: self._settings.tones]
+        tones = self._tones([(verdict.candidate, known) for verdict, known in ranked], now)
+        sure = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in ranked)
+        status = Status.LOCKED if sure == self._settings.tones else Status.PARTIAL
+        status = status if sure else _nothing(full)
+        return self._issue(assemble(time, status, tones, offset), verdicts)
+
+    def _issue(self, estimate: Estimate, verdicts: Sequence[Verdict]) -> Estimate:
+        """Note a change of status, and for a lost lock what became of each tone."""
+        last, self._last = self._last, estimate
+        if estimate.status is not last.status:
+            held_hz = [last.shaft_hz] if last.shaft_hz else last.frequency_hz.tolist()
+            fates = (self._fate(hz, verdicts) for hz in held_hz if last.locked)
+            self._journal.note(" ".join([f"Now {estimate.status}.", *filter(None, fates)]))
+        return estimate
+
+    def _fate(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
+        """Say why the tone that was at this frequency no longer counts, if it does not."""
+        bin_hz = 1 / self._settings.horizon
+        for verdict in sorted(verdicts, key=lambda v: abs(v.candidate.tone.frequency_hz - hz)):
+            candidate, outcome = verdict
+            if abs(candidate.tone.frequency_hz - hz) > bin_hz + SIGMAS * candidate.tone.sigma_hz:
+                continue
+            if outcome is not Outcome.BORNE_OUT:
+                return f"{hz:.5g} Hz: {verdict.reason}."
+            if not self._is_in_band(candidate):
+                return f"{hz:.5g} Hz: it has left the band."
+            if not self._loud_tones(candidate, None):
+                return f"{hz:.5g} Hz: it is below min_amplitude."
+            return None
+        return f"{hz:.5g} Hz: nothing stands clear of the noise there any more."
+
+    def _strongest(
+        self, verdicts: Sequence[Verdict], now: float
+    ) -> list[tuple[Verdict, int | None]]:
+        """Return those in the band, the strongest first, each with its id if it has one."""
+        verdicts = [verdict for verdict in verdicts if self._is_in_band(verdict.candidate)]
+        ids = self._identities.recognise([verdict.candidate for verdict in verdicts], now)
+
+        def strength(pair: tuple[Verdict, int | None]) -> float:
+            verdict, known = pair
+            gain = self._settings.gain(verdict.candidate.tone.frequency_hz)
+            incumbent = known in self._identities.reported
+            return verdict.candidate.strength * gain * (INCUMBENCY if incumbent else 1)
+
+        pairs = list(zip(verdicts, ids, strict=True))
+        if self._settings.min_amplitude:
+            pairs = [(v, known) for v, known in pairs if self._loud_tones(v.candidate, known)]
+        return sorted(pairs, key=strength, reverse=True)
+
+    def _is_in_band(self, candidate: Candidate) -> bool:
+        hz, sigma = candidate.tone.frequency_hz, candidate.tone.sigma_hz
+        margin = 0 if candidate.broad else min(SIGMAS * sigma + 1e-9 * hz, EDGE * hz)
+        return self._settings.min_hz - margin <= hz <= self._settings.max_hz + margin
+
+    def _tones(self, chosen: list[tuple[Candidate, int | None]], now: float) -> list[Tone]:
+        pairs = zip(chosen, self._identities.enter(chosen, now), strict=True)
+        tones = [tone for (c, _), known in pairs for tone in self._loud_tones(c, known)]
+        self._reported = {tone.id for tone in tones}
+        return tones
+
+    def _loud_tones(self, candidate: Candidate, known: int | None) -> list[Tone]:
+        """Return its tones as the user gets them, but for those below min_amplitude."""
+        settings, tones = self._settings, []
+        hz = min(max(candidate.tone.frequency_hz, settings.min_hz), settings.max_hz)
+        for tone in candidate.tones:
+            _, sigma, amplitude, phase, _, drift, damping, order = integrated(
+                tone, settings.integrate
+            )
+            number = self._order_ids[order] if order else -1 if known is None else known
+            tone_hz = hz * (order or 1)
+            amplitude /= self._conditioner.gain(tone_hz)
+            least = (settings.min_amplitude or 0) * (QUIETER if number in self._reported else 1)
+            if not amplitude < least:
+                tones.append(Tone(tone_hz, sigma, amplitude, phase, number, drift, damping, order))
+        return tones
+
+
+def _nothing(full: bool) -> Status:
+    return Status.NO_SIGNAL if full else Status.WARMING_UP

@@ -1,0 +1,131 @@
+"""Keep a fit up to date as the window slides, and hand out its lines."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.numerics.arrays import EMPTY
+from msfreq_ros.core.numerics.shape import Shape
+from msfreq_ros.core.numerics.window import APART_BINS, Window
+from msfreq_ros.core.stages.records import BroadPeak, Decomposition, Line
+from msfreq_ros.core.stages.search.budget import PER_SEARCH, QUICK, Budget
+from msfreq_ros.core.stages.search.changes import RISE, change_time
+from msfreq_ros.core.stages.search.fit import Fit, refine
+from msfreq_ros.core.stages.search.persistence import Persistence
+from msfreq_ros.core.stages.search.search import GROWING_STEPS, Search
+from msfreq_ros.core.stages.search.significance import STAYS, contrast, is_white, support
+from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
+
+# The search can follow a tone whose frequency strays by this many bins.
+NARROW_BINS = 2.0
+
+
+class Request(NamedTuple):
+    tones: int  # how many are still missing; 0 for any number
+    is_due: bool  # a full search is wanted, and not just an update
+    is_broadband: bool  # the signal is not expected to fit
+    is_full: bool  # a whole window has passed since the last change
+    skips_white: bool  # not where it is integrated: a sea's acceleration is all but white
+    budget: Budget
+
+
+class Change(NamedTuple):
+    """The last fit stops fitting at this time."""
+
+    time: float
+
+
+class LineFinder:
+    def __init__(self, window_s: float) -> None:
+        self._persistence = Persistence(window_s)
+        self._last: tuple[Window, Sinusoids] | None = None
+
+    def forget(self) -> None:
+        """Let the next fit start from nothing."""
+        self._last = None
+
+    def refit(self, window: Window | None, request: Request) -> Decomposition | Change | None:
+        """Move the fit on to this window. Return None if there is plainly nothing to find."""
+        if window is None:
+            self._last = None
+            return None
+        expects_more = request.is_broadband or (self._last and self._last[1].count)
+        if request.skips_white and not expects_more and is_white(window):
+            self._last = window, Sinusoids.none()
+            return None
+        fit = self._carried(window)
+        # A young fit of a cycle or two fails to predict even what has not changed.
+        if fit and (request.is_full or (fit.model.bins > APART_BINS).all()):
+            change = change_time(fit, RISE**2 if request.is_broadband else RISE)
+            if change is not None:
+                return Change(change)
+        fit = _searched(window, fit, request)
+        self._last = window, fit.model
+        offset, tones = fit.newest()
+        self._persistence.see(tones, window.t[-1])
+        return _decompose(fit, offset, tones, self._persistence.have_lasted(window.t[-1]))
+
+    def drop(self, found: Decomposition, dropped: Collection[Line]) -> None:
+        """Start the next tick without these of the lines last found."""
+        if self._last:
+            window, model = self._last
+            self._last = window, model.only(np.array([x not in dropped for x in found.lines], bool))
+
+    def _carried(self, window: Window) -> Fit | None:
+        if not self._last:
+            return None
+        before, model = self._last
+        if model.count and not window.follows(before):
+            return None
+        return refine(window, model.moved(before, window), GROWING_STEPS)
+
+
+def quick_fit(window: Window, budget: Budget) -> Decomposition:
+    """Return the lines of a window that has no past, on a small budget."""
+    budget.grant(QUICK)
+    fit = Search(window, budget).improve()
+    return _decompose(fit, *fit.newest(), [False] * fit.model.count)
+
+
+def narrowing_s(peak: BroadPeak) -> float:
+    """Return the length of a window in which this peak is as narrow as a line."""
+    return NARROW_BINS / peak.tone.sigma_hz
+
+
+def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
+    known = carried.model.bins if carried else EMPTY
+    request.budget.grant(QUICK if request.is_broadband else PER_SEARCH)
+    search = Search(window, request.budget, request.tones, known)
+    if request.is_broadband:
+        return carried if carried and not request.is_due else search.improve(carried)
+    if carried is None:
+        return search.acquire()
+    return carried if search.is_settled(carried) else search.improve(carried)
+
+
+def _decompose(fit: Fit, offset: float, tones: list[Tone], lasted: list[bool]) -> Decomposition:
+    window, model = fit.window, fit.model
+    significant, contrasts = support(fit) >= STAYS, contrast(fit)
+    lines = [
+        Line(
+            tone,
+            mean_hz=float(model.bins[n]) / window.span,
+            cycles=float(model.bins[n]),
+            strength=math.sqrt(2 * fit.energies[n] / window.size) * window.scale,
+            noise=float(fit.noise[AMPLITUDES][n]) * window.scale**2,
+            contrast=float(contrasts[n]),
+            path=fit.paths[n],
+            shape=Shape.of(fit.paths[n]) if model.modulation[n] else Shape(),
+            in_band=fit.in_band[n],
+            is_significant=significant[n],
+            is_steady=not model.modulation[n],
+            has_lasted=lasted[n],
+        )
+        for n, tone in enumerate(tones)
+    ]
+    trend = window.mean + window.scale * (model.coefficients[TREND] @ window.basis)
+    residual = window.scale * fit.residual
+    return Decomposition(window, lines, trend, residual, offset, int(model.orders[TREND]))

@@ -1,0 +1,181 @@
+"""Least-squares fit of a model to a window."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.numerics.arrays import TAU, Bools, Floats
+from msfreq_ros.core.numerics.least_squares import identity, solve_normal
+from msfreq_ros.core.numerics.window import Window
+from msfreq_ros.core.stages.search.sinusoids import (
+    AMPLITUDES,
+    PHASES,
+    Sinusoids,
+    legendre_derivatives,
+)
+from msfreq_ros.core.stages.search.spectrum import Spectrum
+
+# Bounds the work of one fit. An unfinished fit goes on from where it was at the next tick.
+MOST_STEPS = 12
+# A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
+NEGLIGIBLE = 0.02
+# So does one that gains under this share of a sample's noise, which is well within one sigma.
+LEAST_GAIN = 0.02
+# The damping starts at FIRST_DAMPING, moves by DAMPING_FACTOR, and is off below LEAST_DAMPING.
+FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 1e-5, 30, 1e-7
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. `waveforms` and `carriers` are those of `Sinusoids.evaluate`."""
+
+    window: Window
+    model: Sinusoids
+    waveforms: Floats
+    carriers: Floats
+    residual: Floats
+    gram: Floats
+    evaluations: int = 1  # of the model, to get here
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.window, self.residual, self.model)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Covariance of the active coefficients, for noise of unit variance."""
+        return solve_normal(self.gram, identity(len(self.gram)))
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The diagonal of `covariance`, shaped as the coefficients."""
+        variances = np.full(self.model.coefficients.shape, np.inf)
+        variances[self.model.active] = np.maximum(self.covariance.diagonal(), 1e-300)
+        return variances
+
+    @cached_property
+    def energies(self) -> Floats:
+        """Each tone's sum of squares."""
+        return np.einsum("ij,ij->i", self.waveforms[1:], self.waveforms[1:])
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The noise variance that each row of the model is up against."""
+        return self.spectrum.floor(self.model.row_bins)
+
+    @cached_property
+    def further_terms(self) -> Floats:
+        """For every row and term: the energy that adding it would explain."""
+        variances = 1 / (self.carriers**2 @ self.window.basis_squares.T + 1e-300)
+        return ((self.carriers * self.residual) @ self.window.basis.T) ** 2 * variances
+
+    @cached_property
+    def in_band(self) -> Bools:
+        """Which tones lie in the band, give or take a bin."""
+        low, high = self.window.band
+        return (self.model.bins > low - 1) & (self.model.bins < high + 1)
+
+    @cached_property
+    def paths(self) -> Floats:
+        return self.model.paths(self.window.basis, self.window.scale)
+
+    def newest(self) -> tuple[float, list[Tone]]:
+        """Return the offset and the tones at the newest sample."""
+        window, model = self.window, self.model
+        derivatives = legendre_derivatives(window.now)
+        now, rates, bends = (derivatives @ model.coefficients.T).tolist()
+        slopes = derivatives[1]
+        orders, to_hz = model.orders.tolist(), 1 / (math.pi * window.span)
+        ends = list(accumulate(order + 1 for order in orders))
+        tones = []
+        for row in range(2, len(orders), 2):
+            terms, weights = slice(ends[row - 1], ends[row]), slopes[: orders[row] + 1]
+            variance = abs(weights @ self.covariance[terms, terms] @ weights) * self.noise[row]
+            sigma = math.sqrt(variance) * to_hz
+            # A fit may end on a negative frequency or amplitude, which is the same tone.
+            hz, amplitude = rates[row] * to_hz, now[row - 1] * window.scale
+            phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
+            drift = math.copysign(1, hz) * bends[row] * to_hz * 2 / window.span
+            damping = -rates[row - 1] / (now[row - 1] * abs(rates[row]) or math.inf)
+            phase = (phase + math.pi) % TAU - math.pi
+            tones.append(Tone(abs(hz), sigma, abs(amplitude), phase, -1, drift, damping))
+        return window.mean + window.scale * now[0], tones
+
+
+def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
+    """Levenberg-Marquardt from `model`. From a good start it costs one evaluation."""
+    rows, terms = model.active.nonzero()
+    basis = window.basis[terms]
+
+    def evaluate(model: Sinusoids) -> Fit:
+        waveforms, carriers = model.evaluate(window.basis)
+        residual = window.y - waveforms.sum(axis=0)
+        return Fit(window, model, waveforms, carriers, residual, np.empty(0))
+
+    fit, damping, fresh = evaluate(model), 0.0, True
+    for evaluations in range(1, steps + 2):
+        if fresh:
+            jacobian = fit.carriers[rows] * basis
+            gram, gradient = jacobian @ jacobian.T, jacobian @ fit.residual
+            squares = float(fit.residual @ fit.residual)
+        if evaluations > steps:
+            break
+        step = solve_normal(gram, gradient, damping)
+        change = np.zeros(model.coefficients.shape)
+        change[rows, terms] = step
+        stepped = Sinusoids(fit.model.coefficients + change, model.orders)
+        if damping == 0 and _is_linear(
+            fit.model, change, (squares - float(step @ gradient)) / window.size
+        ):
+            residual = fit.residual - step @ jacobian
+            return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
+        # Close tones make a curved valley, which solving their linear part exactly straightens.
+        trial = evaluate(_rebalanced(window, stepped))
+        gained = squares - float(trial.residual @ trial.residual)
+        fresh = gained > 0
+        if fresh:
+            fit = trial
+            if not damping and gained < LEAST_GAIN * squares / window.size:
+                break
+            damping = damping / DAMPING_FACTOR if damping > LEAST_DAMPING else 0.0
+        else:
+            damping = max(DAMPING_FACTOR * damping, FIRST_DAMPING)
+    return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram, evaluations)
+
+
+def steady_tones(window: Window, bins: Floats) -> Sinusoids:
+    """Return steady tones of these frequencies, their amplitudes and phases by least squares."""
+    return _rebalanced(window, Sinusoids.none().with_tones(bins, np.ones(len(bins))))
+
+
+def _rebalanced(window: Window, model: Sinusoids) -> Sinusoids:
+    """Solve for the trend and each tone's scale and phase, which are linear given the rest."""
+    series = model.coefficients @ window.basis
+    amplitude, phase = series[AMPLITUDES], series[PHASES]
+    trend = window.basis[: model.orders[0] + 1]
+    columns = np.concatenate((amplitude * np.sin(phase), amplitude * np.cos(phase), trend))
+    solution = solve_normal(columns @ columns.T, columns @ window.y)
+    phasors = solution[: model.count] + 1j * solution[model.count : 2 * model.count]
+    coefficients = model.coefficients.copy()
+    coefficients[0, : len(trend)] = solution[2 * model.count :]
+    coefficients[AMPLITUDES] *= np.abs(phasors)[:, None]
+    coefficients[PHASES, 0] += np.angle(phasors)
+    return Sinusoids(coefficients, model.orders)
+
+
+def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
+    sizes, amplitudes = (
+        np.abs(change).sum(axis=1).tolist(),
+        model.coefficients[AMPLITUDES, 0].tolist(),
+    )
+    left_out = sum(
+        turn * (abs(amplitude) * turn / 2 + growth)
+        for amplitude, growth, turn in zip(
+            amplitudes, sizes[AMPLITUDES], sizes[PHASES], strict=True
+        )
+    )
+    return bool(left_out * left_out <= NEGLIGIBLE**2 * max(noise_variance, 1e-24))

@@ -1,0 +1,149 @@
+"""Decide which tones and terms the data support, and which the residual asks for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats, Ints, local_maxima
+from msfreq_ros.core.numerics.window import TERMS, Window
+from msfreq_ros.core.stages.search.fit import Fit
+from msfreq_ros.core.stages.search.sinusoids import (
+    AMPLITUDES,
+    STEADY_COEFFICIENTS,
+    STEADY_ORDERS,
+    TREND,
+)
+from msfreq_ros.core.stages.search.spectrum import FEWEST_SIDE, SIDE
+
+# Chance that a window of noise alone shows a tone.
+FALSE_ALARM = 2e-4
+# A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
+TERM_ENTERS = 25.0
+# Between two models, a coefficient must lower -2 log likelihood by this much to pay for itself.
+COEFFICIENT_COST = 7.0
+# A missing term lifts the floor that it is measured against, so it is tried from this on.
+TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE))
+# Hysteresis: what is in the model stays down to this share of what it needed to enter.
+STAYS = 0.55
+# Tones so close that their amplitudes are not known to 3 sigma are one tone.
+RESOLVED = 9.0
+# In a comb of more harmonics than the model holds, the unfitted ones lift the floor. A tone also
+# stands on this power over the few bins right beside it, which is beyond a sea's chance peaks.
+CLEAR_LINE = 150.0
+# A peak's own main lobe is kept out of its floor.
+GUARD_BINS = 1.0
+
+
+class Peaks(NamedTuple):
+    """Peaks of the residual, strongest first, with their power over the quieter side's floor."""
+
+    points: Ints  # of the spectrum
+    energy: Floats  # weighted by `relevance`
+    over_quiet_side: Floats
+
+
+def tone_threshold(fit: Fit) -> float:
+    """Return the power over the floor that the highest noise peak exceeds at FALSE_ALARM."""
+    low, high = fit.window.band
+    trials = 2 * (high - low) + 2  # a search between the bins tries about two frequencies a bin
+    averaged = max(min(2 * SIDE, (fit.window.nyquist - len(fit.gram) / 2) / 2), 1.0)
+    return averaged * math.expm1(math.log(trials / FALSE_ALARM) / averaged)
+
+
+def relevance(window: Window, bins: Floats) -> Floats:
+    """Weigh content by how much of it leaks into the band or the floor beside it."""
+    outside = np.maximum(window.band[0] - bins, bins - window.band[1])
+    return (SIDE / np.maximum(outside, SIDE)) ** 2
+
+
+def cost(fit: Fit) -> float:
+    """Return -2 log likelihood for noise of any colour, plus the price of the coefficients."""
+    spectrum, window = fit.spectrum, fit.window
+    width = round(2 * SIDE / spectrum.step)  # the noise is taken to be white over this
+    starts = np.arange(0, max(len(spectrum.power) - width // 2, 1), width)
+    sizes = np.diff(starts, append=len(spectrum.power))
+    levels = np.add.reduceat(spectrum.power, starts) / sizes + 1e-6 * window.least_energy
+    return float(2 * spectrum.step * sizes @ np.log(levels) + COEFFICIENT_COST * len(fit.gram))
+
+
+def contrast(fit: Fit) -> Floats:
+    """Return each tone's power over the floor around it."""
+    return fit.energies / (2 * fit.noise[AMPLITUDES])
+
+
+def support(fit: Fit) -> Floats:
+    """Return each tone's evidence, as a multiple of what a new tone needs."""
+    window, model = fit.window, fit.model
+    if not model.count:
+        return EMPTY
+    evidence = contrast(fit) / tone_threshold(fit)
+    if evidence.min() < 1:
+        beside = fit.spectrum.sides(model.bins, side=FEWEST_SIDE).max(axis=0)
+        evidence = np.maximum(evidence, fit.energies / (2 * CLEAR_LINE * beside))
+    amplitudes = (model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]).sum(axis=1)
+    evidence = np.minimum(evidence, amplitudes / (RESOLVED * fit.noise[AMPLITUDES]))
+    return np.minimum(evidence, fit.energies / window.least_energy) * (model.bins < window.nyquist)
+
+
+def needless_terms(fit: Fit, share: float) -> Bools:
+    """Return the rows whose highest term has less than `share` of TERM_ENTERS."""
+    orders = fit.model.orders
+    optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
+    rows = np.arange(len(orders))
+    energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
+    return optional & (energy < share * np.maximum(TERM_ENTERS * fit.noise, _least_term(fit)))
+
+
+def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
+    """Return, for each row, the energy that one or two more terms would explain, and the order.
+
+    Looking two terms ahead finds a symmetric swell, which has no slope.
+    """
+    window, orders = fit.window, fit.model.orders
+    explained = np.zeros((len(orders), TERMS + 2))
+    explained[:, :TERMS] = fit.further_terms
+    # A polynomial of higher order could pass for the slowest tone in the band.
+    explained[TREND, max(int(window.band[0]), 1) + 1 :] = 0
+    rows = np.arange(len(orders))
+    first, second = explained[rows, orders + 1], explained[rows, orders + 2]
+    energy = np.maximum(first, second)
+    return energy * (energy > _least_term(fit)), orders + 1 + (second > first)
+
+
+def holds(fit: Fit) -> bool:
+    """Whether every tone and term is still significant, and no further term is."""
+    if (support(fit) < STAYS).any():
+        return False
+    has_optional_terms = len(fit.gram) > 1 + STEADY_COEFFICIENTS * fit.model.count
+    if has_optional_terms and needless_terms(fit, STAYS).any():
+        return False
+    # Most ticks can skip the closer look.
+    limits = TERM_SUSPECTED * fit.noise
+    return not ((limits < fit.further_terms.T).any() and (wanted_terms(fit)[0] > limits).any())
+
+
+def is_white(window: Window) -> bool:
+    """Whether nothing at all stands out of the window's spectrum. It costs a third of a search."""
+    power = np.abs(window.transform(window.y)[0]) ** 2
+    middle = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
+    return bool(power.max() < middle * math.log(2 * window.nyquist / FALSE_ALARM))
+
+
+def residual_peaks(fit: Fit) -> Peaks:
+    """Return the residual's highest peaks."""
+    spectrum = fit.spectrum
+    power = spectrum.power
+    index = local_maxima(power)
+    bins = spectrum.bins[index]
+    weighted = power[index] * relevance(fit.window, bins)
+    weighted[bins < 1] /= 2  # so near to 0 Hz, a peak's mirror image doubles it
+    ratio = weighted / spectrum.sides(bins, GUARD_BINS).min(axis=0)
+    order = np.argsort(-weighted)
+    order = order[2 * weighted[order] > fit.window.least_energy]
+    return Peaks(index[order], 2 * weighted[order], ratio[order])
+
+
+def _least_term(fit: Fit) -> float:
+    # A term moves the frequency, so it counts far below the weakest tone.
+    return 1e-3 * fit.window.least_energy

@@ -1,0 +1,229 @@
+"""Run every filter on every channel, and believe each as far as it has been predicting well.
+
+A channel is any quantity that moves smoothly: a phase, a log amplitude, a trend. The bank does
+not know which, so several tones or sensors can feed one channel. Time is counted in blocks.
+
+Filters are judged by their forecasts over a run of blocks. Judged one block ahead, the fastest
+would win by following coloured noise or a neighbour, and report that as wander.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats, Ints
+from msfreq_ros.core.stages.tracking.gains import AT_BLOCKS, ORDERS, RATE, SPAN, Gains, advance
+
+# The chance, in each block, that a channel changes its pace. No filter's weight falls below it,
+# so a calm tone can turn restless.
+SWITCHING = 1e-6
+# Errors are averaged over this many blocks.
+MEMORY = 64
+# However short the runs, a forecast stands for this many blocks before it is renewed.
+SHORTEST_FORECAST = 8
+# Errors with this many times the usual power are news, which cannot wait for the next forecast.
+SURPRISE = 5.0
+# A filter whose errors have this many times the power starts again from the weighted state.
+ASTRAY = 100.0
+# A channel that suddenly needs filters this many times as fast has met a step.
+QUICKENING = 2.5
+# Neighbouring innovations are taken to be no more alike than this.
+MOST_CORRELATION = 0.9
+
+_ONES = np.ones(100)  # more than there are filters, or blocks in a run
+
+
+class Channels(NamedTuple):
+    """All that the bank knows. The last axis of each array is the channel."""
+
+    state: Floats  # weighted: value, rate and acceleration
+    states: Floats  # the same for each filter
+    forecasts: Floats  # the states that the filters are being judged by
+    weights: Floats  # for each filter
+    allowed: Floats  # for each filter, 1 or 0
+    shortest: Floats  # the least time constant allowed
+    age: Floats  # since the channel's start or its last step
+    speed: Floats  # one over the time constant, as the filters are weighted
+    usual_speed: Floats
+    forecast_noise: Floats  # the forecast errors' mean square
+    noise: Floats  # the innovations' mean square
+    lagged: Floats  # the mean product of neighbouring innovations
+    colour: Floats  # by what factor the noise misleads a slow filter more than white noise would
+    last_innovation: Floats
+
+
+class Update(NamedTuple):
+    """What a run of measurements would make of the bank."""
+
+    channels: Channels
+    innovations: Floats  # weighted, as [block, channel]
+
+
+class Bank:
+    def __init__(self, gains: Gains, state: Floats, noise: Floats, age: Floats | float) -> None:
+        """The `state` rests on measurements of this `noise`, over the last `age` blocks."""
+        self._gains, self._forecast_age = gains, 0
+        states, ones = np.tile(state, (len(gains.taus), 1, 1)), np.ones(len(noise))
+        prior = np.outer(1 / gains.rate_variances, ones)  # calm, until the samples say otherwise
+        self.channels = Channels(
+            state=state,
+            states=states,
+            forecasts=states,
+            weights=prior / _total(prior),
+            allowed=np.ones(prior.shape),
+            shortest=0 * ones,
+            age=age * ones,
+            speed=gains.speeds.dot(prior) / _total(prior),
+            usual_speed=ones,
+            forecast_noise=noise + 1e-300,
+            noise=noise + 1e-300,
+            lagged=0 * ones,
+            colour=ones,
+            last_innovation=0 * ones,
+        )
+        self._admit()
+
+    @property
+    def state(self) -> Floats:
+        return self.channels.state
+
+    @property
+    def speeds(self) -> Floats:
+        return self.channels.speed
+
+    @property
+    def rate_sigmas(self) -> Floats:
+        """From each filter's own variance, by the measured innovations, and their disagreement."""
+        channels = self.channels
+        spread = channels.states[:, RATE] - channels.state[RATE]
+        own = self._gains.rate_variances.dot(channels.weights) * channels.noise
+        return np.sqrt(own * channels.colour + _total(channels.weights * spread * spread))
+
+    def limit(self, shortest: Floats) -> None:
+        """Allow each channel no shorter time constant than this."""
+        self.channels = self.channels._replace(shortest=shortest)
+        self._admit()
+
+    def attempt(self, measured: Floats, filled: int) -> Update:
+        """Filter measurements [block, channel], of which so many blocks held samples."""
+        old, blocks = self.channels, len(measured)
+        outputs = self._gains.run(old.states, measured)
+        innovations, states = outputs[:, :blocks], outputs[:, blocks:]
+        misses = _sum_of_squares(measured - AT_BLOCKS[:blocks] @ old.forecasts)
+        # Neighbouring forecast errors are much alike, so they count half.
+        weights = _reweighed(old.weights, misses, old.forecast_noise, blocks, 0.5)
+        missed = _total(weights * misses)
+        surprised = missed > SURPRISE * (blocks + 1) * old.forecast_noise
+        if np.count_nonzero(surprised):
+            recent = _sum_of_squares(innovations) * surprised
+            weights = _reweighed(weights, recent, old.noise, blocks, 1.0)
+            missed = _total(weights * misses)
+        weighted = np.add.reduce(weights[:, None] * outputs)
+        innovation, state = weighted[:blocks], weighted[blocks:]
+        astray = misses > ASTRAY * (missed + blocks * old.forecast_noise)
+        if np.count_nonzero(astray):
+            states = np.where(astray[:, None], state, states)
+        earlier = np.concatenate((old.last_innovation[None], innovation[:-1]))
+        sums = missed, _total(innovation * innovation), _total(innovation * earlier)
+        means = MEMORY * np.array((old.forecast_noise, old.noise, old.lagged)) + sums
+        forecast_noise, noise, lagged = means / (MEMORY + filled) + 1e-300
+        correlation = np.minimum(np.maximum(lagged / noise, 0), MOST_CORRELATION)
+        renewed = self._forecast_age + blocks >= SHORTEST_FORECAST
+        speed, catching_up = self._gains.speeds.dot(weights), min(blocks / self._gains.longest, 1)
+        channels = Channels(
+            state=state,
+            states=states,
+            forecasts=states if renewed else advance(old.forecasts, blocks),
+            weights=(weights + SWITCHING * blocks) * old.allowed,
+            allowed=old.allowed,
+            shortest=old.shortest,
+            age=old.age + blocks,
+            speed=speed,
+            usual_speed=old.usual_speed + (speed - old.usual_speed) * catching_up,
+            forecast_noise=forecast_noise,
+            noise=noise,
+            lagged=lagged,
+            colour=(1 + correlation) / (1 - correlation),
+            last_innovation=innovation[-1],
+        )
+        return Update(channels, innovation)
+
+    def accept(self, update: Update) -> None:
+        before, blocks = self.channels, len(update.innovations)
+        self.channels = after = update.channels
+        self._forecast_age += blocks
+        if self._forecast_age >= SHORTEST_FORECAST:
+            self._forecast_age = 0
+        # After a step the slow filters would ring for several windows. So the channel is young
+        # again, and they come back one by one, each from the state of the next faster.
+        stepped = after.speed > QUICKENING * before.usual_speed
+        if np.count_nonzero(stepped):
+            self.channels = after._replace(age=np.where(stepped, SPAN / after.speed, after.age))
+        if min(self.channels.age.tolist()) - blocks <= self._gains.ages[-1]:
+            self._admit()
+
+    def shift(self, step: Floats) -> None:
+        """Add a step [3, channel] to every filter's state."""
+        old = self.channels
+        self.channels = old._replace(
+            state=old.state + step, states=old.states + step, forecasts=old.forecasts + step
+        )
+
+    def still(self, which: slice) -> None:
+        """Set these channels' rates to zero. After every run, that makes first-order filters."""
+        for states in self.channels.state, self.channels.states, self.channels.forecasts:
+            states[..., RATE:, which] = 0
+
+    def keep(self, which: Ints) -> None:
+        self.channels = Channels(*(np.take(array, which, axis=-1) for array in self.channels))
+
+    def extend(self, other: "Bank") -> None:
+        pairs = zip(self.channels, other.channels, strict=True)
+        self.channels = Channels(*(np.concatenate(pair, axis=-1) for pair in pairs))
+
+    def _admit(self) -> None:
+        """Allow the filters that are not too fast, nor too slow for the samples seen so far."""
+        old, taus = self.channels, self._gains.taus[:, None]
+        of_age = self._gains.ages[:, None] <= old.age
+        allowed = of_age & (taus >= np.minimum(old.shortest, (taus * of_age).max(axis=0)))
+        if np.array_equal(allowed, old.allowed):
+            return
+        # A newcomer takes over from the nearest filter of its order, weighted as the prior has it.
+        filters, prior = np.arange(len(taus))[:, None], 1 / self._gains.rate_variances
+        first, count = old.allowed.argmax(axis=0), _total(old.allowed).astype(int)
+        nearest = np.clip(
+            filters, first + filters % ORDERS, first + count - ORDERS + filters % ORDERS
+        )
+        states, forecasts = (
+            np.take_along_axis(table, nearest[:, None], 0) for table in (old.states, old.forecasts)
+        )
+        weights = np.take_along_axis(old.weights, nearest, 0) * prior[filters] / prior[nearest]
+        weights *= allowed
+        weights += (SWITCHING * _total(weights) + 1e-300) * allowed
+        weights /= _total(weights)
+        self.channels = old._replace(
+            states=states,
+            forecasts=forecasts,
+            weights=weights,
+            allowed=allowed.astype(float),
+            speed=self._gains.speeds.dot(weights),
+        )
+
+
+def _reweighed(
+    weights: Floats, squares: Floats, usual: Floats, blocks: int, share: float
+) -> Floats:
+    """Bayes' rule. Errors far beyond the usual count as noise, so a burst decides little."""
+    total = _total(weights * squares) + MEMORY * usual
+    weights = weights * np.exp(squares * (-0.5 * share * (MEMORY + blocks) / total))
+    return weights / _total(weights)
+
+
+def _sum_of_squares(errors: Floats) -> Floats:
+    """Take [filter, block, channel] to [filter, channel]."""
+    return _ONES[: errors.shape[1]] @ (errors * errors)
+
+
+def _total(table: Floats) -> Floats:
+    """Sum the rows. On arrays this small, `sum` takes three times as long."""
+    return _ONES[: len(table)].dot(table)

@@ -1,0 +1,168 @@
+"""The loop that every track shares: predict a run of samples, measure the error, and filter it."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.estimate import Tone
+from msfreq_ros.core.numerics.arrays import LARGEST_EXPONENT, TAU, Floats
+from msfreq_ros.core.stages.tracking.bank import Bank
+from msfreq_ros.core.stages.tracking.gains import MOST_BLOCKS, SPAN, Gains, advance
+from msfreq_ros.core.stages.tracking.measurement import Measurement, Model, Stretch
+
+BLOCK_SAMPLES = 4
+FEWEST_BLOCKS = 100  # in a window, if it has the samples
+# Paths are predicted at most this many time constants ahead, also across a gap.
+FORESIGHT = 4.0
+# A filter must not mistake a neighbour, or 0 Hz, for wander: its time constant is at least this
+# many radians of the distance.
+CLEARANCE = 2.0
+# The measurement is linear in the phase only while the phase's variance stays below this.
+LINEAR = 0.1
+# An error in log amplitude or phase counts up to this size, or this many times the usual one.
+LARGEST_ERROR, OUTLYING = 1.0, 3.0
+# The residual's power is averaged over this many blocks.
+POWER_MEMORY = 16
+GAP = "a gap in the samples is too long to predict across"
+
+
+class Grid(NamedTuple):
+    """The blocks of a run of samples, and the filters that work on them."""
+
+    period: float
+    block_s: float
+    gains: Gains
+
+    @classmethod
+    def of(cls, period: float, window_s: float) -> "Grid":
+        block_s = period * min(BLOCK_SAMPLES, math.ceil(window_s / period / FEWEST_BLOCKS))
+        return cls(period, block_s, Gains(window_s / block_s / SPAN))
+
+    @property
+    def block_samples(self) -> float:
+        return self.block_s / self.period
+
+    def place(self, t: Any) -> Any:
+        return (t + self.period / 2) / self.block_s
+
+    def middle(self, block: int) -> float:
+        return (block + 0.5) * self.block_s - self.period / 2
+
+    def halfway(self, t: Floats) -> tuple[int, int]:
+        """Return the block in the middle of these times, and the index of its first sample."""
+        block = math.floor(self.place((t[0] + t[-1]) / 2))
+        return block, int(t.searchsorted(self.middle(block) - self.block_s / 2))
+
+    def clear_of(self, distance_hz: float, radians: float = CLEARANCE) -> float:
+        """Return the shortest time constant, in blocks, that cannot follow something so near."""
+        return radians / (TAU * self.block_s * max(distance_hz, 1e-300))
+
+
+class Follower(ABC):
+    """A bank at its place in the stream. `power` is the residual's, lately.
+
+    Its channels are the real and imaginary parts of complex paths, of which the first is the trend.
+    `paths` is what it made of the samples at `times`, and `rest` is the error.
+    """
+
+    times: Floats
+    paths: Floats
+    rest: Floats
+
+    def __init__(self, grid: Grid, bank: Bank, block: int, power: float) -> None:
+        self._grid, self._bank, self._block, self.power = grid, bank, block, power
+
+    def forget_before(self, time: float) -> None:
+        kept = slice(self.times.searchsorted(time), None)
+        self.times, self.paths, self.rest = self.times[kept], self.paths[kept], self.rest[kept]
+
+    @abstractmethod
+    def _prepare(self, t: Floats) -> None:
+        """Get ready for a stretch of samples at these times."""
+
+    @abstractmethod
+    def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
+        """Take in a stretch, and return its part of `paths` and of `rest`."""
+
+    def _take(self, t: Floats, y: Floats) -> float | None:
+        """Take the whole blocks among these new samples.
+
+        If a gap is too long to predict across, stop and return when it began.
+        """
+        x, start, parts = self._grid.place(t), 0, [(self.paths, self.rest)]
+        while stretch := self._next_stretch(x[start:], y[start:]):
+            self._prepare(t[start : start + stretch.size])
+            if not x[start] - self._block <= self._reach:
+                return self._grid.middle(self._block)
+            parts.append(self._filter(stretch))
+            start += stretch.size
+        self.times = np.concatenate((self.times, t[:start]))
+        self.paths, self.rest = map(np.concatenate, zip(*parts, strict=True))
+        return None
+
+    def _next_stretch(self, x: Floats, y: Floats) -> Stretch | None:
+        """Return the next run of whole blocks among samples at the places x, if there is one."""
+        grid, block = self._grid, self._block
+        left = math.floor(x.item(-1) + 1 / grid.block_samples) - block if len(x) else 0
+        if left <= 0:
+            return None
+        blocks = math.ceil(left / math.ceil(left / max(min(int(self._reach), MOST_BLOCKS), 1)))
+        stop = x.searchsorted(block + blocks)
+        return Stretch(x[:stop] - block, y[:stop], blocks)
+
+    @property
+    def _reach(self) -> float:
+        """How many blocks ahead the paths can be predicted."""
+        fastest = max(self._bank.speeds.tolist())
+        return FORESIGHT / fastest if fastest > 0 else 0.0
+
+    def _update(self, stretch: Stretch, model: Model, logs: slice) -> Measurement:
+        """Filter the stretch, again around the corrected paths if the first were far off.
+
+        The channels `logs` are log amplitudes and phases.
+        """
+        bank = self._bank
+        predicted = stretch.at_blocks.dot(bank.state)
+        measured = stretch.measure(model, bank.state, None, self.power)
+        update = bank.attempt(predicted + measured.errors, stretch.filled)
+        corrections = measured.errors - update.innovations
+        if np.count_nonzero(2 * corrections[-1] ** 2 > np.minimum(bank.channels.noise, LINEAR)):
+            # Far off, a linear measurement overshoots without bound, and would wreck every track.
+            bound = np.maximum(LARGEST_ERROR, OUTLYING * np.sqrt(bank.channels.noise[logs]))
+            corrections[:, logs] = np.clip(corrections[:, logs], -LARGEST_ERROR, LARGEST_ERROR)
+            measured = stretch.measure(model, bank.state, corrections, self.power)
+            measured.errors[:, logs] = np.clip(measured.errors[:, logs], -bound, bound)
+            update = bank.attempt(predicted + corrections + measured.errors, stretch.filled)
+        bank.accept(update)
+        share = stretch.filled / (stretch.filled + POWER_MEMORY)
+        self.power += (measured.power - self.power) * share
+        self._block += len(predicted)
+        return measured
+
+    def _tones(self, now: float, phases: slice) -> tuple[list[float], list[Tone]]:
+        """Return all channels' values at `now`, and the tones of these phase channels.
+
+        A tone's log amplitude is the channel before its phase.
+        """
+        bank, block_s = self._bank, self._grid.block_s
+        ahead, to_hz = (now - self._grid.middle(self._block)) / block_s, 1 / (TAU * block_s)
+        values, rates, bends = advance(bank.state, ahead).tolist()
+        speeds, sigmas, tones = bank.speeds.tolist(), bank.rate_sigmas.tolist(), []
+        for phase in range(len(values))[phases]:
+            log_amplitude = phase - 1
+            tone = Tone(
+                rates[phase] * to_hz,
+                sigmas[phase] * (1 + max(ahead, 0) * speeds[phase]) * to_hz,
+                math.exp(min(values[log_amplitude], LARGEST_EXPONENT)),
+                sine_phase(values[phase]),
+                drift_hz_per_s=bends[phase] * to_hz / block_s,
+                damping=-rates[log_amplitude] / (rates[phase] or math.inf),
+            )
+            tones.append(tone)
+        return values, tones
+
+
+def sine_phase(cosine_phase: float) -> float:
+    return (cosine_phase + 1.5 * math.pi) % TAU - math.pi

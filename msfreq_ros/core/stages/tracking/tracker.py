@@ -1,0 +1,148 @@
+"""The tracks as a set. `Lifecycle` decides when one starts or ends."""
+
+from collections.abc import Collection, Sequence
+from itertools import compress
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.window import APART_BINS
+from msfreq_ros.core.settings import MOST_TONES
+from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition, Line, Skirt, Track
+from msfreq_ros.core.stages.tracking.filters import Filters
+from msfreq_ros.core.stages.tracking.follower import Grid
+from msfreq_ros.core.stages.tracking.gains import SPAN
+from msfreq_ros.core.stages.tracking.past import Past
+
+# A rich comb has more lines than are worth following.
+MOST_TRACKS = 2 * MOST_TONES
+# Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
+PATH_WINDOWS = 3
+
+
+class Tracker:
+    """`candidates` are the tracks' tones, and `offset` their trend, at the newest sample."""
+
+    def __init__(self, period: float, window_s: float) -> None:
+        self._grid, self._window_s = Grid.of(period, window_s), window_s
+        self._filters: Filters | None = None
+        self._now = 0.0
+        self.tracks: list[Track] = []  # in the order of the filters' columns
+        self.candidates: list[Candidate] = []
+        self.offset: float | None = None
+
+    @property
+    def power(self) -> float:
+        """The power of what the tracks leave unexplained, lately."""
+        return self._filters.power if self._filters else 0.0
+
+    @property
+    def hz(self) -> list[float]:
+        return self._filters.hz.tolist() if self._filters else []
+
+    def start(
+        self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float], now: float
+    ) -> float | None:
+        """Start a track on each of these lines of the residual. `others_hz` get none.
+
+        If a gap in the samples prevents that, return its time.
+        """
+        window, born = found.window, Filters(self._grid, found, lines)
+        newer, y = slice(len(born.times), None), window.mean + window.scale * window.y
+        gap = born.follow(window.t[newer], y[newer], [*others_hz, *self.hz])
+        if gap is None:
+            if self._filters:
+                born.join(self._filters)
+            tracks = [Track(line.strength, line if line.is_steady else None) for line in lines]
+            self._filters, self.tracks = born, tracks + self.tracks
+            self._read(now)
+        return gap
+
+    def follow(self, samples: Floats, others_hz: Sequence[float], now: float) -> float | None:
+        """Bring the tracks up to the newest sample. If a gap prevents that, return its time."""
+        if not (filters := self._filters):
+            return None
+        for track in self.tracks:
+            track.seed = None
+        t, y, _ = samples[:, samples[0].searchsorted(filters.times[-1], "right") :]
+        gap = filters.follow(t, y, others_hz)
+        filters.forget_before(filters.times[-1] - PATH_WINDOWS * self._window_s)
+        if gap is None:
+            self._read(now)
+        return gap
+
+    def end(self, ended: Collection[Track]) -> None:
+        kept = [track not in ended for track in self.tracks]
+        self.tracks = list(compress(self.tracks, kept))
+        if self._filters and self.tracks:
+            self._filters.keep(kept)
+        else:
+            self._filters = None
+        self._read(self._now)
+
+    def residual(self, samples: Floats) -> Floats:
+        """Return those of these samples that all tracks have seen, less the tracked tones."""
+        if not (filters := self._filters):
+            return samples
+        t, shared = samples[0], filters.times[filters.births.max() :]
+        samples = samples[:, t.searchsorted(shared[0]) : t.searchsorted(shared[-1], "right")].copy()
+        paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)
+        samples[1] -= np.einsum("ij,ij->i", np.exp(paths.real), np.cos(paths.imag))
+        return samples
+
+    def skirts(self) -> list[Skirt]:
+        return [Skirt(hz, track.strength) for track, hz in zip(self.tracks, self.hz, strict=True)]
+
+    def carried(self) -> list[Carried]:
+        """Return each track's tone with its past."""
+        if not self._filters:
+            return []
+        rows = zip(self.candidates, self._filters.memories_s, self._pasts(1), strict=True)
+        return [Carried(c.tone, memory_s, past.times, past.path) for c, memory_s, past in rows]
+
+    def change_time(self, failed: Collection[Track]) -> float:
+        """Return when these tracks began to fail; minus infinity if none did so abruptly."""
+        pasts = zip(self.tracks, self._pasts(1), strict=True)
+        return max(past.failure_time() for track, past in pasts if track in failed)
+
+    def beside(self, lines: Sequence[Line]) -> list[Track]:
+        """Return the tracks that have one of these lines as a neighbour."""
+        return [
+            track
+            for track, hz in zip(self.tracks, self.hz, strict=True)
+            if any(abs(line.tone.frequency_hz - hz) * self._window_s < APART_BINS for line in lines)
+        ]
+
+    def surplus(self) -> list[Track]:
+        """Return the weakest of too many tracks."""
+        return sorted(self.tracks, key=lambda track: -track.strength)[MOST_TRACKS:]
+
+    def beating(self) -> list[Track]:
+        """Return the tracks that seem to follow two tones each."""
+        if not (self._filters and (swelling := self._filters.are_swelling).any()):
+            return []
+        pasts = zip(self.tracks, self._pasts(PATH_WINDOWS), strict=True)
+        return [track for track, past in compress(pasts, swelling) if past.beats()]
+
+    def _read(self, now: float) -> None:
+        """Read the offset and the candidates from the filters, and smooth the strengths."""
+        self.offset, self.candidates = None, []
+        if not self._filters:
+            return
+        self.offset, tones, floors = self._filters.newest(now)
+        share, self._now = min(SPAN * (now - self._now) / self._window_s, 1), now
+        for tone, noise, track in zip(tones, floors, self.tracks, strict=True):
+            if track.seed:
+                tone, noise = track.seed.tone, track.seed.noise
+            track.strength += (tone.amplitude - track.strength) * share
+            self.candidates.append(Candidate(tone, track.strength, noise, track=track))
+
+    def _pasts(self, windows: float) -> list[Past]:
+        """Return each track's last so many windows, or as much as it has."""
+        if not (filters := self._filters):
+            return []
+        oldest, pasts = filters.times[-1] - windows * self._window_s, []
+        for path, birth in zip(filters.paths.T, filters.births, strict=True):
+            first = max(filters.times.searchsorted(oldest), birth)
+            pasts.append(Past(filters.times[first:], path[first:], filters.rest[first:]))
+        return pasts
