@@ -45,7 +45,7 @@ class Hindsight:
 
     def ask(self, period: float) -> None:
         """Take a forecast for the sample that is about `ahead_s` away."""
-        time = self._estimator.estimate().time + max(round(self._ahead_s / period), 1) * period
+        time = self._estimator.tick().estimate.time + max(round(self._ahead_s / period), 1) * period
         value, sigma = self._estimator.forecast(time)
         if math.isfinite(sigma):
             self._open.append((time, float(value), float(sigma)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.analysis.advice.interleaving import Interleaving
+from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.seas import SeaWatch
 from msfreq_ros.analysis.advice.wraps import Wraps
 from msfreq_ros.analysis.hindsight import Hindsight
@@ -16,12 +17,13 @@ from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
+from msfreq_ros.analysis.ticks import replay
 from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.method import Decay, Tick
+from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
@@ -50,6 +52,11 @@ class Analysis:
     has_more_tones: bool  # than the estimates had room for
     overview: Overview | None
     hindsight: Hindsight | None
+    offers: list[Offer]
+
+    @property
+    def holds_modes(self) -> bool:
+        return method_for(self.settings).holds_modes
 
     @property
     def locked_fraction(self) -> float:
@@ -85,14 +92,14 @@ def analyse(
     samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
-    replay = _Replay(recording, settings, source, with_overview, show_event)
+    watch = _Watch(recording, settings, source, with_overview, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
-    for t, y in _ticks(replay.blocks(show_progress), interval):
-        replay.tick(t, y, interval)
-    return replay.finish(list(derived))
+    for t, y, tick in replay(watch.engine, watch.blocks(show_progress), interval):
+        watch.see(t, y, tick, interval)
+    return watch.finish(list(derived))
 
 
-class _Replay:
+class _Watch:
     """The pipeline, and all that watches it."""
 
     def __init__(
@@ -105,11 +112,12 @@ class _Replay:
     ) -> None:
         self._recording, self._settings, self._show_event = recording, settings, show_event
         self._pipeline = Pipeline(settings, source)
+        self.engine = self._pipeline.estimator
         self._overview = Overview(settings) if with_overview else None
         self._hindsight: Hindsight | None = None
         if source.forecast_s:
             integrates = bool(settings.integrate)
-            self._hindsight = Hindsight(source.forecast_s, self._pipeline.estimator, integrates)
+            self._hindsight = Hindsight(source.forecast_s, self.engine, integrates)
         self._obstacles, self._wraps, self._levels = Obstacles(), Wraps(), Levels(settings)
         self._seas, self._interleaving = SeaWatch(), Interleaving()
         self._ticks, self._tones, self._decays = array("d"), array("d"), dict[int, Decay]()
@@ -126,14 +134,13 @@ class _Replay:
             show_progress(share)
         yield self._pipeline.flush()
 
-    def tick(self, t: Floats, y: Floats, interval: float) -> None:
-        pipeline, estimator = self._pipeline, self._pipeline.estimator
-        estimator.push(t, y)
-        _record(pipeline.estimate(), self._ticks, self._tones)
-        self._decays |= {decay.number: decay for decay in estimator.decays}
-        self._crowded_ticks += estimator.left_out > 0
-        if obstacle := estimator.obstacle:
-            self._obstacles.add(obstacle)
+    def see(self, t: Floats, y: Floats, tick: Tick, interval: float) -> None:
+        pipeline, estimator = self._pipeline, self.engine
+        _record(pipeline.tick().estimate, self._ticks, self._tones)
+        self._decays |= {decay.number: decay for decay in tick.decays}
+        self._crowded_ticks += tick.left_out > 0
+        if tick.obstacle:
+            self._obstacles.add(tick.obstacle)
         if self._hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
             self._hindsight.check(t, y, 1 / rate_hz)
             if self._duration >= self._settings.horizon / 2:
@@ -170,6 +177,7 @@ class _Replay:
             self._crowded_ticks > CROWDED * len(ticks),
             self._overview,
             self._hindsight,
+            [offer for offer in self._offers() if offer],
         )
 
     def _notes(self, ticks: int) -> Iterator[str | None]:
@@ -178,24 +186,11 @@ class _Replay:
             yield pipeline.timeline.description
         yield from (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
         yield self._obstacles.advice(ticks)
-        yield None if self._settings.wrap else self._wraps.advice()
-        yield self._seas.advice(self._settings.integrate)
-        yield self._interleaving.advice()
 
-
-def _ticks(blocks: Iterator[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
-    """Regroup blocks into the samples of each tick."""
-    held: Floats = np.empty((2, 0))
-    origin = None
-    for t, y in blocks:
-        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < LARGEST]))
-        if held.shape[1]:
-            origin = held[0, 0] if origin is None else origin
-            slots = np.floor((held[0] - origin) / interval + 1e-6)
-            *whole, held = np.hsplit(held, np.flatnonzero(np.diff(slots)) + 1)
-            yield from whole
-    if held.shape[1]:
-        yield held
+    def _offers(self) -> Iterator[Offer | None]:
+        yield None if self._settings.wrap else self._wraps.offer()
+        yield self._seas.offer(self._settings.integrate)
+        yield self._interleaving.offer()
 
 
 def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:

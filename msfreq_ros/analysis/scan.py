@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.ringing import ringing_at_a_glance
 from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone, lasting_tones
@@ -40,6 +41,7 @@ class Finding:
     share: float  # of the signal that was looked at
     analysis: Analysis
     tones: list[LastingTone]
+    taken: list[Offer]  # the offers whose flags the analysis ran with
 
     @cached_property
     def clarity(self) -> float:
@@ -121,8 +123,9 @@ def _examine(
     source, whole = recording.timing(source), _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
     ringing = ringing_at_a_glance(*first_samples(blocks))
-    if ringing and ringing.decays > 1:  # its lines are only the rhythm of the moves
-        given = given | {"method": "ringdown"}
+    # The lines of a machine that rings again and again are only the rhythm of its moves.
+    taken = [ringing.offer] if ringing and ringing.decays > 1 else []
+    given = given | {name: value for offer in taken for name, value in offer.flags.items()}
     settings = given | derive_settings(blocks, given, recording.note)
     steps = np.diff(np.concatenate([t for t, _ in blocks]))
     windows = len(steps) * float(np.median(steps)) / settings["window_s"]
@@ -132,7 +135,7 @@ def _examine(
     ticks = max(TICKS_PER_WINDOW, math.ceil(FEWEST_TICKS / max(windows, 1)))
     analysis = analyse(excerpt, settings, source, with_overview, lambda _: None, ticks)
     share = recording.share * len(part) / count
-    return Finding(signal, recording.name, share, analysis, lasting_tones(analysis))
+    return Finding(signal, recording.name, share, analysis, lasting_tones(analysis), taken)
 
 
 def _replayed(recording: Recording, batches: list[Batch]) -> Recording:

@@ -54,7 +54,7 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
     rows = rows[np.argsort(rows[:, ID], kind="stable")]
     tracks = np.split(rows, np.flatnonzero(np.diff(rows[:, ID])) + 1) if len(rows) else []
     window = analysis.settings.horizon
-    are_modes = analysis.settings.method == "ringdown"
+    are_modes = analysis.holds_modes
     if not (analysis.settings.orders or are_modes):
         tracks = [part for track in tracks for part in _cut_at_steps(track, window)]
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from msfreq_ros.analysis.advice.ringing import find_ringing
 from msfreq_ros.analysis.advice.seas import Sea, SeaWatch
-from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.methods.choice import METHODS
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.numerics.window import APART_BINS
 from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
 from msfreq_ros.core.stages.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
 from msfreq_ros.core.stages.conditioning.intake import are_usable
-from msfreq_ros.core.stages.conditioning.sample_rate import RateMeter, typical_period
+from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 from msfreq_ros.recordings.recording import RecordingError, too_short
 
 # The survey reads this many samples at a time, until it meets a peak.
@@ -69,7 +70,7 @@ def derive_settings(
     if not missing:
         return {}
     low, high = given.get("min_hz") or 0.0, given.get("max_hz") or math.inf
-    if given.get("method") == "ringdown":
+    if METHODS[given.get("method", Settings.method)].holds_modes:
         return _for_ringing(blocks, given, missing)
     blocks, sea = _find_sea(iter(blocks), given.get("integrate") or 0)
     survey = _survey(blocks, low, high)
@@ -206,14 +207,8 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
     pause_s = float(np.percentile(steps, PAUSE_PERCENTILE))
     pause_s *= pause_s > longest_bridge(math.inf, period)
     return _Survey(
-        _lowest_rate_hz(steps[steps > 0], period), pause_s, float(t[-1]), hz, db, clear_in_s, cycles
+        lowest_rate_hz(steps[steps > 0]), pause_s, float(t[-1]), hz, db, clear_in_s, cycles
     )
-
-
-def _lowest_rate_hz(steps: Floats, period: float) -> float:
-    """The estimator goes by its first few intervals, and then by batch after batch."""
-    measured = [later for _, later in RateMeter(Counters()).update(steps)]
-    return 1 / max(period, *measured[:1], *np.percentile(measured or [period], [90]))
 
 
 def _repetitions(y: Floats) -> float | None:

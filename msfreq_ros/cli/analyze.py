@@ -7,11 +7,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from msfreq_ros.analysis.advice.harmonics import offer_orders
-from msfreq_ros.analysis.advice.ringing import GLANCE, ringing_at_a_glance
-from msfreq_ros.analysis.replay import analyse, timed_blocks
+from msfreq_ros.analysis.advice.tones import offer_method, offer_more_tones
+from msfreq_ros.analysis.replay import analyse
 from msfreq_ros.analysis.summary import lasting_tones
-from msfreq_ros.analysis.survey import first_samples
 from msfreq_ros.cli import report
 from msfreq_ros.cli.arguments import (
     FILE_HELP,
@@ -22,9 +20,10 @@ from msfreq_ros.cli.arguments import (
     selection,
 )
 from msfreq_ros.cli.main import complain, printable
+from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.core.errors import UsageError
-from msfreq_ros.core.settings import MOST_COUNTED_TONES, MOST_TONES, Settings
+from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.params_file import read_params
@@ -99,14 +98,6 @@ def print_event(seconds: float, reason: str) -> None:
     tqdm.write(f"{seconds:10.6g} s  {reason}", sys.stderr)
 
 
-def _more_tones(settings: Settings) -> str:
-    remedy = (
-        "narrow the band" if settings.tones == MOST_TONES else f"give --tones, up to {MOST_TONES}"
-    )
-    listed = settings.tones or MOST_COUNTED_TONES
-    return f"The band holds more tones than the {listed} listed. To see them, {remedy}."
-
-
 def _analyze(
     path: Path, values: dict[str, Any], outputs: dict[str, Path], arguments: argparse.Namespace
 ) -> None:
@@ -116,16 +107,11 @@ def _analyze(
     with open_recording(path, chosen) as recording, progress(path) as show:
         timing, tell = recording.timing(source), print_event if arguments.verbose else None
         analysis = analyse(recording, given, timing, "plot" in outputs, show, show_event=tell)
-        tones, settings = lasting_tones(analysis), analysis.settings
-        if not (settings.orders or settings.method == "ringdown"):
-            start = first_samples(timed_blocks(recording, timing, wrap=settings.wrap), GLANCE)
-            ringing = ringing_at_a_glance(*start)
-            if offer := ringing.offer if ringing else offer_orders(tones):
-                recording.note(offer)
-    if analysis.has_more_tones and not settings.orders:
-        recording.note(_more_tones(settings))
+        tones = lasting_tones(analysis)
+        further = offer_method(recording, timing, analysis, tones), offer_more_tones(analysis)
+        analysis.offers.extend(offer for offer in further if offer)
     if arguments.json:
-        for note in recording.notes:
+        for note in notes_and_offers(recording, analysis.offers):
             print(printable(f"{path}: {note}"), file=sys.stderr)
         print(report.as_json(path, recording, analysis, tones), flush=True)
     else:

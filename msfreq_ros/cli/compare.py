@@ -18,6 +18,7 @@ from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
 from msfreq_ros.cli.arguments import FILE_HELP, selection
 from msfreq_ros.cli.main import printable
+from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
@@ -40,6 +41,10 @@ class _Side(NamedTuple):
     recording: Recording
     analysis: Analysis
     run: Run
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_and_offers(self.recording, self.analysis.offers)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
             settings |= {"tones": MOST_TONES}
             sides = [_measure(*file, settings, source, False) for file in files]
     comparison = compare(sides[0].run, sides[1].run)
-    notes = [f"{side.path}: {note}" for side in sides for note in side.recording.notes]
+    notes = [f"{side.path}: {note}" for side in sides for note in side.notes]
     if arguments.json:
         print(printable("\n".join(notes)), file=sys.stderr)
         print(_as_json(sides, comparison, notes), flush=True)
@@ -145,7 +150,7 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
     settings, lines = sides[0].analysis.settings, []
     for name, side in zip(SIDES, sides, strict=True):
         lines.append(f"{name.capitalize()}: {side.path}: {side.recording.name}")
-        lines += [f"  {note}" for note in side.recording.notes]
+        lines += [f"  {note}" for note in side.notes]
     lines.append(
         f"Both: band {settings.min_hz:g} to {settings.max_hz:g} Hz, window {settings.window:g} s"
     )

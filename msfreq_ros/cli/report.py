@@ -10,10 +10,11 @@ import numpy as np
 
 from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.analysis.summary import ID, TICK, LastingTone, shaft_rows
+from msfreq_ros.cli.offers import notes_and_offers
+from msfreq_ros.core.estimate import EXTRA_COLUMNS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.recordings.params_file import format_params
 from msfreq_ros.recordings.recording import Recording
-from msfreq_ros.ros.tones import EXTRA_COLUMNS
 
 FORMAT_VERSION = 1
 CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
@@ -27,7 +28,7 @@ def as_text(
     derived = f" ({', '.join(analysis.derived)} derived from the data)" if analysis.derived else ""
     lines = [
         f"{path}: {recording.name}",
-        *(f"  {note}" for note in recording.notes),
+        *(f"  {note}" for note in notes_and_offers(recording, analysis.offers)),
         f"  {counters.samples_received} samples at {counters.sample_rate_hz:.5g} Hz over "
         f"{analysis.duration_s:.5g} s; {counters.gaps} gaps, {counters.samples_rejected} rejected",
         f"  Band {settings.min_hz:g} to {settings.max_hz:g} Hz, "
@@ -38,7 +39,7 @@ def as_text(
         "",
     ]
     if not tones:
-        return "\n".join([*lines, f"  {_advice_without_tones(recording, analysis)}"])
+        return "\n".join([*lines, f"  {_advice_without_tones(analysis)}"])
     headings = ("frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude")
     extra = extra or bool(settings.orders or analysis.decays)
     further = ("present", "from s", "to s") + ("drift Hz/s", "damping", "order") * extra
@@ -61,10 +62,10 @@ def as_text(
     return "\n".join(lines + _decay_table(analysis))
 
 
-def _advice_without_tones(recording: Recording, analysis: Analysis) -> str:
-    if analysis.settings.method == "ringdown":
+def _advice_without_tones(analysis: Analysis) -> str:
+    if analysis.holds_modes:
         return "No free decay. It takes three cycles of ringing with no move in them, in the band."
-    if any("--method ringdown" in note or "--integrate" in note for note in recording.notes):
+    if any(offer.flags for offer in analysis.offers):
         return "No lasting tone. Try what the note above offers."
     longer = ", or a longer --window-s" * (analysis.settings.window < analysis.duration_s / 2)
     return f"No lasting tone. Try another band{longer}."
@@ -162,11 +163,11 @@ def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[La
         "rms": analysis.rms,
         "settings": settings_object(analysis.settings),
         "tones": tone_objects(tones),
-        "notes": recording.notes,
+        "notes": notes_and_offers(recording, analysis.offers),
     }
     if analysis.settings.orders:
         result["shaft"] = _shaft(analysis)
-    if analysis.settings.method == "ringdown":
+    if analysis.holds_modes:
         result["decays"] = _decay_objects(analysis)
     if analysis.hindsight:
         score = analysis.hindsight.score()

@@ -5,6 +5,7 @@ import json
 import shlex
 import sys
 from pathlib import Path
+from typing import Any
 
 from msfreq_ros.analysis.scan import MOST_SAMPLES, Finding, Scan, scan
 from msfreq_ros.cli.arguments import (
@@ -16,6 +17,7 @@ from msfreq_ros.cli.arguments import (
     selection,
 )
 from msfreq_ros.cli.main import printable
+from msfreq_ros.cli.offers import flag_words
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, tone_objects
 from msfreq_ros.core.errors import UsageError
@@ -89,12 +91,11 @@ def _problems(result: Scan) -> list[str]:
 
 
 def _flags(found: Finding, arguments: argparse.Namespace) -> list[str]:
-    values = {"topic": found.signal.topic, "field": found.signal.field}
-    values["method"] = "ringdown" if found.analysis.settings.method == "ringdown" else None
-    values |= {name.replace("_", "-"): getattr(arguments, name) for name in PASSED_ON}
-    # A value that starts with a dash would pass for a flag of its own.
-    pairs = ([f"--{k}={v}"] if v[0] == "-" else [f"--{k}", v] for k, v in values.items() if v)
-    return [word for pair in pairs for word in pair]
+    values: dict[str, Any] = {"topic": found.signal.topic, "field": found.signal.field}
+    for offer in found.taken:
+        values |= offer.flags
+    values |= {name: getattr(arguments, name) for name in PASSED_ON}
+    return flag_words({name: value for name, value in values.items() if value})
 
 
 def _part(found: Finding) -> str:

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 
+# The fields of a tone that `~/tones` and the CSV have only with the setting `extra_columns`.
+EXTRA_COLUMNS = ("drift_hz_per_s", "damping", "order")
+
 
 class Status(str, Enum):
     """How far an estimate can be trusted. Only the node reports STALE."""

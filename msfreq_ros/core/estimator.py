@@ -36,7 +36,7 @@ class Estimator:
 
     def estimate(self) -> Estimate:
         """Return the tones at the newest sample. Never raises because of the data."""
-        return self._engine.estimate()
+        return self._engine.tick().estimate
 
     def forecast(self, t: ArrayLike) -> tuple[Floats, Floats]:
         """Return the signal at the later times `t` and its standard deviation, in the shape of `t`.

@@ -1,10 +1,13 @@
-"""What outlasts a run of samples, and a reset."""
+"""What outlasts a run of samples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Any, TypeVar
 
 from msfreq_ros.core.journal import Journal
+
+Kept = TypeVar("Kept")
 
 
 @dataclass
@@ -21,6 +24,18 @@ class Counters:
 
 @dataclass(frozen=True)
 class Ledger:
+    """The counters, the ids and the journal outlast a reset too."""
+
     counters: Counters = field(default_factory=Counters)
     ids: Iterator[int] = field(default_factory=count)
     journal: Journal = field(default_factory=Journal)
+    _kept: dict[type, Any] = field(default_factory=dict)
+
+    def keep(self, kind: type[Kept], make: Callable[[], Kept]) -> Kept:
+        """Return the object of this kind that a method keeps from run to run, until a reset."""
+        if kind not in self._kept:
+            self._kept[kind] = make()
+        return self._kept[kind]
+
+    def forget_kept(self) -> None:
+        self._kept.clear()

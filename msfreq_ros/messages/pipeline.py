@@ -9,9 +9,9 @@ import numpy as np
 
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
@@ -103,9 +103,11 @@ class Pipeline:
         self._follow_timeline()
         return block
 
-    def estimate(self) -> Estimate:
-        estimate, lead = self.estimator.estimate(), self.timeline.clock.lead
-        return replace(estimate, time=estimate.time + lead) if lead else estimate
+    def tick(self) -> Tick:
+        tick, lead = self.estimator.tick(), self.timeline.clock.lead
+        if not lead:
+            return tick
+        return tick._replace(estimate=replace(tick.estimate, time=tick.estimate.time + lead))
 
     def take_events(self) -> list[Event]:
         """Return what the estimator has decided since the last call."""
@@ -122,7 +124,7 @@ class Pipeline:
         if forecast_s:
             rows = np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROWS)
             ahead = forecast_s * np.arange(rows + 1) / rows
-        t = self.estimator.estimate().time + ahead
+        t = self.estimator.tick().estimate.time + ahead
         values, sigmas = self.estimator.forecast(t)
         if not np.isfinite(sigmas).all():
             return readings

@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, Readings, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
@@ -53,7 +54,7 @@ class EstimatorNode(Node):
 
         self._monitor: Monitor | None = None
         self._configuration: object = None
-        self._estimate = assemble(0.0, Status.WARMING_UP)
+        self._latest = Tick(assemble(0.0, Status.WARMING_UP))
         self._forecast_s: float | None = None
         self._silent_s, self._connecting_s = 0, 0.0
         self._sim_time = bool(self.get_parameter("use_sim_time").value)
@@ -83,17 +84,17 @@ class EstimatorNode(Node):
         readings = Readings()
         if self._monitor:
             self._monitor.receive()
-            self._estimate = self._monitor.estimate()
+            self._latest = self._monitor.tick()
             readings = self._monitor.take_readings(self._forecast_s)
-        self._outputs.publish(self._estimate, readings)
-        self._health.note("status", f"Status: {self._estimate.status}", OK)
+        self._outputs.publish(self._latest, readings)
+        self._health.note("status", f"Status: {self._latest.estimate.status}", OK)
 
     def _receive(self) -> None:
         if self._monitor:
             self._monitor.receive()
 
     def _review(self) -> None:
-        monitor, estimate = self._monitor, self._estimate
+        monitor, estimate = self._monitor, self._latest.estimate
         if monitor:
             monitor.review()
             self._remind(monitor)
@@ -103,7 +104,7 @@ class EstimatorNode(Node):
         self._health.publish(estimate.status, self.resolve_topic_name(TOPIC), values)
 
     def _remind(self, monitor: Monitor) -> None:
-        if monitor.samples.started and self._estimate.status is not Status.STALE:
+        if monitor.samples.started and self._latest.estimate.status is not Status.STALE:
             self._silent_s = 0
             self._health.note("waiting", None)
             return

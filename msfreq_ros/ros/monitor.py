@@ -6,8 +6,9 @@ from dataclasses import replace
 from rclpy.node import Node
 
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.estimate import Estimate, Status, assemble
+from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.pipeline import Pipeline, Readings
 from msfreq_ros.messages.settings import NodeSettings
@@ -22,7 +23,7 @@ CLOCK_STALLED_S = 2.0
 TOLERATED_SHARE = 0.005
 SUBJECTS = (
     *("input", "timing", "signal", "clock", "rate", "publishers"),
-    *("count", "strays", "rejected", "lost", "reset", "shaft", "orientation", "identity"),
+    *("count", "strays", "rejected", "lost", "reset", "obstacle", "orientation", "identity"),
 )
 UNNUMBERED = (
     "This middleware gives no sequence numbers, so time_source count cannot see lost messages, and "
@@ -92,13 +93,15 @@ class Monitor:
             self.samples.see(self._accepted())
             self._stale = False
 
-    def estimate(self) -> Estimate:
-        estimate = self._pipeline.estimate()
+    def tick(self) -> Tick:
+        tick = self._pipeline.tick()
         for time, reason in self._pipeline.take_events():
             self._logger.debug(f"At {time:.3f} s: {reason}")
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
-        self._obstacle = None if self._stale else self._pipeline.estimator.obstacle
-        return assemble(estimate.time, Status.STALE) if self._stale else estimate
+        if self._stale:
+            tick = Tick(assemble(tick.estimate.time, Status.STALE))
+        self._obstacle = tick.obstacle
+        return tick
 
     def take_readings(self, forecast_s: float | None) -> Readings:
         """A forecast is given only once for the same samples."""
@@ -140,7 +143,7 @@ class Monitor:
         leveller = self.input.leveller
         note("orientation", leveller.error if leveller else None, ERROR)
         note("identity", leveller.warning if leveller else None)
-        note("shaft", self._obstacle)
+        note("obstacle", self._obstacle)
         note("clock", self._clock_problem())
 
     def close(self) -> None:

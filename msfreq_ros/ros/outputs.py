@@ -6,9 +6,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.reporting.strongest import Strongest
 from msfreq_ros.messages.pipeline import Readings
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.tones import estimate_to_message, table_to_message
@@ -23,14 +22,13 @@ class Outputs:
         self._frequencies = node.create_publisher(Float64MultiArray, "~/frequencies", DEPTH)
         self._tones = node.create_publisher(Float64MultiArray, "~/tones", DEPTH)
         self._strongest_hz = node.create_publisher(Float64, "~/strongest_hz", DEPTH)
-        self._strongest = Strongest()
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = node.create_publisher(String, "~/status", latched)
         self._rms = node.create_publisher(Float64, "~/rms", DEPTH)
         self._shaft: Any = None
         self._integral: Any = None
         self._forecast: Any = None
-        self._extra_columns, self._window_s, self._rings = False, 1.0, False
+        self._extra_columns = False
 
     def configure(self, settings: Settings, source: NodeSettings) -> None:
         self._shaft = self._switched(self._shaft, settings.orders, Float64, "~/shaft_hz")
@@ -38,10 +36,10 @@ class Outputs:
         self._forecast = self._switched(
             self._forecast, source.forecast_s, Float64MultiArray, "~/forecast"
         )
-        self._extra_columns, self._window_s = source.extra_columns, settings.horizon
-        self._rings = settings.method == "ringdown"
+        self._extra_columns = source.extra_columns
 
-    def publish(self, estimate: Estimate, readings: Readings) -> None:
+    def publish(self, tick: Tick, readings: Readings) -> None:
+        estimate = tick.estimate
         rms, integral, forecast = readings
         if self._integral and integral is not None:
             self._integral.publish(Float64(data=integral))
@@ -49,8 +47,8 @@ class Outputs:
             self._rms.publish(Float64(data=rms))
         if estimate.locked:
             self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
-        if (hz := self._strongest.choose(estimate, self._window_s, self._rings)) is not None:
-            self._strongest_hz.publish(Float64(data=hz))
+        if tick.strongest_hz is not None:
+            self._strongest_hz.publish(Float64(data=tick.strongest_hz))
         if self._shaft and estimate.shaft_hz is not None:
             self._shaft.publish(Float64(data=estimate.shaft_hz))
         if self._forecast and forecast:

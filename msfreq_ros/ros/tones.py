@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.estimate import EXTRA_COLUMNS, Estimate, Status, Tone, assemble
 
 COLUMNS = ("id", "time_s", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
-EXTRA_COLUMNS = ("drift_hz_per_s", "damping", "order")
 
 
 def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -> Any:

@@ -15,7 +15,7 @@ def events(t, y, **settings):
     engine, y = Engine(Settings.parse(VIBRATION | settings)), y + noise(t, 0.02)
     for start in range(0, len(t), 50):
         engine.push(t[start : start + 50], y[start : start + 50])
-        engine.estimate()
+        engine.tick()
     return engine.take_events()
 
 

@@ -41,7 +41,7 @@ def replay(stream, pipeline=None, size=20, stamp_field=None, arrivals=None, **se
             Batch(stamps, arrived, np.ones(len(y), int), y, 0, stamp_field)
         ):
             pipeline.estimator.push(*block)
-        estimates.append(pipeline.estimate())
+        estimates.append(pipeline.tick().estimate)
     return pipeline, estimates
 
 
@@ -131,14 +131,14 @@ def test_a_counter_named_timestamp_is_no_clock():
 )
 def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, said):
     pipeline = run(stamps, arrivals)
-    assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ, 3e-3)
+    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ, 3e-3)
     assert said in pipeline.timeline.description
     assert pipeline.counters.resets == 0
 
 
 def test_stamps_that_run_again_are_used_again():
     pipeline = run(5 + np.maximum(T, 2), arrivals=1.1 * T)
-    assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ)
+    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ)
     assert pipeline.timeline.clock.source == "header"
 
 
@@ -151,7 +151,7 @@ def test_messages_sent_twice_and_stray_zero_stamps_are_dropped():
     stamps = np.repeat(T + 9, 2)
     stamps[7000] = 0
     pipeline = run(stamps, stamps, np.repeat(tones(T), 2))
-    assert_locked_on(pipeline.estimator.estimate(), MOTOR_HZ)
+    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ)
     assert pipeline.counters.samples_rejected == len(T)
     assert pipeline.counters.resets == 0
 
@@ -160,9 +160,11 @@ def test_messages_sent_twice_and_stray_zero_stamps_are_dropped():
 def test_blocks_with_a_lost_message(settings):
     kept = np.delete(np.arange(200), 190)
     stamps, y = T[19::20][kept], tones(T).reshape(-1, 20)[kept]
-    estimate = run(
-        stamps, stamps, y, 20, np.diff(kept, prepend=-1) - 1, **settings
-    ).estimator.estimate()
+    estimate = (
+        run(stamps, stamps, y, 20, np.diff(kept, prepend=-1) - 1, **settings)
+        .estimator.tick()
+        .estimate
+    )
     assert_locked_on(estimate, MOTOR_HZ)
     assert estimate.time == pytest.approx(T[-1])
 

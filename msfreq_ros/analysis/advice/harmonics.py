@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Flags, Offer
 from msfreq_ros.analysis.summary import HZ, MOVING_SHARE, SIGMA, TICK, LastingTone
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MOST_TONES
@@ -27,8 +28,8 @@ class _Family(NamedTuple):
     rates_hz: Floats  # tick by tick
 
 
-def offer_orders(tones: Sequence[LastingTone]) -> str | None:
-    """Return a note with flags to paste. Tones from elsewhere, such as hum, are left out."""
+def offer_orders(tones: Sequence[LastingTone]) -> Offer | None:
+    """Tones from elsewhere, such as hum, are left out."""
     families = [
         _family(tones[first:], order)
         for first in range(len(tones) - 1)
@@ -38,14 +39,18 @@ def offer_orders(tones: Sequence[LastingTone]) -> str | None:
     if best is None or best.chance * len(families) > CHANCE:
         return None
     low, hz, high = np.percentile(best.rates_hz, (1, 50, 99))
-    orders = " ".join(map(str, best.orders[:MOST_TONES]))
+    flags: Flags = {
+        "orders": tuple(best.orders[:MOST_TONES]),
+        "min_hz": float(f"{low / MARGIN:.3g}"),
+        "max_hz": float(f"{high * MARGIN:.3g}"),
+    }
     rate = f"{hz:.5g} Hz ({60 * hz:.5g} rpm)"
     if high > (1 + MOVING_SHARE) * low:
         rate = f"one frequency, which moves between {low:.4g} and {high:.4g} Hz"
-    return (
+    return Offer(
         f"{len(best.orders)} of the tones are whole multiples of {rate}: distortion, or a shaft's "
-        f"orders. To follow them as one: --orders {orders} "
-        f"--min-hz {low / MARGIN:.3g} --max-hz {high * MARGIN:.3g}"
+        "orders. To follow them as one",
+        flags,
     )
 
 

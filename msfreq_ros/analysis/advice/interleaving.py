@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.core.numerics.arrays import EMPTY
 from msfreq_ros.messages.decoder import Batch
 
@@ -20,7 +21,7 @@ class Interleaving:
             self._stamps = np.append(self._stamps, batch.stamps)
             self._values = np.append(self._values, batch.values)
 
-    def advice(self) -> str | None:
+    def offer(self) -> Offer | None:
         """Under a coarse clock, the first sample of a stamp is like the second. Here it is not."""
         starts = np.flatnonzero(np.diff(self._stamps, prepend=np.nan) != 0)
         sizes = np.diff(starts, append=len(self._stamps))
@@ -36,8 +37,9 @@ class Interleaving:
             by_place, rest = within.mean(axis=0).var(), within.var(axis=0).mean()
             if not by_place > max(SIGNIFICANT / len(groups), SHARE) * rest:
                 return None
-        return (
+        return Offer(
             f"{streams} samples share each stamp, and they differ alike each time: they seem to be "
             "interleaved streams, which make false tones. Save each stream apart, or add a column "
-            "that names it."
+            "that names it.",
+            {},
         )

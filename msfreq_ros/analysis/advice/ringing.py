@@ -1,16 +1,20 @@
 """Look for ring-downs at any frequency, to offer that method and to derive its band."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Offer
+from msfreq_ros.analysis.ticks import replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.method import Decay
 from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.conditioning.sample_rate import typical_period
+from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 
 # Bands of this width are tried one below the other, each lower by that factor, down to where the
 # samples hold so many cycles.
@@ -24,6 +28,7 @@ MARGIN = 2.5
 GLANCE, PIECES, CONTRAST = 2**16, 100, 20.0
 # A recording is made of ring-downs if they fill this share of it.
 FILLED = 0.15
+FLAGS = {"method": "ringdown"}
 
 
 class Ringing(NamedTuple):
@@ -38,17 +43,18 @@ class Ringing(NamedTuple):
         return {"min_hz": low, "max_hz": min(max(self.hz, default=math.inf) * MARGIN, self.top_hz)}
 
     @property
-    def offer(self) -> str:
-        return (
+    def offer(self) -> Offer:
+        return Offer(
             f"The signal rings down, at about {np.median(self.hz):.3g} Hz. For its modes and their "
-            "damping, held from one decay to the next: --method ringdown"
+            "damping, held from one decay to the next",
+            FLAGS,
         )
 
 
 def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Ringing:
     steps = np.diff(t)
     period = typical_period(steps[steps > 0])
-    top_hz = high = min(TOP_SHARE / period, high_hz)
+    top_hz = high = min(TOP_SHARE * lowest_rate_hz(steps[steps > 0]), high_hz)
     hz, decays, slowest = (
         list[float](),
         list[Decay](),
@@ -56,7 +62,7 @@ def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.
     )
     while high > slowest:
         low = max(high / BAND_WIDTH, slowest / 2, low_hz)
-        more_hz, more_decays = _replay(t, y, period, low, high)
+        more_hz, more_decays = _modes_in_band(t, y, period, low, high)
         hz, decays, high = hz + more_hz, max(decays, more_decays, key=_seconds), high / BAND_STEP
     return Ringing(hz, len(decays), _seconds(decays) / (len(t) * period), top_hz)
 
@@ -74,20 +80,17 @@ def ringing_at_a_glance(t: Floats, y: Floats) -> Ringing | None:
     return ringing if ringing.hz and ringing.share > FILLED else None
 
 
-def _replay(
+def _modes_in_band(
     t: Floats, y: Floats, period: float, low: float, high: float
 ) -> tuple[list[float], list[Decay]]:
-    settings = Settings.parse({"method": "ringdown", "min_hz": low, "max_hz": high})
-    engine, modes, decays = Engine(settings), dict[int, float](), dict[int, Decay]()
-    size = math.ceil(min(settings.window / period, len(t) / 4) / TICKS_PER_WINDOW)
-    for start in range(0, len(t), size):
-        try:
-            engine.push(t[start : start + size], y[start : start + size])
-        except SettingsError:  # these first samples came more slowly than the rest
-            continue
-        estimate = engine.estimate()
-        modes |= dict(zip(estimate.ids.tolist(), estimate.frequency_hz.tolist(), strict=True))
-        decays |= {decay.number: decay for decay in engine.decays}
+    settings = Settings.parse({**FLAGS, "min_hz": low, "max_hz": high})
+    modes, decays = dict[int, float](), dict[int, Decay]()
+    interval = min(settings.window, len(t) * period / 4) / TICKS_PER_WINDOW
+    with suppress(SettingsError):  # the samples are too few for this band
+        for _, _, tick in replay(Engine(settings), [(t, y)], interval):
+            estimate = tick.estimate
+            modes |= dict(zip(estimate.ids.tolist(), estimate.frequency_hz.tolist(), strict=True))
+            decays |= {decay.number: decay for decay in tick.decays}
     return list(modes.values()), list(decays.values())
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.smoothing import PROMINENCE
@@ -73,16 +74,19 @@ class SeaWatch:
             return None
         return Sea(peak_hz, series.span, _has_flat_tail(split, peak_hz))
 
-    def advice(self, integrate: int) -> str | None:
+    def offer(self, integrate: int) -> Offer | None:
         if integrate == 2 and _is_near(self.mean, 1):
-            return "The mean is 1, as of an acceleration in g. If so, multiply heights by 9.81."
+            return Offer(
+                "The mean is 1, as of an acceleration in g. If so, multiply heights by 9.81.", {}
+            )
         if integrate or not (sea := self.sea(2)):
             return None
         if not (sea.has_flat_tail or _is_near(self.mean, GRAVITY)):
             return None
-        return (
-            f"This looks like a sea's acceleration, whose peak is not the waves'. If it is, add "
-            f"--integrate 2 for their period, about {1 / sea.peak_hz:.2g} s, and their height."
+        return Offer(
+            "This looks like a sea's acceleration, whose peak is not the waves'. For their period, "
+            f"about {1 / sea.peak_hz:.2g} s, and their height",
+            {"integrate": 2},
         )
 
 

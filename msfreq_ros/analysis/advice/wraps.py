@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
 from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
-TURNS = {360.0: "360", TAU: "6.283185"}
+TURNS = 360.0, TAU
 # A wrap is a step of a whole turn, less at most this share of one.
 NEARLY = 0.1
 FEWEST_WRAPS = 2
@@ -28,12 +29,13 @@ class Wraps:
             self._whole[turn] += whole
             self._between[turn] += int(np.count_nonzero(steps > turn / 3)) - whole
 
-    def advice(self) -> str | None:
-        for turn, text in TURNS.items():
+    def offer(self) -> Offer | None:
+        for turn in TURNS:
             is_within = self._highest - self._lowest <= 1.001 * turn
             if is_within and self._whole[turn] >= FEWEST_WRAPS + 10 * self._between[turn]:
-                return (
+                return Offer(
                     f"The signal jumps by a whole turn {self._whole[turn]} times, as an angle that "
-                    f"wraps does. If it is one, give --wrap {text}."
+                    "wraps does. If it is one, give",
+                    {"wrap": turn},
                 )
         return None

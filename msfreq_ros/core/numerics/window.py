@@ -13,8 +13,8 @@ from numpy.polynomial import legendre
 from scipy.fft import next_fast_len, rfft
 
 from msfreq_ros.core.numerics.arrays import Floats, Ints
+from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.conditioning.sample_rate import typical_period
 
 # Tones nearer than this are neighbours: neither can be measured without the other. Likewise, what
 # has gone through fewer cycles than this cannot be told from a trend or a single event.

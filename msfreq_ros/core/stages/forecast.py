@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
+from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.autoregression import continued
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.lines import integrated
 from msfreq_ros.core.stages.integration.wiener import integral
 from msfreq_ros.core.stages.records import Carried
@@ -26,7 +28,24 @@ MOST_STEPS = 1000
 SLOPE_MEMORIES = 3
 
 
-def forecast(
+class Forecaster:
+    """Forecasts one run of samples, as this conditioner has kept them."""
+
+    def __init__(self, settings: Settings, conditioner: Conditioner, counters: Counters) -> None:
+        self._settings, self._conditioner, self._counters = settings, conditioner, counters
+
+    def forecast(
+        self, lines: list[Carried], now: float, ahead: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """Return values and sigmas `ahead` seconds from now, or None before the second sample."""
+        samples = self._conditioner.undecimated(now)
+        if samples.shape[1] < 2:
+            return None
+        period = 1 / self._counters.sample_rate_hz
+        return _forecast(samples, lines, now, ahead, period, self._settings)
+
+
+def _forecast(
     samples: Floats,
     lines: list[Carried],
     now: float,
@@ -34,7 +53,6 @@ def forecast(
     period: float,
     settings: Settings,
 ) -> tuple[Floats, Floats]:
-    """Return values and sigmas `ahead` seconds from now. `samples` has rows of time and value."""
     since = max((line.times[0] for line in lines if len(line.times)), default=-math.inf)
     t, y = samples[:, samples[0].searchsorted(since) :]
     rest = y - sum(_past(line, t, now) for line in lines)

@@ -1,18 +1,22 @@
 """The method behind `orders`: choose the shaft by all its orders together, then track its phase."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.orders.comb import Comb
 from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
+from msfreq_ros.core.stages.forecast import Forecaster
 from msfreq_ros.core.stages.records import Carried
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
@@ -35,26 +39,28 @@ NOT_FOLLOWED = (
 
 
 class OrdersMethod:
-    """Estimates one run of samples. `obstacle` says why it has no shaft, and what would help."""
+    """Estimates one run of samples."""
+
+    holds_modes: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         self._settings, self._orders = settings, np.sort(settings.orders or ())
         factor = decimation_factor(settings, period)
-        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
-        self._grid = Grid.of(self.conditioner.period, settings.window)
-        self._rates = Rates(settings, 0.5 / self.conditioner.period)
-        self._reporter = Reporter(settings, self.conditioner, ledger)
+        self._conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
+        self._grid = Grid.of(self._conditioner.period, settings.window)
+        self._rates = Rates(settings, 0.5 / self._conditioner.period)
+        self._reporter = Reporter(settings, self._conditioner, ledger)
         self._journal = ledger.journal
         self._shaft: Shaft | None = None
         self._start, self._review_at = -math.inf, -math.inf
-        self.obstacle: str | None = None
+        self._obstacle: str | None = None  # why there is no shaft, and what would help
 
     def push(self, t: Floats, y: Floats) -> None:
-        self.conditioner.process(t, y)
+        self._conditioner.process(t, y)
 
-    def estimate(self, now: float, time: float) -> Estimate:
-        """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
-        if self._shaft and not self._shaft.follow(self.conditioner.samples(now)):
+    def tick(self, now: float, time: float) -> Tick:
+        if self._shaft and not self._shaft.follow(self._conditioner.samples(now)):
             self._let_go(GAP)
         offset, verdicts = self._verify(now)
         shaft = self._shaft
@@ -68,9 +74,18 @@ class OrdersMethod:
             elif now >= self._review_at:
                 self._review(shaft, now)
         full = self._settings.is_full(now - max(self._start, 0))
-        return self._reporter.report(verdicts, offset, now, time, full)
+        tick = self._reporter.report(verdicts, offset, now, time, full)
+        if tick.estimate.status is Status.NO_SIGNAL:
+            return tick._replace(obstacle=self._obstacle)
+        return tick
 
-    def lines(self, now: float) -> list[Carried]:
+    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
+        return self._forecaster.forecast(self._carried(now), now, ahead)
+
+    def rms(self, now: float) -> float:
+        return band_rms(self._conditioner, now, self._settings)
+
+    def _carried(self, now: float) -> list[Carried]:
         if not (shaft := self._shaft):
             return []
         rows = zip(shaft.newest(now)[1].orders, shaft.order_paths(), strict=False)
@@ -80,9 +95,11 @@ class OrdersMethod:
         """Return the offset and the verdict on the shaft. One that fails is let go."""
         if shaft := self._shaft:
             offset, candidate = shaft.newest(now)
-            (verdict,) = verify([candidate], shaft.without_hums(self.conditioner.samples(now)), now)
+            (verdict,) = verify(
+                [candidate], shaft.without_hums(self._conditioner.samples(now)), now
+            )
             if verdict.outcome is Outcome.BORNE_OUT:
-                self.obstacle = None
+                self._obstacle = None
                 return offset, [verdict]
             self._let_go(verdict.reason)
             if (change := shaft.change_time) > self._start:
@@ -96,7 +113,7 @@ class OrdersMethod:
         self._shaft = None
 
     def _combs(self, now: float) -> list[Comb]:
-        samples = self.conditioner.samples(now, self._start)
+        samples = self._conditioner.samples(now, self._start)
         whole, size = self._comb(samples, now), samples.shape[1]
         newer = (self._comb(samples[:, size - size // share :], now, whole) for share in SHARES)
         return [comb for comb in (whole, *newer) if comb]
@@ -110,14 +127,14 @@ class OrdersMethod:
     def _acquire(self, now: float) -> Shaft | None:
         choice = self._rates.choose()
         if isinstance(choice, str):
-            self.obstacle = choice
+            self._obstacle = choice
             return None
         hz, comb = choice
-        self.obstacle, self._review_at = NOT_FOLLOWED, now + comb.window.span
+        self._obstacle, self._review_at = NOT_FOLLOWED, now + comb.window.span
         hums_hz = comb.lines(hz * self._orders, MOST_HUMS)
         shaft = Shaft(self._grid, comb.window, self._orders, hz, hums_hz)
         shaft.floors = comb.floor(hz * self._orders)
-        return shaft if len(shaft.times) and shaft.follow(self.conditioner.samples(now)) else None
+        return shaft if len(shaft.times) and shaft.follow(self._conditioner.samples(now)) else None
 
     def _review(self, shaft: Shaft, now: float) -> None:
         """Read the floors and new hums from the residual, and let go of hums that have faded."""

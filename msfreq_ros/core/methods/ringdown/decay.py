@@ -1,9 +1,8 @@
 """What a stretch of free motion says of the structure: the poles that clearly decay."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from msfreq_ros.core.method import Pole
 from msfreq_ros.core.methods.ringdown.fit import DampedFit
 from msfreq_ros.core.methods.ringdown.quiet import Quiet
 from msfreq_ros.core.methods.ringdown.stretch import FURTHER_CONTRAST
@@ -25,23 +24,6 @@ PLAIN_FALL, PLAIN_CYCLES = 0.7, 12
 # A pole that has under this share of another's amplitude, and is within that of a whole multiple
 # of it, is its distortion.
 OVERTONE, WHOLE = 0.1, 0.03
-
-
-class Pole(NamedTuple):
-    frequency_hz: float  # the damped one
-    sigma_hz: float
-    damping: float
-    damping_sigma: float
-    amplitude: float  # at the start of the decay
-
-
-class Decay(NamedTuple):
-    """It keeps its `number` while it goes on and is measured again."""
-
-    number: int
-    start: float
-    end: float
-    poles: list[Pole]
 
 
 def decaying_poles(fit: DampedFit, quiet: Quiet, settings: Settings) -> list[Pole]:

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from msfreq_ros.core.methods.ringdown.decay import Decay, Pole, decaying_poles
+from msfreq_ros.core.method import Decay, Pole
+from msfreq_ros.core.methods.ringdown.decay import decaying_poles
 from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
 from msfreq_ros.core.methods.ringdown.seeds import Seed, SeedFinder
 from msfreq_ros.core.methods.ringdown.stretch import (

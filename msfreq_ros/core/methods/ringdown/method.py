@@ -2,12 +2,13 @@
 
 import cmath
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
+from msfreq_ros.core.estimate import Status, Tone, assemble
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.methods.ringdown.decay import Decay
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.ringdown.finder import DecayFinder
 from msfreq_ros.core.methods.ringdown.fit import project
 from msfreq_ros.core.methods.ringdown.mode import Mode
@@ -15,8 +16,9 @@ from msfreq_ros.core.methods.ringdown.seeds import POINTS
 from msfreq_ros.core.methods.ringdown.structure import Structure
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
+from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
-from msfreq_ros.core.stages.records import Carried
+from msfreq_ros.core.stages.forecast import Forecaster
 
 # The ringing now is measured over so many cycles of the slowest mode.
 NEWEST_CYCLES = 2
@@ -25,41 +27,45 @@ SAMPLES_PER_WINDOW = 1000
 
 
 class RingdownMethod:
-    """Estimates one run of samples. The `structure` outlasts it, as it does a sensor's pause."""
+    """Estimates one run of samples. The modes outlast the run, as they do a sensor's pause."""
 
-    def __init__(
-        self, settings: Settings, period: float, ledger: Ledger, structure: Structure
-    ) -> None:
+    holds_modes: ClassVar[bool] = True
+
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
+        structure = ledger.keep(Structure, lambda: Structure(settings.tones, ledger))
         self._settings, self._ledger, self._structure = settings, ledger, structure
         most = max(math.floor(settings.window / (SAMPLES_PER_WINDOW * period)), 1)
         factor = min(decimation_factor(settings, period), most)
-        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
-        smear_s = self.conditioner.reach
-        self._finder = DecayFinder(settings, self.conditioner.period, smear_s, structure.numbers)
+        self._conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
+        smear_s = self._conditioner.reach
+        self._finder = DecayFinder(settings, self._conditioner.period, smear_s, structure.numbers)
         self._status = Status.WARMING_UP
-        self.decays: list[Decay] = []  # measured at the last tick, on the user's clock
 
     def push(self, t: Floats, y: Floats) -> None:
-        self.conditioner.process(t, y)
+        self._conditioner.process(t, y)
 
-    def estimate(self, now: float, time: float) -> Estimate:
-        """Estimate at the newest sample, which is `now` in this run and `time` to the user."""
-        t, y, _ = self.conditioner.samples(now)
-        self.decays = []
+    def tick(self, now: float, time: float) -> Tick:
+        t, y, _ = self._conditioner.samples(now)
+        decays = []
         for decay in self._finder.advance(t, y) if len(t) >= POINTS else ():
             self._structure.hear(decay)
-            self.decays.append(
+            decays.append(
                 decay._replace(start=decay.start + time - now, end=decay.end + time - now)
             )
         modes = self._structure.modes[: self._settings.tones or MOST_COUNTED_TONES]
         held = [mode for mode in modes if not mode.contradicted_by]
         self._set_status(modes, held, now)
         offset, tones = self._ringing(held, t, y, now)
-        return assemble(time, self._status, tones, offset)
+        estimate = assemble(time, self._status, tones, offset)
+        return Tick(estimate, self._structure.loudest_hz(held) if estimate.locked else None, decays)
 
-    def lines(self, now: float) -> list[Carried]:
+    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
         """Autoregression continues a ring-down by itself."""
-        return []
+        return self._forecaster.forecast([], now, ahead)
+
+    def rms(self, now: float) -> float:
+        return band_rms(self._conditioner, now, self._settings)
 
     def _set_status(self, modes: list[Mode], held: list[Mode], now: float) -> None:
         if not held:
@@ -90,7 +96,7 @@ class RingdownMethod:
             )
             fit = project(t[newest], y[newest], poles)
             offset = float(fit.trend.sum())
-            phasors = (fit.waves(np.array([now]))[:, 0] / self.conditioner.gain(hz)).tolist()
+            phasors = (fit.waves(np.array([now]))[:, 0] / self._conditioner.gain(hz)).tolist()
         tones = [
             Tone(*mode.pooled[:2], abs(z), cmath.phase(1j * z), mode.id, 0.0, mode.pooled.damping)
             for mode, z in zip(modes, phasors, strict=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from msfreq_ros.core.methods.ringdown.decay import Pole
+from msfreq_ros.core.method import Pole
 from msfreq_ros.core.numerics.arrays import Floats
 
 MOST_SIGHTINGS = 12

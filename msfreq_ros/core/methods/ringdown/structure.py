@@ -8,9 +8,10 @@ import math
 from itertools import count
 
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.methods.ringdown.decay import Decay, Pole
+from msfreq_ros.core.method import Decay, Pole
 from msfreq_ros.core.methods.ringdown.mode import Mode
 from msfreq_ros.core.settings import MOST_TONES
+from msfreq_ros.core.stages.reporting.strongest import strongest_id
 
 CONTRADICTIONS = 2
 # A new pole is in a missing mode's place if it is within this factor of it, or has that share of
@@ -27,12 +28,19 @@ class Structure:
         self._modes: list[Mode] = []
         self.numbers = count()  # for the decays
         self._latest: list[int] = []
+        self._loudest_id = -1
 
     @property
     def modes(self) -> list[Mode]:
         """The believed ones, the strongest first. Some may be contradicted."""
         believed = [mode for mode in self._modes if mode.is_believed]
         return sorted(believed, key=lambda mode: -mode.pooled.amplitude)
+
+    def loudest_hz(self, modes: list[Mode]) -> float:
+        """Rank these modes by how loudly they have rung, since they are mostly silent now."""
+        amplitudes = {mode.id: mode.pooled.amplitude for mode in modes}
+        self._loudest_id = strongest_id(amplitudes, self._loudest_id)
+        return next(mode.pooled.frequency_hz for mode in modes if mode.id == self._loudest_id)
 
     def hear(self, decay: Decay) -> None:
         if decay.number not in self._latest:

@@ -1,4 +1,4 @@
-"""Measure a sample period from time stamps that jitter and skip."""
+"""Measure the sample rate as the samples come, and count the samples that are lost."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 
 FIRST_BATCH, LONGEST_BATCH = FEWEST_SAMPLES - 1, 1024
@@ -13,20 +14,6 @@ FIRST_BATCH, LONGEST_BATCH = FEWEST_SAMPLES - 1, 1024
 GAP = 1.8
 # The filters are designed anew when the period changes by this factor.
 RATE_CHANGE = 1.5
-# An interval this close to a whole number of periods lies on the sensor's grid.
-GRID_TOLERANCE = 0.2
-# Longer intervals than this many typical ones are pauses, and say nothing of the rate.
-PAUSE = 8
-
-
-def typical_period(intervals: Floats) -> float:
-    """Return the sensor's period: lost samples and pauses do not lengthen it."""
-    ordered = np.sort(intervals)
-    ordered = ordered[: ordered.searchsorted(PAUSE * ordered[len(ordered) // 2], "right")]
-    in_periods = ordered / ordered[len(ordered) // 4]
-    steps = np.maximum(np.rint(in_periods), 1)
-    on_grid = np.count_nonzero(np.abs(in_periods - steps) < GRID_TOLERANCE) > 0.9 * len(steps)
-    return float(ordered.sum() / (steps.sum() if on_grid else len(steps)))
 
 
 def is_another_rate(period: float, other: float) -> bool:
@@ -95,6 +82,13 @@ class RateMeter:
             if GAP < periods < math.inf:
                 self._counters.gaps += 1
                 self._counters.samples_lost += round(periods) - 1
+
+
+def lowest_rate_hz(intervals: Floats) -> float:
+    """Return the rate that a band must suit: the meter goes by its first few intervals too."""
+    period = typical_period(intervals)
+    measured = [later for _, later in RateMeter(Counters()).update(intervals)]
+    return 1 / max(period, *measured[:1], *np.percentile(measured or [period], [90]))
 
 
 def _is_steady(intervals: Floats, period: float) -> bool:

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
 from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.lines import integrated
 from msfreq_ros.core.stages.records import Candidate
 from msfreq_ros.core.stages.reporting.aliases import folded_harmonics
 from msfreq_ros.core.stages.reporting.identity import SIGMAS, Identities
+from msfreq_ros.core.stages.reporting.strongest import INCUMBENCY, Strongest
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict
 
-# A reported tone keeps its place until another is this many times as strong.
-INCUMBENCY = 1.25
 # A line on the band's edge must not flicker. It may lie outside by its error, up to this share.
 EDGE = 0.02
 # Nor must a tone at min_amplitude. Once reported, it stays down to this share of that.
@@ -32,12 +32,12 @@ class Reporter:
         self._identities = Identities(settings.horizon, ledger.ids)
         self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
         self._reported: set[int] = set()  # the ids of the last estimate's tones
-        self.left_out = 0  # tones that the last estimate had no room for
+        self._strongest_tone = Strongest(settings.horizon)
         self._journal, self._last = ledger.journal, assemble(0.0, Status.WARMING_UP)
 
     def report(
         self, verdicts: Sequence[Verdict], offset: float | None, now: float, time: float, full: bool
-    ) -> Estimate:
+    ) -> Tick:
         """Report the strongest in the band that are borne out."""
         settings = self._settings
         if settings.integrate:
@@ -50,19 +50,19 @@ class Reporter:
         ranked = self._strongest([v for v, f in zip(present, folded, strict=True) if not f], now)
         most = settings.tones or MOST_COUNTED_TONES
         ranked, rest = ranked[:most], ranked[most:]
-        self.left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
+        left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
         sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.BORNE_OUT]
         tones = self._tones(sure, now)
         # A count of the tones is not yet known while one of them is still in doubt.
         if not sure or not (settings.tones or full or len(sure) == len(ranked)):
-            return self._issue(assemble(time, _nothing(full), [], offset), verdicts)
+            return self._issue(assemble(time, _nothing(full), [], offset), verdicts, left_out)
         complete = settings.orders or len(sure) >= settings.tones
         status = Status.LOCKED if complete else Status.PARTIAL
-        return self._issue(assemble(time, status, tones, offset), verdicts)
+        return self._issue(assemble(time, status, tones, offset), verdicts, left_out)
 
     def report_all(
         self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
-    ) -> Estimate:
+    ) -> Tick:
         """Report every tone in the band, as the paper does. Only the status tells of doubt."""
         ranked = self._strongest(verdicts, now)[: self._settings.tones]
         tones = self._tones([(verdict.candidate, known) for verdict, known in ranked], now)
@@ -71,14 +71,14 @@ class Reporter:
         status = status if sure else _nothing(full)
         return self._issue(assemble(time, status, tones, offset), verdicts)
 
-    def _issue(self, estimate: Estimate, verdicts: Sequence[Verdict]) -> Estimate:
+    def _issue(self, estimate: Estimate, verdicts: Sequence[Verdict], left_out: int = 0) -> Tick:
         """Note a change of status, and for a lost lock what became of each tone."""
         last, self._last = self._last, estimate
         if estimate.status is not last.status:
             held_hz = [last.shaft_hz] if last.shaft_hz else last.frequency_hz.tolist()
             fates = (self._fate(hz, verdicts) for hz in held_hz if last.locked)
             self._journal.note(" ".join([f"Now {estimate.status}.", *filter(None, fates)]))
-        return estimate
+        return Tick(estimate, self._strongest_tone.choose(estimate), left_out=left_out)
 
     def _fate(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
         """Say why the tone that was at this frequency no longer counts, if it does not."""

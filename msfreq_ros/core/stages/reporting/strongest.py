@@ -1,37 +1,42 @@
 """One frequency, for a filter that has only one notch."""
 
 import math
+from collections.abc import Mapping
 
 from msfreq_ros.core.estimate import Estimate
-from msfreq_ros.core.stages.reporting.reporter import INCUMBENCY
 
+# A reported tone keeps its place until another is this many times as strong.
+INCUMBENCY = 1.25
 # After a sudden change an amplitude overshoots, so it is smoothed over this many windows.
 MEMORY_WINDOWS = 0.5
 
 
-class Strongest:
-    """Stays with its tone until that ends, or another is clearly stronger."""
+def strongest_id(strengths: Mapping[int, float], incumbent: int) -> int:
+    """Stay with the incumbent until its tone ends, or another is clearly stronger."""
+    challenger = max(strengths, key=strengths.__getitem__)
+    if incumbent in strengths and strengths[challenger] <= INCUMBENCY * strengths[incumbent]:
+        return incumbent
+    return challenger
 
-    def __init__(self) -> None:
+
+class Strongest:
+    """Ranks tones by their recent amplitudes."""
+
+    def __init__(self, window_s: float) -> None:
+        self._memory_s = MEMORY_WINDOWS * window_s
         self._id, self._time = -1, 0.0
         self._strengths: dict[int, float] = {}  # by id
 
-    def choose(self, estimate: Estimate, window_s: float, rings: bool = False) -> float | None:
-        """Return its frequency while the estimate is locked.
-
-        What `rings` is mostly silent, so its modes are ranked by the largest they have been.
-        """
+    def choose(self, estimate: Estimate) -> float | None:
+        """Return the strongest tone's frequency while the estimate is locked."""
         elapsed_s, self._time = abs(estimate.time - self._time), estimate.time
         if not estimate.locked:
             return None
-        kept = math.exp(-elapsed_s / (MEMORY_WINDOWS * window_s))
+        kept, before = math.exp(-elapsed_s / self._memory_s), self._strengths
         ids = estimate.ids.tolist()
-        strengths = {}
-        for i, amplitude in zip(ids, estimate.amplitude.tolist(), strict=True):
-            before = self._strengths.get(i, amplitude)
-            strengths[i] = (
-                max(before, amplitude) if rings else amplitude + kept * (before - amplitude)
-            )
-        self._strengths = strengths
-        self._id = max(ids, key=lambda i: self._strengths[i] * (INCUMBENCY if i == self._id else 1))
-        return float(estimate.frequency_hz[ids.index(self._id)])
+        self._strengths = {
+            i: amplitude + kept * (before.get(i, amplitude) - amplitude)
+            for i, amplitude in zip(ids, estimate.amplitude.tolist(), strict=True)
+        }
+        self._id = strongest_id(self._strengths, self._id)
+        return estimate.frequency_hz.item(ids.index(self._id))

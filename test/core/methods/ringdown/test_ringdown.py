@@ -5,9 +5,9 @@ from scipy.signal import butter, sosfilt
 from support.signals import TAU, needs_recordings, noise, recording, times, track
 
 from msfreq_ros import Estimator, SettingsError
+from msfreq_ros.analysis.ticks import replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.reporting.strongest import Strongest
 
 BAND = {"method": "ringdown", "min_hz": 2, "max_hz": 60, "window_s": 5}
 T = times(42, 500)
@@ -25,6 +25,11 @@ def knocks(hz, damping=0.05, sizes=1.0, t=T):
 
 def ticks(y, t=T, **settings):
     return track(t, y + noise(t, 0.003), 50, **BAND | settings)
+
+
+def engine_ticks(y, t=T, **settings):
+    blocks = [(t, y + noise(t, 0.003))]
+    return [tick for *_, tick in replay(Engine(Settings.parse(BAND | settings)), blocks, 0.1)]
 
 
 def before_knocks(y, **settings):
@@ -90,10 +95,19 @@ def test_one_odd_decay_does_no_lasting_harm():
 
 
 def test_a_mode_that_a_shaper_cancels_is_held_and_stays_the_strongest():
-    estimates, strongest = ticks(knocks(5, sizes=STARTS < 5) + knocks(23, sizes=0.3)), Strongest()
-    chosen = [strongest.choose(e, 5, rings=True) for e in estimates]
-    assert estimates[-1].frequency_hz == pytest.approx([5, 23], rel=0.005)
+    found = engine_ticks(knocks(5, sizes=STARTS < 5) + knocks(23, sizes=0.3))
+    chosen = [tick.strongest_hz for tick in found]
+    assert found[-1].estimate.frequency_hz == pytest.approx([5, 23], rel=0.005)
     np.testing.assert_allclose(chosen[60:], 5, rtol=0.005)
+
+
+@pytest.mark.parametrize("fast_size", [1, 0.1])
+def test_the_strongest_mode_is_the_one_that_rang_loudest_however_soon_it_died_away(fast_size):
+    t = T[:6000]
+    found = engine_ticks(knocks(23, 0.04, fast_size, t) + knocks(6, 0.02, 0.3, t), t)
+    strongest = [tick.strongest_hz for tick in found if len(tick.estimate.ids) == 2]
+    assert len(strongest) > 50
+    np.testing.assert_allclose(strongest, 23 if fast_size > 0.3 else 6, rtol=0.01)
 
 
 def test_statuses_and_min_amplitude():
@@ -168,7 +182,7 @@ def test_another_way_of_timing_the_samples_keeps_the_modes():
     settings, y = Settings.parse(BAND), knocks(7.3) + noise(T, 0.003)
     engine = Engine(settings)
     engine.push(T[:2000], y[:2000])
-    assert engine.estimate().locked
+    assert engine.tick().estimate.locked
     engine.restart(settings, "the stamps are now repaired")
     engine.push(T[2000:2100], y[2000:2100])
-    assert engine.estimate().frequency_hz == pytest.approx([7.3], rel=0.005)
+    assert engine.tick().estimate.frequency_hz == pytest.approx([7.3], rel=0.005)

@@ -9,10 +9,10 @@ WINDOW_S = 1.5
 
 def chosen(amplitude, at_s):
     """A 5 Hz tone jumps from 0.5 to this amplitude, beside a 12 Hz tone of 1."""
-    t, strongest = times(8, 200), Strongest()
+    t, strongest = times(8, 200), Strongest(WINDOW_S)
     y = np.where(t < at_s, 0.5, amplitude) * np.sin(TAU * 5 * t) + np.sin(TAU * 12 * t)
     estimates = track(t, y + noise(t, 0.01), 30, min_hz=2, max_hz=40, window_s=WINDOW_S, tones=2)
-    rows = [(e.time - at_s, strongest.choose(e, WINDOW_S)) for e in estimates]
+    rows = [(e.time - at_s, strongest.choose(e)) for e in estimates]
     return np.transpose([row for row in rows if row[1] is not None])
 
 

@@ -1,0 +1,34 @@
+"""What the tones of a finished analysis call for."""
+
+from collections.abc import Sequence
+
+from msfreq_ros.analysis.advice.harmonics import offer_orders
+from msfreq_ros.analysis.advice.offer import Offer
+from msfreq_ros.analysis.advice.ringing import GLANCE, ringing_at_a_glance
+from msfreq_ros.analysis.replay import Analysis, timed_blocks
+from msfreq_ros.analysis.summary import LastingTone
+from msfreq_ros.analysis.survey import first_samples
+from msfreq_ros.core.settings import MOST_COUNTED_TONES, MOST_TONES
+from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.recordings.recording import Recording
+
+
+def offer_method(
+    recording: Recording, source: NodeSettings, analysis: Analysis, tones: Sequence[LastingTone]
+) -> Offer | None:
+    """Offer the method for ring-downs, or the one for a shaft, unless either is in use."""
+    if analysis.settings.orders or analysis.holds_modes:
+        return None
+    start = first_samples(timed_blocks(recording, source, wrap=analysis.settings.wrap), GLANCE)
+    ringing = ringing_at_a_glance(*start)
+    return ringing.offer if ringing else offer_orders(tones)
+
+
+def offer_more_tones(analysis: Analysis) -> Offer | None:
+    settings = analysis.settings
+    if settings.orders or not analysis.has_more_tones:
+        return None
+    found = f"The band holds more tones than the {settings.tones or MOST_COUNTED_TONES} listed."
+    if settings.tones == MOST_TONES:
+        return Offer(f"{found} To see them, narrow the band.", {})
+    return Offer(f"{found} To see them, give up to", {"tones": MOST_TONES})

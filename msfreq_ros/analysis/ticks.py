@@ -1,0 +1,34 @@
+"""The one loop that replays samples: tick by tick, on the recording's own clock."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from msfreq_ros.core.engine import Engine
+from msfreq_ros.core.method import Tick
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
+
+
+def replay(
+    engine: Engine, blocks: Iterable[tuple[Floats, Floats]], interval: float
+) -> Iterator[tuple[Floats, Floats, Tick]]:
+    """Yield a tick every `interval` seconds, with the times and values that it took in."""
+    for t, y in _regrouped(blocks, interval):
+        engine.push(t, y)
+        yield t, y, engine.tick()
+
+
+def _regrouped(blocks: Iterable[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
+    """Regroup blocks into the samples of each tick."""
+    held: Floats = np.empty((2, 0))
+    origin = None
+    for t, y in blocks:
+        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < LARGEST]))
+        if held.shape[1]:
+            origin = held[0, 0] if origin is None else origin
+            slots = np.floor((held[0] - origin) / interval + 1e-6)
+            *whole, held = np.hsplit(held, np.flatnonzero(np.diff(slots)) + 1)
+            yield from whole
+    if held.shape[1]:
+        yield held

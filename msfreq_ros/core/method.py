@@ -1,0 +1,64 @@
+"""The contract between the engine and a method.
+
+The engine cuts the samples into runs, and makes a new method for each run. Within a run, times
+count from its first sample, and `now` is the time of its newest sample.
+"""
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Protocol
+
+from msfreq_ros.core.estimate import Estimate
+from msfreq_ros.core.ledger import Ledger
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.settings import Settings
+
+
+class Pole(NamedTuple):
+    """One damped sinusoid of a free decay."""
+
+    frequency_hz: float  # the damped one
+    sigma_hz: float
+    damping: float
+    damping_sigma: float
+    amplitude: float  # at the start of the decay
+
+
+class Decay(NamedTuple):
+    """A stretch of free ringing. It keeps its `number` while it goes on and is measured again."""
+
+    number: int
+    start: float
+    end: float
+    poles: list[Pole]
+
+
+class Tick(NamedTuple):
+    """All that a method has to say at one moment. Its times are on the user's clock."""
+
+    estimate: Estimate
+    strongest_hz: float | None = None  # while the estimate is locked
+    decays: Sequence[Decay] = ()  # those that this tick found, or measured again
+    obstacle: str | None = None  # why a full window gives no result, and what would help
+    left_out: int = 0  # tones in the band that the estimate had no room for
+
+
+class Method(Protocol):
+    """Estimates one run of samples."""
+
+    # Whether its tones are modes: measured on free decays, pooled, and held while all is quiet.
+    holds_modes: ClassVar[bool]
+
+    def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
+        """Raise SettingsError if the settings cannot work on samples of this period."""
+
+    def push(self, t: Floats, y: Floats) -> None:
+        """Take finite samples with rising times."""
+
+    def tick(self, now: float, time: float) -> Tick:
+        """Estimate at the newest sample, which the user's clock calls `time`."""
+
+    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
+        """Return values and sigmas so many seconds after the last tick, or None if too early."""
+
+    def rms(self, now: float) -> float:
+        """Return the RMS within the band over the window, or NaN if too early."""
