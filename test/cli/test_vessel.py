@@ -20,6 +20,13 @@ def test_a_seas_acceleration_gets_an_offer_and_its_heave_none(analyze, tmp_path,
     assert "--integrate" not in analyze(path, "--field", "z", *flags)[1]
 
 
+@pytest.mark.parametrize("hz", [3.3, 3.85, 7.8])
+def test_an_engine_on_gravity_does_not_fold_down_into_a_sea(analyze, tmp_path, hz):
+    t = times(300, 25)
+    path = save_table(tmp_path / "engine.csv", t=t, a=9.81 + tones(t, [hz], [1], sigma=0.02))
+    assert "--integrate" not in analyze(path, "--min-hz", 1, "--max-hz", 10, "--window-s", 60)[1]
+
+
 def test_the_derived_band_is_the_seas_and_the_height_is_printed(analyze, tmp_path):
     v = voyage(2, height=2)
     path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration + np.sin(26 * v.t))

@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.smoothing import PROMINENCE
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.integration.floor import Split, split_spectrum
 
-# The first half hour is averaged down to this step.
-STEP_S, STEPS = 0.25, 7200
+# The start of a recording is decimated to this step, up to this length.
+STEP_S = 0.25
+LONGEST_S = 1800.0
+# The decimator is laid out for this period, at which it bridges the intervals of a 1 Hz sensor.
+INPUT_PERIOD_S = 0.5
 # Seas peak within this band, and it takes a third of this window to see one.
 SEAS = {"min_hz": 0.04, "max_hz": 0.8, "window_s": 300.0}
 # Between these multiples of its peak, a sea's spectrum falls as the fifth power of frequency, and
@@ -33,35 +37,36 @@ class Sea(NamedTuple):
 
 class SeaWatch:
     def __init__(self) -> None:
-        self._start = math.nan
-        self._sums, self._weights = np.zeros((2, STEPS + 1))
+        self._start, self._newest_s = math.nan, -math.inf
+        self._decimator = Decimator(INPUT_PERIOD_S, STEP_S / INPUT_PERIOD_S, SEAS["max_hz"])
+        self._t, self._y = EMPTY, EMPTY
         self.is_full = False
 
     @property
     def mean(self) -> float:
-        return float(self._sums.sum() / (self._weights.sum() or math.inf))
+        return float(self._y.mean()) if len(self._y) else 0.0
 
     def add(self, t: Floats, y: Floats) -> None:
-        """Each sample is shared between two steps, which keeps an engine from folding down."""
         if self.is_full or not (usable := are_usable(t, y)).any():
             return
         self._start = float(t[usable][0]) if math.isnan(self._start) else self._start
-        x, y = (t[usable] - self._start) / STEP_S, y[usable]
-        inside = (x >= 0) & (x < STEPS)
+        t, y = t[usable] - self._start, y[usable]
+        inside = (t >= 0) & (t < LONGEST_S)
         self.is_full = not inside.all()
-        steps, y = x[inside].astype(int), y[inside]
-        for places, shares in (steps, 1 - x[inside] % 1), (steps + 1, x[inside] % 1):
-            self._sums += np.bincount(places, shares * y, STEPS + 1)
-            self._weights += np.bincount(places, shares, STEPS + 1)
+        t, y = t[inside], y[inside]
+        rising = t > np.maximum.accumulate(np.append(self._newest_s, t))[:-1]
+        if rising.any():
+            self._newest_s = float(t[rising][-1])
+            times, values, _ = self._decimator.process(t[rising], y[rising])
+            self._t, self._y = np.append(self._t, times), np.append(self._y, values)
 
     def sea(self, integrate: int) -> Sea | None:
         """Return the sea that the signal would show if it were integrated so many times."""
-        settings, filled = Settings.parse(SEAS | {"integrate": integrate}), self._weights > 0.01
-        t = STEP_S * np.flatnonzero(filled)
-        if len(t) < 2 or np.median(np.diff(t)) > 4 * STEP_S:
+        if len(self._t) < 2:
             return None
-        even = np.arange(t[0], t[-1], STEP_S)
-        y = np.interp(even, t, self._sums[filled] / self._weights[filled])
+        settings = Settings.parse(SEAS | {"integrate": integrate})
+        even = np.arange(self._t[0], self._t[-1], STEP_S)
+        y = np.interp(even, self._t, self._y)
         if (series := Series.of(even - even[-1], y, STEP_S, settings)) is None:
             return None
         squares = (series.values / (np.abs(series.values).max() + 1e-300)) ** 2

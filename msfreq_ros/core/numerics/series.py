@@ -8,11 +8,11 @@ from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import distance_transform_cdt
 
 from msfreq_ros.core.numerics.arrays import Bools, Floats
+from msfreq_ros.core.numerics.averaging import averaged_down, even_times
 from msfreq_ros.core.settings import Settings
 
 SAMPLES_PER_CYCLE = 8
-# A running mean, taken so many times. Its nulls lie on all that would fold down to 0 Hz, such as an
-# engine, and it delays far less than a sharp filter does.
+# Two running means keep an engine from folding down to the slow motion.
 PASSES = 2
 # With less than this share of the window, or fewer values, the slowest motion may not have shown.
 ENOUGH, FEWEST_VALUES = 1 / 3, 12
@@ -35,13 +35,13 @@ class Series(NamedTuple):
         factor = max(math.floor(1 / (SAMPLES_PER_CYCLE * settings.top_hz * period)), 1)
         factor = min(factor, max(len(t) // (8 * FEWEST_VALUES), 1))
         blocks = math.floor((t[-1] - t[0]) / period + 1.01) // factor if len(t) else 0
-        grid = (t[-1] if len(t) else 0) + period * np.arange(1 - blocks * factor, 1)
+        grid = even_times(t[-1] if len(t) else 0, period, blocks * factor)
         ends, reach = grid[PASSES * factor - 1 :: factor], PASSES * (factor - 1) * period
         gaps = np.flatnonzero(np.diff(t) > max(factor, 2.5) * period)
         is_known = t[gaps].searchsorted(ends) == t[gaps + 1].searchsorted(ends - reach, "right")
         if is_known.sum() < max(ENOUGH * settings.horizon / (factor * period), FEWEST_VALUES):
             return None
-        values = _running_means(np.interp(grid, t, y - y.mean()), factor)
+        values = averaged_down(np.interp(grid, t, y - y.mean()), factor, PASSES)
         line = np.polyval(np.polyfit(ends[is_known], values[is_known], 1), ends)
         return cls((values - line) * is_known, is_known, period, factor, reach / 2 - float(t[-1]))
 
@@ -71,13 +71,3 @@ class Series(NamedTuple):
         size = 2 * next_fast_len(len(taper), real=True)
         power = np.abs(rfft(self.values * taper, size)) ** 2 / (taper @ taper)
         return np.arange(len(power)) / (size * self.step), power
-
-
-def _running_means(even: Floats, factor: int) -> Floats:
-    """Filter, and keep the value that ends with each whole block of `factor` samples."""
-    kernel = np.ones(1)
-    for _ in range(PASSES):
-        kernel = np.convolve(kernel, np.ones(factor) / factor)
-    parts = np.pad(kernel, (PASSES - 1, 0)).reshape(PASSES, factor) @ even.reshape(-1, factor).T
-    count = parts.shape[1] - PASSES + 1
-    return np.sum([part[n : n + count] for n, part in enumerate(parts)], axis=0)

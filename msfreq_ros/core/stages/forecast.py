@@ -9,6 +9,7 @@ import numpy as np
 
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.averaging import averaged_down, even_times
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
@@ -84,12 +85,10 @@ def _rest(
     mean, variance = float(y.mean()), float(y.var())
     if size < 2:
         return np.full(ahead.shape, mean), np.full(ahead.shape, variance)
-    even = np.interp(t[-1] + period * np.arange(1 - size * factor, 1), t, y - mean).reshape(
-        size, -1
-    )
-    series = even.mean(axis=1)
+    even = np.interp(even_times(t[-1], period, size * factor), t, y - mean)
+    series = averaged_down(even, factor, passes=1)
     # What averaging takes out is noise that no forecast has.
-    noise = max(float(np.mean(np.diff(even.ravel()) ** 2)) / 2, 0) * (1 - 1 / factor)
+    noise = max(float(np.mean(np.diff(even) ** 2)) / 2, 0) * (1 - 1 / factor)
     steps = (ahead - t[-1]) / (factor * period) + (1 - 1 / factor) / 2
     count = int(np.clip(steps.max(initial=0) + 4, 4, MOST_STEPS))
     values, variances = continued(series, count)

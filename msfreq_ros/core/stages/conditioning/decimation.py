@@ -47,7 +47,7 @@ def _corner_corrections(half_width: int) -> Floats:
 class Decimator:
     """Keeps 0..max_hz flat, and gives one output every `factor` input periods."""
 
-    def __init__(self, period: float, factor: int, max_hz: float) -> None:
+    def __init__(self, period: float, factor: float, max_hz: float) -> None:
         self._input_period, self._period = period, period * factor
         transition = 1 - 2 * max_hz * self._period
         self._half_width = math.ceil((STOP_BAND_DB - 8) / (14.36 * transition) / 2) + 1
