@@ -27,25 +27,36 @@ ifneq ($(ROS),none)
 export MSFREQ_REQUIRE_ROS := 1
 endif
 
-.PHONY: demo test test-node test-humble-core example shaping bench docs environment
+# The node's tests mostly wait for samples, so two workers a core keep the cores busy.
+CORES := $(shell getconf _NPROCESSORS_ONLN)
+WORKERS ?= $(shell echo $$((2 * $(CORES))))
+PARALLEL := -m pytest -p xdist --dist worksteal
+
+.PHONY: demo lint quick test test-node test-humble-core example shaping bench docs environment
 demo: environment
 	$(RUN) -m msfreq_ros demo
 
-test: environment
+lint: environment
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
-	$(RUN) -m pytest
+
+quick: lint
+	$(RUN) $(PARALLEL) -n $(CORES) -m 'not slow'
+
+test: lint
+	$(RUN) $(PARALLEL) -n $(WORKERS)
 
 # On another distribution: make test-node ROS=jazzy
 test-node: environment
-	$(RUN) -m pytest test/ros
+	$(RUN) $(PARALLEL) -n $(WORKERS) test/ros
 
 # The core on Humble's versions: make test-humble-core PYTHON=python3.10
 test-humble-core:
 	$(PYTHON) -m venv .venv-humble-core
-	.venv-humble-core/bin/python -m pip install --quiet 'numpy==1.21.*' 'scipy==1.8.*' pytest hypothesis
-	.venv-humble-core/bin/python -m pytest test/core test/messages
+	.venv-humble-core/bin/python -m pip install --quiet 'numpy==1.21.*' 'scipy==1.8.*' \
+		pytest pytest-xdist hypothesis
+	.venv-humble-core/bin/python $(PARALLEL) -n $(CORES) test/core test/messages
 
 example: environment
 	$(RUN) examples/cancellation/cancellation.py --plot cancellation.png

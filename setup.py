@@ -50,7 +50,7 @@ setup(
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),
         "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
         "test": ["pytest", "hypothesis"],  # by this, colcon knows to run pytest
-        "dev": ["ruff~=0.17.8", "mypy", "types-PyYAML", "types-tqdm"],
+        "dev": ["ruff~=0.17.8", "mypy", "pytest-xdist", "types-PyYAML", "types-tqdm"],
         "bench": ["pyestimate==0.3.1"],
     },
     entry_points={

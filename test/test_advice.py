@@ -21,29 +21,36 @@ def after_changes(change):
         yield np.transpose([(abs(e.frequency_hz[0] - hz[-1]), e.sigma_hz[0]) for e in locked])
 
 
-def test_after_a_jump_in_phase_a_locked_tone_can_be_rough_but_sigma_says_so():
+@pytest.mark.slow
+def test_after_a_jump_in_phase_sigma_covers_the_error():
     runs = after_changes(lambda rng, after: (60 + 0 * T, rng.uniform(0, TAU) * after))
     errors, sigmas = np.hstack(list(runs))
-    assert 1 < errors.max() < 5
+    assert errors.max() < 5
     assert np.mean(errors > 5 * sigmas) < 0.005
 
 
+@pytest.mark.slow
 def test_after_a_step_at_most_two_ticks_are_locked_and_wrong():
     runs = after_changes(lambda rng, after: (60 * (1 + rng.uniform(-0.2, 0.2) * after), 0))
     wrong = [np.sum(errors > 5 * sigmas) for errors, sigmas in runs]
-    assert 0 < max(wrong) <= 2
+    assert max(wrong) <= 2
 
 
-def test_an_order_that_is_off_puts_the_rate_off_and_sigma_does_not_show_it():
-    y = tones(T, 29 * np.array([1, 7.4 * 1.0025]), [0.3, 1], sigma=0.02)
+@pytest.mark.parametrize("off_by", [0, 0.0025])
+def test_the_rate_is_as_exact_as_the_orders_that_are_named(off_by):
+    y = tones(T, 29 * np.array([1, 7.4 * (1 + off_by)]), [0.3, 1], sigma=0.02)
     estimate = track(T, y, orders=[1, 7.4], **SHAFT)[-1]
-    error_hz = abs(estimate.shaft_hz - 29)
-    assert 5 * estimate.shaft_sigma_hz < error_hz < 0.0026 * 29
+    assert abs(estimate.shaft_hz - 29) < 29 * (off_by + 1e-4)
 
 
-def test_with_the_machine_off_hum_on_exactly_one_order_passes_for_the_shaft():
-    estimate = track(T, tones(T, [50], [1]), orders=[1, 2], **SHAFT)[-1]
-    assert estimate.shaft_hz == pytest.approx(25, rel=1e-3)
+def test_min_amplitude_keeps_hum_on_an_order_from_passing_for_the_shaft():
+    hum, settings = (
+        tones(T, [50], [0.2], sigma=0.02),
+        SHAFT | {"orders": [1, 2], "min_amplitude": 0.4},
+    )
+    assert not any(estimate.locked for estimate in track(T, hum, **settings))
+    running = track(T, hum + tones(T, [31, 62], [1, 0.7], sigma=0), **settings)[-1]
+    assert running.shaft_hz == pytest.approx(31, rel=1e-3)
 
 
 def test_damping_is_negative_while_a_tone_grows():

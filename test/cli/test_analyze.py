@@ -78,6 +78,7 @@ def test_csv_has_a_row_per_tick_and_tone(analyze, motor, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_orders_extra_columns_and_a_forecast(analyze, tmp_path):
     t = times(6)
     path = save(tmp_path / "shaft.csv", t, shaft(t, 30 + t))
@@ -105,6 +106,7 @@ def test_orders_extra_columns_and_a_forecast(analyze, tmp_path):
     ],
     ids=["beating slowly", "close", "on a resonance"],
 )
+@pytest.mark.slow
 def test_the_derived_window_resolves_the_signal(analyze, tmp_path, signal, hz):
     t = times(30)
     _, out, err = analyze(save(tmp_path / "log.csv", t, signal(t)), "--json")
@@ -170,6 +172,7 @@ def test_too_short(analyze, tmp_path, flags):
         ("buoy_heave.csv", [0.084], 0.15),
     ],
 )
+@pytest.mark.slow
 def test_real_recordings_with_no_settings(analyze, name, hz, rtol):
     found = found_hz(analyze(DATA / name, "--json")[1])
     assert all(np.abs(found / f - 1).min() < rtol for f in hz)
@@ -259,6 +262,7 @@ def listed_hz(analyze, hz, seed, window_s=2):
 
 @pytest.mark.parametrize("window_s", [2, 5])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_both_sides_of_a_step_are_listed_and_nothing_between(analyze, seed, window_s):
     hz = np.where(times(20, 200)[:, None] < 10, (5, 12), (6.5, 15))
     assert listed_hz(analyze, hz, seed, window_s) == pytest.approx([5, 6.5, 12, 15], rel=0.01)

@@ -49,6 +49,7 @@ def test_a_tone_that_one_run_does_not_list_is_measured_there_all_the_same(compar
     assert column(result, "at_least") == [False, False]
 
 
+@pytest.mark.slow
 def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare, tmp_path):
     runs = tones(T, [47, 130], [1, 0.3]), tones(T, [130], [0.3], seed=1)
     sunk, _ = compare(*runs, "--json")["tones"]
@@ -62,6 +63,7 @@ def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare,
     assert compare(*runs, "--json", "--params", "a.yaml")["tones"][0] == sunk
 
 
+@pytest.mark.slow
 def test_it_says_what_the_change_of_speed_rests_on(compare):
     before = tones(T, [47, 130], [1, 0.3])
     assert "+2.00%, going by the 1 of 2" in compare(before, tones(T, [132.6], [0.3], seed=1))
@@ -75,6 +77,7 @@ def test_wander_or_another_sample_rate_is_no_change(compare):
     assert column(result, "change_db") == pytest.approx([0], abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_damped_resonance(compare):
     t = times(60, 500)
     before, after = (
@@ -87,6 +90,7 @@ def test_a_damped_resonance(compare):
 
 
 @needs_recordings
+@pytest.mark.slow
 def test_the_mains_half_a_minute_later_are_unchanged(compare):
     t, y = recording("mains.csv")
     result = compare(y[:12_000], y[12_000:], "--json", t=(t[:12_000], t[12_000:]))

@@ -1,8 +1,11 @@
 import csv
 
+import pytest
+
 from msfreq_ros.cli.main import main
 
 
+@pytest.mark.slow
 def test_writes_a_figure_per_experiment_and_a_row_per_method(tmp_path):
     assert main(["paper", "--out", str(tmp_path / "new")]) == 0
     assert {p.stem for p in (tmp_path / "new").glob("*.png")} == {

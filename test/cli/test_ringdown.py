@@ -16,6 +16,7 @@ def joint(tmp_path):
     return save_table(tmp_path / "joint.csv", t=np.arange(len(ARM.y)) / RATE_HZ, q=ARM.y)
 
 
+@pytest.mark.slow
 def test_the_derived_band_holds_the_ringing_and_each_decay_is_listed(analyze, joint, tmp_path):
     result = json.loads(analyze(joint, "--method", "ringdown", "--json")[1])
     found = [(tone["frequency_hz"], tone["damping"]) for tone in result["tones"]]
@@ -27,6 +28,7 @@ def test_the_derived_band_holds_the_ringing_and_each_decay_is_listed(analyze, jo
     assert "free decay" in (tmp_path / "joint.svg").read_text()
 
 
+@pytest.mark.slow
 def test_only_ring_downs_get_the_offer(analyze, joint, tmp_path):
     out = analyze(joint)[1]
     assert "--method ringdown" in out
@@ -37,6 +39,7 @@ def test_only_ring_downs_get_the_offer(analyze, joint, tmp_path):
     assert "No free decay" in analyze(motor, "--method", "ringdown")[1]
 
 
+@pytest.mark.slow
 def test_scan_lists_the_mode_and_not_the_rhythm(joint, capsys):
     assert main(["scan", str(joint), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)

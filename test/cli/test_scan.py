@@ -73,6 +73,7 @@ def bag(path):
 
 
 @pytest.mark.parametrize("write", [table, stacked, labview, wav, matlab, bag])
+@pytest.mark.slow
 def test_the_clearest_signal_comes_first_with_flags_that_choose_it(run, tmp_path, write):
     write(path := tmp_path / "log")
     status, out, _ = run("scan", path, "--json")

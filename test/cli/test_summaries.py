@@ -66,12 +66,14 @@ SLOW_START = np.cumsum(np.r_[np.full(30, 0.0125), np.full(3000, 0.01)])
         *(bursts(size, seed) for seed, size in enumerate((2, 4, 8, 12, 20))),
     ],
 )
+@pytest.mark.slow
 def test_a_derived_band_works_on_uneven_stamps(analyze, tmp_path, stamps, sampled, hz):
     path = save_table(tmp_path / "a.csv", time_s=stamps, y=tones(sampled, [hz], [1]))
     strongest = max(result_of(analyze, path)["tones"], key=lambda tone: tone["amplitude"])
     assert strongest["frequency_hz"] == pytest.approx(hz, rel=0.01)
 
 
+@pytest.mark.slow
 def test_sigterm_leaves_no_half_written_file(tmp_path):
     script = """
 import os, signal, sys

@@ -12,6 +12,7 @@ from msfreq_ros.core.errors import UsageError
 
 @pytest.mark.parametrize("gravity", [0, 9.81])
 @pytest.mark.parametrize("number", range(3))
+@pytest.mark.slow
 def test_a_seas_acceleration_gets_an_offer_and_its_heave_none(analyze, tmp_path, number, gravity):
     v = voyage(number)
     path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration - gravity, z=v.heave)
@@ -27,6 +28,7 @@ def test_an_engine_on_gravity_does_not_fold_down_into_a_sea(analyze, tmp_path, h
     assert "--integrate" not in analyze(path, "--min-hz", 1, "--max-hz", 10, "--window-s", 60)[1]
 
 
+@pytest.mark.slow
 def test_the_derived_band_is_the_seas_and_the_height_is_printed(analyze, tmp_path):
     v = voyage(2, height=2)
     path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration + np.sin(26 * v.t))

@@ -20,6 +20,7 @@ def assert_same(a, b, rtol):
 
 
 @given(METHODS, RATES, SEEDS, st.floats(-12, 12), st.floats(-1e4, 1e4))
+@pytest.mark.slow
 def test_scale_and_offset_change_nothing(method, rate_hz, seed, exponent, offset):
     t = times(1, rate_hz)
     y, settings = tones(t, sigma=1e-3, seed=seed), {"method": method, "tones": 3}

@@ -22,6 +22,7 @@ PARTS = st.tuples(
 
 
 @given(st.lists(PARTS, min_size=1, max_size=6))
+@pytest.mark.slow
 def test_a_path_parses_back_into_its_parts(parts):
     assert parse_path(".".join(n if i is None else f"{n}[{i}]" for n, i in parts)) == parts
 

@@ -51,6 +51,7 @@ def share_right(estimates, hz, rtol=0.015):
 
 @pytest.mark.parametrize("size", [7, 50, 1000])
 @pytest.mark.parametrize("name", STREAMS)
+@pytest.mark.slow
 def test_each_driver_is_timed_right_and_the_cause_is_named(name, size):
     stream = STREAMS[name]
     pipeline, estimates = replay(stream, size=size)

@@ -26,6 +26,7 @@ def test_settling_on_the_clean_signal(method, settling_s):
         (FilteredRegression(k=(0.1, 10, 50)), [1.5, 2.5, 5], [1, 2, 3.5]),
     ],
 )
+@pytest.mark.slow
 def test_the_baselines_work_for_any_number_of_tones(baseline, guess, omega):
     y = np.sin(np.outer(np.arange(30_001) * 0.001, omega)).sum(axis=1)
     np.testing.assert_allclose(baseline.run(y, 0.001, guess, 1000)[-1], omega, rtol=0.01)

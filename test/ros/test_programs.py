@@ -83,7 +83,7 @@ def test_the_example_cancels_recovers_and_fades_out(ros):
     assert figures["least_db_while_cut"] > -1
 
 
-def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_change():
+def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_change(ros):
     rows = re.findall(
         r"^ +\d+ +\S+ +(\S+) +(\S+) +(\S+)",
         output_of(str(ROOT / "examples" / "shaping" / "shaping.py")),

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 
 # Domains above 101 collide with Linux's ephemeral ports; robots tend to use the low ones.
 DOMAINS = range(40, 102)
+_CLAIMS: list[socket.socket] = []
 
 
 def isolate() -> None:
@@ -22,11 +24,27 @@ def isolate() -> None:
             file=sys.stderr,
         )
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(DOMAINS[os.getpid() % len(DOMAINS)])
+    os.environ["ROS_DOMAIN_ID"] = str(_claim_domain())
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
+
+
+def _claim_domain() -> int:
+    """Return a domain that no other of our programs on this machine has, if one is left."""
+    first = os.getpid() % len(DOMAINS)
+    for domain in (*DOMAINS[first:], *DOMAINS[:first]) if sys.platform == "linux" else ():
+        # An abstract socket's name is taken for as long as this process lives, and leaves no file.
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0msfreq-domain-{domain}")
+        except OSError:
+            claim.close()
+        else:
+            _CLAIMS.append(claim)
+            return domain
+    return DOMAINS[first]
 
 
 @contextmanager

@@ -40,6 +40,7 @@ def shaft_misses(estimates, t, hz):
     ],
     ids=["belt", "no first order", "each too weak alone"],
 )
+@pytest.mark.slow
 def test_the_shaft_is_followed_near_the_joint_bound(sizes, hz_rms, sigma):
     t = times(20)
     hz = 31 + wander(t, hz_rms, 1)
@@ -164,6 +165,7 @@ def test_a_shaft_is_given_up_when_another_rate_explains_what_is_left_of_it():
     assert not any(e.locked for e in estimates if e.time > 6)
 
 
+@pytest.mark.slow
 def test_a_shaft_whose_orders_fade_among_strangers_is_seldom_locked_and_far_off():
     t, errors = times(8), []
     for seed in range(6):
@@ -178,6 +180,7 @@ def test_a_shaft_whose_orders_fade_among_strangers_is_seldom_locked_and_far_off(
 
 
 @needs_recordings
+@pytest.mark.slow
 def test_a_helicopters_rotor_is_seldom_locked_and_far_off():
     t, roll, pitch, _, hz = recording("helicopter_gyro.csv")
     settings = {"orders": [2, 3, 5, 6], "min_hz": 18, "max_hz": 65, "window_s": None}

@@ -38,6 +38,7 @@ def before_knocks(y, **settings):
 
 
 @pytest.mark.parametrize("sensor", SENSORS)
+@pytest.mark.slow
 def test_the_modes_are_known_before_each_move(sensor):
     right, wrong = np.mean([score(arm(sensor, n), told=n % 2 == 1) for n in range(6)], axis=0)
     assert right > 0.85
@@ -51,6 +52,7 @@ def test_a_rigid_machine_has_no_mode(sensor):
 
 @pytest.mark.parametrize("damping", [0.001, 0.01, 0.08, 0.2])
 @pytest.mark.parametrize("hz", [4.1, 31])
+@pytest.mark.slow
 def test_a_mode_keeps_its_id_and_values_through_quiet_spells(hz, damping):
     estimates = ticks(knocks(hz, damping))[60:]
     assert all(e.locked for e in estimates)
@@ -145,6 +147,7 @@ def test_lost_samples_and_a_slow_caller_do_no_harm():
     ],
     ids=["hum", "a tone", "dull noise", "sharply cut noise", "smooth moves"],
 )
+@pytest.mark.slow
 def test_what_does_not_ring_down_is_no_mode(y):
     assert not any(len(e.ids) for e in ticks(y))
 

@@ -21,6 +21,7 @@ def forecasts(t, y, first, tick, steps, **settings):
 
 
 @pytest.mark.parametrize("rate_hz", [2, 50], ids=["plain", "decimated"])
+@pytest.mark.slow
 def test_a_sea_is_forecast_with_an_honest_sigma(rate_hz):
     t = times(1500, rate_hz)
     y, steps = sea(t, 0.09) + noise(t, 0.02), [rate_hz, 3 * rate_hz, 120 * rate_hz]
@@ -34,6 +35,7 @@ def test_a_sea_is_forecast_with_an_honest_sigma(rate_hz):
 @pytest.mark.parametrize(
     "settings", [{}, {"orders": [1, 2], "max_hz": 80}], ids=["tones", "orders"]
 )
+@pytest.mark.slow
 def test_wandering_tones_are_forecast_by_their_tracks(settings):
     t = times(12)
     y = shaft(t, 60 + wander(t, 1, 0.5))

@@ -101,6 +101,7 @@ def test_crowded_motors_are_fewer_tones_with_a_sigma_that_covers_them():
 
 
 @pytest.mark.parametrize("level", [0.1, 0.3, 0.7])
+@pytest.mark.slow
 def test_a_line_on_a_resonance_is_reported_as_the_line(level):
     t, estimates = times(3, 8000), []
     for seed in range(3):
@@ -111,6 +112,7 @@ def test_a_line_on_a_resonance_is_reported_as_the_line(level):
 
 
 @needs_recordings
+@pytest.mark.slow
 def test_a_drones_rotors():
     t, y, *rotors = recording("drone_gyro.csv")
     # Near 245 Hz lies a true line that is no rotor: four times one, folded by the sampling.
@@ -120,6 +122,7 @@ def test_a_drones_rotors():
 
 @needs_recordings
 @pytest.mark.parametrize("window_s", [0.1, 0.2, 0.4])
+@pytest.mark.slow
 def test_no_track_on_a_drone_outgrows_the_signal(window_s):
     t, y, *_ = recording("drone_gyro.csv")
     for estimate in track(t, y, 40, min_hz=35, max_hz=450, window_s=window_s):
@@ -134,11 +137,13 @@ def test_a_ships_roll():
     assert np.sum(np.abs(misses(estimates, t, 0.0762 + 0 * t)[0]) < 0.015) > 0.85 * len(estimates)
 
 
+@pytest.mark.slow
 def test_sigma_owns_up_to_the_lag_after_a_ship_has_turned():
     t, wrong = times(900, 2), []
+    heard = t < 750
     for seed in range(8):
         y = np.where(t < 480, sea(t, 0.1, seed), sea(t, 0.132, seed + 10)) + noise(t, 0.04)
-        estimates = [e for e in track(t, y, 10, **SEA, tones=1) if 540 < e.time < 750]
+        estimates = [e for e in track(t[heard], y[heard], 10, **SEA, tones=1) if e.time > 540]
         errors, sigmas, _ = misses(estimates, t, 0.132 + 0 * t)
         wrong += list(np.abs(errors) > 3 * sigmas)
     assert len(wrong) > 300
@@ -163,6 +168,7 @@ def test_a_resonance_whose_drive_stops_is_let_go_long_before_the_window_has_pass
     assert not any(estimate.locked for estimate in estimates[64:])
 
 
+@pytest.mark.slow
 def test_chance_lines_on_a_resonances_flanks_are_no_tones():
     t, sharp = times(3), []
     for seed in range(10):
@@ -172,6 +178,7 @@ def test_chance_lines_on_a_resonances_flanks_are_no_tones():
     assert np.mean(sharp) < 0.01
 
 
+@pytest.mark.slow
 def test_what_a_track_leaves_of_a_clean_restless_tone_is_no_peak():
     t, surplus = times(6), []
     for seed in range(8):
@@ -181,6 +188,7 @@ def test_what_a_track_leaves_of_a_clean_restless_tone_is_no_peak():
     assert np.mean(surplus) < 0.003
 
 
+@pytest.mark.slow
 def test_one_tone_stays_with_its_sea_and_another_sea_gets_another_id():
     t, changes = times(2400, 2), 0
     for seed in range(4):

@@ -47,6 +47,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("rate_hz", [1000, 8000])
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_survives(fault, rate_hz):
     t = times(2, rate_hz)
     damaged = FAULTS[fault](t, tones(t), np.random.default_rng(1).random(len(t)))

@@ -27,6 +27,7 @@ def test_the_peak_and_the_height_are_those_of_the_heave(number):
     assert amplitude / np.sqrt(2) == pytest.approx(v.heave.std(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_heave_is_near_the_truth_and_its_sigma_is_honest():
     time, errors, scores, *_ = np.hstack([sail(voyage(number)) for number in range(5)])
     assert rms(errors[time > 300]) < 0.13
@@ -61,6 +62,7 @@ def test_lost_samples_and_late_stamps_do_little_harm():
 
 
 @pytest.mark.parametrize("gap_s", [2, 20])
+@pytest.mark.slow
 def test_after_a_gap_sigma_owns_up_and_the_heave_recovers(gap_s):
     runs = []
     for v in map(voyage, range(4)):

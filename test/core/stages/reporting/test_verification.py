@@ -114,6 +114,7 @@ METHODS = [
     st.floats(1.2, 4.5),
     st.floats(0.1, 1),
 )
+@pytest.mark.slow
 def test_what_is_locked_is_finite_positive_and_in_the_band(
     signal, method, seed, min_hz, breadth, window_s
 ):
@@ -128,12 +129,14 @@ def test_what_is_locked_is_finite_positive_and_in_the_band(
 
 
 @pytest.mark.parametrize("settings", [{}, {"tones": 1}, {"orders": [1, 2]}], ids=str)
+@pytest.mark.slow
 def test_a_machine_at_rest_that_is_carried_about_does_not_lock(settings):
     t, band = times(5, 4000), {"min_hz": 60, "max_hz": 300, "window_s": None}
     runs = [track(t, carried_about(t, seed), 100, **band, **settings) for seed in range(3)]
     assert np.mean([estimate.locked for run in runs for estimate in run]) <= 0.005
 
 
+@pytest.mark.slow
 def test_the_slope_of_slow_motion_is_no_order():
     t, settings = times(2, 4000), {"orders": [1, 2], "min_hz": 60, "max_hz": 300, "window_s": None}
     runs = [track(t, carried_about(t, seed, 9), 100, **settings) for seed in range(16)]

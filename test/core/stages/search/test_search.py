@@ -36,6 +36,7 @@ def test_the_finite_time_start_locks_on_a_third_of_a_period(monkeypatch):
     assert locks_on_a_third_of_a_period() < 15
 
 
+@pytest.mark.slow
 def test_a_ticks_searches_share_one_budget(monkeypatch):
     spent, spend = [], Budget.spend
 
@@ -68,6 +69,7 @@ def test_a_ticks_searches_share_one_budget(monkeypatch):
     ],
     ids=["0 dB", "half a bin", "40 dB down", "six"],
 )
+@pytest.mark.slow
 def test_reaches_the_cramer_rao_bound_and_knows_it(hz, amplitudes, sigma):
     t = times(0.5)
     angle = TAU * np.outer(t, hz) + np.arange(len(hz))

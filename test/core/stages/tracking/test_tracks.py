@@ -83,6 +83,7 @@ def test_predicts_ahead(rate_hz):
 @pytest.mark.parametrize(
     ("hz_rms", "memory_s", "sigma"), [(0.1, 1, 0.02), (2, 1, 0.7), (2, 0.25, 0.2)]
 )
+@pytest.mark.slow
 def test_wander_is_followed_near_its_bound_whatever_the_window(
     hz_rms, memory_s, sigma, window_s, block
 ):
@@ -157,6 +158,7 @@ def test_a_weak_tone_that_joins_is_found(hz, amplitude, within_s):
             assert_locked_on(estimate, [60, hz], 0.01)
 
 
+@pytest.mark.slow
 def test_a_wheel_is_followed_from_rest_in_a_long_window():
     t, followed = times(40, 120), []
     hz = uniform_filter1d(np.interp(t, [10, 13, 16, 18, 25], [0, 0.8, 1.3, 1.35, 2.5]), 60)
@@ -168,6 +170,7 @@ def test_a_wheel_is_followed_from_rest_in_a_long_window():
     assert np.mean(followed) > 0.95
 
 
+@pytest.mark.slow
 def test_a_wheels_first_turns_are_not_thrown_away_as_changes():
     t, found = times(17, 120), []
     hz = uniform_filter1d(np.interp(t, [11, 13, 14, 17], [0, 0.7, 0.75, 1.35]), 60)
@@ -181,6 +184,7 @@ def test_a_wheels_first_turns_are_not_thrown_away_as_changes():
 
 @needs_recordings
 @pytest.mark.parametrize("window_s", [18, 22, 25, 30])
+@pytest.mark.slow
 def test_a_roll_decay_is_one_tone_of_the_right_size(window_s):
     t, y = recording("roll_decay.csv")
     for estimate in track(t, y, min_hz=0.2, max_hz=0.7, window_s=window_s)[31:75]:
