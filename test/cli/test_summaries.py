@@ -32,7 +32,7 @@ def test_a_sweep_is_given_with_its_range(analyze, tmp_path):
 
 def test_it_says_when_there_are_more_tones_than_it_lists(analyze, tmp_path):
     path = save_table(tmp_path / "a.csv", t=T, y=tones(T, 13.7 * np.arange(1, 11), np.ones(10)))
-    assert "give --tones, up to 16" in analyze(path)[1]
+    assert "ask for more: --tones 16" in analyze(path)[1]
     assert "more tones" not in analyze(path, "--tones", 10)[1]
 
 

@@ -31,4 +31,4 @@ def offer_more_tones(analysis: Analysis) -> Offer | None:
     found = f"The band holds more tones than the {settings.tones or MOST_COUNTED_TONES} listed."
     if settings.tones == MOST_TONES:
         return Offer(f"{found} To see them, narrow the band.", {})
-    return Offer(f"{found} To see them, give up to", {"tones": MOST_TONES})
+    return Offer(f"{found} To see them, ask for more", {"tones": MOST_TONES})
