@@ -20,6 +20,7 @@ class Counters:
     samples_lost: int = 0
     gaps: int = 0
     resets: int = 0
+    samples_stuck: int = 0  # those of the rejected that were frozen, or zeros from a driver
 
 
 @dataclass(frozen=True)

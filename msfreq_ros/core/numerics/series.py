@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import distance_transform_cdt
 
-from msfreq_ros.core.numerics.arrays import Bools, Floats
+from msfreq_ros.core.numerics.arrays import Bools, Floats, Ints
 from msfreq_ros.core.numerics.averaging import averaged_down, even_times
 from msfreq_ros.core.settings import Settings
 
@@ -18,6 +18,13 @@ PASSES = 2
 ENOUGH, FEWEST_VALUES = 1 / 3, 12
 # A taper fades out over this share of the series on each side of a gap.
 FADE = 0.05
+# A gap is an interval of more than so many periods. Up to so many steps, it is bridged.
+GAP_PERIODS = 2.5
+MAX_BRIDGED_STEPS = 2
+
+
+def averaging_gain(hz: Floats, step: float, factor: int) -> Floats:
+    return (np.sinc(hz * step) / np.sinc(hz * step / factor)) ** PASSES
 
 
 class Series(NamedTuple):
@@ -37,13 +44,15 @@ class Series(NamedTuple):
         blocks = math.floor((t[-1] - t[0]) / period + 1.01) // factor if len(t) else 0
         grid = even_times(t[-1] if len(t) else 0, period, blocks * factor)
         ends, reach = grid[PASSES * factor - 1 :: factor], PASSES * (factor - 1) * period
-        gaps = np.flatnonzero(np.diff(t) > max(factor, 2.5) * period)
+        intervals = np.diff(t) / period
+        is_gap, is_long = intervals > GAP_PERIODS, intervals > MAX_BRIDGED_STEPS * factor
+        gaps = np.flatnonzero(is_gap & is_long)
         is_known = t[gaps].searchsorted(ends) == t[gaps + 1].searchsorted(ends - reach, "right")
         if is_known.sum() < max(ENOUGH * settings.horizon / (factor * period), FEWEST_VALUES):
             return None
-        values = averaged_down(np.interp(grid, t, y - y.mean()), factor, PASSES)
-        line = np.polyval(np.polyfit(ends[is_known], values[is_known], 1), ends)
-        return cls((values - line) * is_known, is_known, period, factor, reach / 2 - float(t[-1]))
+        bridged = _bridged(t, y - y.mean(), np.flatnonzero(is_gap & ~is_long), period, factor)
+        values = averaged_down(np.interp(grid, *bridged), factor, PASSES)
+        return cls(_detrended(values, is_known), is_known, period, factor, reach / 2 - float(t[-1]))
 
     @property
     def step(self) -> float:
@@ -53,9 +62,18 @@ class Series(NamedTuple):
     def span(self) -> float:
         return self.step * len(self.values)
 
+    @property
+    def times(self) -> Floats:
+        """Of the values, counted from now."""
+        return even_times(-self.age, self.step, len(self.values))
+
+    def without(self, part: Floats) -> "Series":
+        """Take a part out of the values, and then what straight line is left."""
+        return self._replace(values=_detrended(self.values - part, self.is_known))
+
     def gain(self, hz: Floats) -> Floats:
         """Return by how much the running means have dulled these frequencies."""
-        return (np.sinc(hz * self.step) / np.sinc(hz * self.period)) ** PASSES
+        return averaging_gain(hz, self.step, self.factor)
 
     def taper(self, share: float) -> Floats:
         """Return weights that fade over this share at each end, and beside the gaps."""
@@ -71,3 +89,24 @@ class Series(NamedTuple):
         size = 2 * next_fast_len(len(taper), real=True)
         power = np.abs(rfft(self.values * taper, size)) ** 2 / (taper @ taper)
         return np.arange(len(power)) / (size * self.step), power
+
+
+def _detrended(values: Floats, is_known: Bools) -> Floats:
+    x = np.linspace(-1, 1, len(values))
+    return (values - np.polyval(np.polyfit(x[is_known], values[is_known], 1), x)) * is_known
+
+
+def _bridged(t: Floats, y: Floats, gaps: Ints, period: float, count: int) -> tuple[Floats, Floats]:
+    """Span each gap by the line between the means of `count` samples on either side.
+
+    A line between the two nearest samples would hold an engine's vibration for the whole gap.
+    """
+    if not len(gaps):
+        return t, y
+    before = np.maximum(gaps[:, None] - np.arange(count), 0)
+    after = np.minimum(gaps[:, None] + 1 + np.arange(count), len(t) - 1)
+    t0, t1, y0, y1 = (column[side].mean(axis=1) for column in (t, y) for side in (before, after))
+    ends = np.array((t[gaps] + period, t[gaps + 1] - period))
+    values = y0 + (y1 - y0) * (ends - t0) / (t1 - t0)
+    places = np.repeat(gaps + 1, 2)
+    return np.insert(t, places, ends.T.ravel()), np.insert(y, places, values.T.ravel())

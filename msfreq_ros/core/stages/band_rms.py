@@ -24,10 +24,7 @@ def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
         return math.nan
     lowest_hz = settings.bottom_hz
     if settings.integrate == 2:  # a sensor's floor, integrated twice, can outweigh a sea
-        split = split_spectrum(series, settings)
-        if not (split.has_trough or settings.is_full(now)):
-            return math.nan
-        lowest_hz = max(lowest_hz, split.trough_hz)
+        lowest_hz = max(lowest_hz, split_spectrum(series, settings).trough_hz)
     x, taper = np.linspace(-1, 1, len(series.values)), series.taper(FADE)
     degree = min(int(settings.bottom_hz * series.span), MOST_TERMS) - 1
     trends = legendre.legvander(x, max(degree, 0))

@@ -1,6 +1,6 @@
 """Forecast the signal: each line along its own path, and all the rest by autoregression.
 
-With `integrate` it is the integral that is forecast, and the rest goes through a Wiener filter.
+With `integrate` it is the integral that is forecast, by a bank of Wiener filters.
 """
 
 import math
@@ -15,8 +15,7 @@ from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.autoregression import continued
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
-from msfreq_ros.core.stages.integration.lines import integrated
-from msfreq_ros.core.stages.integration.wiener import integral
+from msfreq_ros.core.stages.integration.bank import integral
 from msfreq_ros.core.stages.records import Carried
 
 # Faster samples are averaged down to this many a cycle of the band's top, so that the
@@ -25,8 +24,6 @@ SAMPLES_PER_CYCLE = 6
 MOST_SAMPLES = 4000
 # Beyond this many steps, the rest is taken to be as unknown as it ever is.
 MOST_STEPS = 1000
-# A drift or a damping is believed for as long as it has been seen: this many memories.
-SLOPE_MEMORIES = 3
 
 
 class Forecaster:
@@ -43,32 +40,32 @@ class Forecaster:
         if samples.shape[1] < 2:
             return None
         period = 1 / self._counters.sample_rate_hz
-        return _forecast(samples, lines, now, ahead, period, self._settings)
+        if self._settings.integrate:
+            return _integral(samples, lines, now, ahead, period, self._settings)
+        return _signal(samples, lines, now, ahead, period, self._settings.top_hz)
 
 
-def _forecast(
+def _integral(
     samples: Floats,
     lines: list[Carried],
     now: float,
     ahead: Floats,
     period: float,
     settings: Settings,
+) -> tuple[Floats, Floats] | None:
+    if (series := Series.of(samples[0] - now, samples[1], period, settings)) is None:
+        return None
+    values, variances = integral(series, lines, ahead, settings)
+    return values, np.sqrt(variances)
+
+
+def _signal(
+    samples: Floats, lines: list[Carried], now: float, ahead: Floats, period: float, top_hz: float
 ) -> tuple[Floats, Floats]:
     since = max((line.times[0] for line in lines if len(line.times)), default=-math.inf)
     t, y = samples[:, samples[0].searchsorted(since) :]
     rest = y - sum(_past(line, t, now) for line in lines)
-    if settings.integrate:
-        if (series := Series.of(t - now, rest, period, settings)) is None:
-            return np.zeros(ahead.shape), np.full(ahead.shape, math.inf)
-        values, variances = integral(series, ahead, settings)
-        # Lines below the band are the sensor's drift.
-        lines = [
-            line._replace(tone=integrated(line.tone, settings.integrate))
-            for line in lines
-            if line.tone.frequency_hz >= settings.bottom_hz
-        ]
-    else:
-        values, variances = _rest(t - now, rest, ahead, period, settings.top_hz)
+    values, variances = _rest(t - now, rest, ahead, period, top_hz)
     for line in lines:
         value, variance = _future(line, ahead)
         values, variances = values + value, variances + variance
@@ -115,4 +112,4 @@ def _future(line: Carried, ahead: Floats) -> tuple[Floats, Floats]:
 
 
 def _waveform(line: Carried, ahead: Floats) -> Floats:
-    return waveforms([line.tone], ahead, SLOPE_MEMORIES * line.memory_s)[0]
+    return waveforms([line.tone], ahead, line.slopes_last_s)[0]

@@ -99,6 +99,10 @@ class Candidate(NamedTuple):
         return self.orders or (self.tone,)
 
 
+# A drift or a damping is believed for as long as it has been seen: this many memories.
+SLOPE_MEMORIES = 3
+
+
 class Carried(NamedTuple):
     """A tone for the forecast to carry on. It rests on the last `memory_s` seconds above all.
 
@@ -109,3 +113,7 @@ class Carried(NamedTuple):
     memory_s: float
     times: Floats = EMPTY
     path: Floats = EMPTY
+
+    @property
+    def slopes_last_s(self) -> float:
+        return SLOPE_MEMORIES * self.memory_s

@@ -1,4 +1,4 @@
-"""Drop spikes, decimate, and keep the last window of samples."""
+"""Drop faults and spikes, decimate, and keep the last window of samples."""
 
 import math
 from typing import Any
@@ -8,6 +8,7 @@ from msfreq_ros.core.numerics.arrays import Backlog, Floats, History
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.spikes import SpikeFilter, hidden_spikes
+from msfreq_ros.core.stages.conditioning.stuck import StuckFilter
 
 # With four samples a cycle the filter's delay is under two cycles of the highest tone. With 400 to
 # a window, it is under 2 % of the window.
@@ -29,7 +30,11 @@ class Conditioner:
     ) -> None:
         self.input_rate_hz, self.period = 1 / period, period * (factor or 1)
         self._counters = counters
-        self._spikes = SpikeFilter() if factor else None
+        # Integrated twice, a short pulse is a lasting motion. A real one must be kept, then, and
+        # one that a driver made must go.
+        is_acceleration = settings.integrate == 2
+        self._stuck = StuckFilter() if is_acceleration else None
+        self._spikes = SpikeFilter(keeps_pulses=is_acceleration) if factor else None
         self._decimator = (
             Decimator(period, factor, settings.top_hz) if factor and factor > 1 else None
         )
@@ -41,7 +46,12 @@ class Conditioner:
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Add samples to the window, and return them as conditioned."""
-        if self._spikes:
+        if self._stuck:
+            before = self._stuck.dropped
+            t, y = self._stuck.process(t, y)
+            self._counters.samples_stuck += self._stuck.dropped - before
+            self._counters.samples_rejected += self._stuck.dropped - before
+        if self._spikes and len(t):
             before = self._spikes.dropped
             t, y = self._spikes.process(t, y)
             self._counters.samples_rejected += self._spikes.dropped - before

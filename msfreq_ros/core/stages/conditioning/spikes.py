@@ -23,10 +23,14 @@ AROUND = 7
 
 
 class SpikeFilter:
-    """The first block must hold NEIGHBOURS samples, which are judged against each other."""
+    """The first block must hold NEIGHBOURS samples, which are judged against each other.
 
-    def __init__(self) -> None:
+    With `keeps_pulses`, two samples in a row are an impact, though nothing rings after them.
+    """
+
+    def __init__(self, keeps_pulses: bool = False) -> None:
         self.dropped = 0
+        self._keeps_pulses = keeps_pulses
         self._recent, self._held = EMPTY, np.empty((2, 0))
         self._quantum = math.inf
 
@@ -47,11 +51,16 @@ class SpikeFilter:
             steps = np.abs(np.diff(joined[max(first + at - TRIMMED, 0) : first + at + 1]))
             if len(steps) == TRIMMED and steps.max() <= MARGIN * spread[at]:
                 continue
-            after = y[at + 1 : at + 1 + FOLLOWERS]
-            if len(after) < FOLLOWERS:
+            followers = 1 if self._keeps_pulses else FOLLOWERS
+            after = y[at + 1 : at + 1 + followers]
+            if len(after) < followers:
                 end = at if first else 0
                 break
-            if _rings(after, low[at], high[at], outside[at]):
+            if self._keeps_pulses:
+                beside = np.append(joined[: first + at][-1:], after)
+                if _count_raised(beside, low[at], high[at], outside[at]):
+                    continue
+            elif _count_raised(after, low[at], high[at], outside[at]) >= TRIMMED:
                 continue
             # A converter at rest flickers by one count: the smallest such step seen so far.
             if not spread[at]:
@@ -66,10 +75,10 @@ class SpikeFilter:
         return (np.delete(t, spikes), np.delete(y, spikes)) if spikes else (t, y)
 
 
-def _rings(after: Floats, low: float, high: float, crest: float) -> bool:
-    """Whether more samples than a glitch has stay outside the usual range after a crest."""
-    outside = np.maximum(after - high, low - after)
-    return int(np.count_nonzero(outside > max(high - low, RINGING * crest))) >= TRIMMED
+def _count_raised(near: Floats, low: float, high: float, crest: float) -> int:
+    """Return how many of the samples near a crest also lie well outside the usual range."""
+    outside = np.maximum(near - high, low - near)
+    return int(np.count_nonzero(outside > max(high - low, RINGING * crest)))
 
 
 def hidden_spikes(residual: Floats, signal_rms: float) -> Bools:

@@ -15,6 +15,9 @@ from msfreq_ros.core.settings import Settings
 
 # The chance that the floor alone rises as far as motion must.
 RISE_CHANCE = 1e-7
+# Once there is motion, a slower swell is likely, and this is proof enough. A short window has too
+# few bins below a swell to give more.
+SLOWER_RISE_CHANCE = 1e-2
 # The floor is the mean over this factor below the trough.
 FLOOR_WIDTH = 2.0
 # No sensor is cleaner than this share of its signal's power.
@@ -50,9 +53,11 @@ def find_trough(measured: Cells, times: int) -> int | None:
     *Whether* there is motion is judged as measured. The integral's spectrum only says where.
     """
     level = measured.level / measured.bins ** (2 * times)
-    for top in local_maxima(level).tolist():
-        if measured.chance_over_ground(top, -1, PROMINENCE) < RISE_CHANCE:
-            higher = np.flatnonzero(level[:top] > level[top])
-            start = int(higher[-1]) if len(higher) else 0
-            return start + int(level[start:top].argmin())
-    return None
+    tops = local_maxima(level).tolist()
+    chances = np.array([measured.chance_over_ground(top, -1, PROMINENCE) for top in tops])
+    if not (chances < RISE_CHANCE).any():
+        return None
+    top = tops[(chances < SLOWER_RISE_CHANCE).argmax()]
+    higher = np.flatnonzero(level[:top] > level[top])
+    start = int(higher[-1]) if len(higher) else 0
+    return start + int(level[start:top].argmin())

@@ -1,9 +1,16 @@
 """A line needs no filter: its integral is its phasor over a complex frequency."""
 
 import cmath
+from collections.abc import Sequence
+
+import numpy as np
 
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.numerics.arrays import TAU
+from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
+from msfreq_ros.core.numerics.series import Series
+from msfreq_ros.core.numerics.waveform import waveforms
+from msfreq_ros.core.stages.integration.wiener import Model, trend_covariance
+from msfreq_ros.core.stages.records import Carried
 
 
 def integrated(tone: Tone, times: int) -> Tone:
@@ -13,3 +20,40 @@ def integrated(tone: Tone, times: int) -> Tone:
     factor = (TAU * tone.frequency_hz * (1j - tone.damping)) ** -times
     phase = cmath.phase(factor * cmath.exp(1j * tone.phase))
     return tone._replace(amplitude=tone.amplitude * abs(factor), phase=phase)
+
+
+def without_lines(series: Series, lines: Sequence[Carried]) -> Series:
+    times = series.times
+    return series.without(np.sum([_measured(n, series, times)[0] for n in lines], axis=0))
+
+
+def line_model(line: Carried, series: Series, ages: Ints, ahead: Floats, times: int) -> Model:
+    """Return the covariances of a sinusoid that has this line's size and frequency, and any phase.
+
+    `ages` count steps back from the series' newest value, and `ahead` seconds on from now. The
+    line's own phase is not used: it was fitted to these values, and would foresee them unfairly.
+    """
+    t = series.times[::-1][ages]
+    measured = _measured(line, series, t)
+    wanted = _quadratures(integrated(line.tone, times), ahead, line.slopes_last_s)
+
+    def coherence(lags: Floats) -> Floats:
+        return np.exp(-((TAU * line.tone.sigma_hz * lags) ** 2) / 2)
+
+    by_lag = coherence(series.step * np.arange(ages[0] + 1))
+    # The straight line that the series has lost is partly this sinusoid's doing.
+    trend = np.mean(measured**2) * trend_covariance(ages)
+    return Model(
+        measured.T @ measured / 2 * by_lag[np.abs(ages[:, None] - ages)] + trend,
+        measured.T @ wanted / 2 * coherence(ahead - t[:, None]),
+        np.sum(wanted**2, axis=0) / 2,
+    )
+
+
+def _measured(line: Carried, series: Series, t: Floats) -> Floats:
+    gain = series.gain(np.array(line.tone.frequency_hz))
+    return gain * _quadratures(line.tone, t, line.slopes_last_s)
+
+
+def _quadratures(tone: Tone, t: Floats, slopes_last_s: float) -> Floats:
+    return waveforms([tone, tone._replace(phase=tone.phase + TAU / 4)], t, slopes_last_s)

@@ -1,49 +1,127 @@
-"""The integral now or ahead, by the Wiener filter for the window's own spectrum.
+"""The Wiener filter of the steady model, in which all goes on as the window's spectrum says.
 
 The spectrum is split at its trough into motion and sensor. That gives the covariance R of the
-newest samples y, and their covariance c with the integral. The estimate is c' R^-1 y.
+newest values y, and their covariance c with the integral. The estimate is c' R^-1 y.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import fftshift, irfft
 from scipy.linalg import cholesky, solve_triangular
 
-from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.integration.floor import CLEANEST, split_spectrum
+from msfreq_ros.core.stages.integration.floor import CLEANEST, Split
 
-# The filter reaches back over this share of the window, and so many values at most.
-REACH, MOST_TAPS = 1 / 3, 400
 # Covariances with the integral are tabulated this many times finer than the series.
-FINER = 8
+TABLE_FINENESS = 8
+# Above its peak, the motion's spectrum is taken to be at least this share of its maximum. A filter
+# that expects nothing at some frequency has a huge gain there, and a slam makes it ring.
+MIN_TAIL_SHARE = 0.003
 
 
-def integral(series: Series, ahead: Floats, settings: Settings) -> tuple[Floats, Floats]:
-    """Return the integral and its variance, `ahead` seconds from the newest sample."""
-    hz, level, _, trough_hz, floor = split_spectrum(series, settings)
-    motion = np.maximum(level - floor, 0) * (hz > trough_hz)
-    response = (1j * TAU * np.maximum(hz, hz[1])) ** -settings.integrate / series.gain(hz)
+class Model(NamedTuple):
+    """What a model expects of some values, oldest first, and of the integral at some times."""
+
+    covariance: Floats  # [value, value]
+    cross: Floats  # [value, time]: the covariance with the integral
+    variance: Floats  # [time]: of the integral
+
+    def plus(self, other: "Model", size: float = 1.0) -> "Model":
+        """Return the model of the sum of two independent parts."""
+        return Model(*(mine + size * added for mine, added in zip(self, other, strict=True)))
+
+
+class Solution(NamedTuple):
+    """A model's estimate of the integral at each time, and how well it foresaw each value."""
+
+    integral: Floats
+    variance: Floats
+    log_likelihoods: Floats
+
+
+class LagTable(NamedTuple):
+    """A function of the lag in seconds."""
+
+    lags: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, spectrum: Floats, step: float) -> "LagTable":
+        """Transform a spectrum that runs from 0 Hz to the Nyquist frequency of this step."""
+        size = 2 * TABLE_FINENESS * (len(spectrum) - 1)
+        lags = (np.arange(size) - size // 2) * (step / TABLE_FINENESS)
+        return cls(lags, fftshift(TABLE_FINENESS * irfft(spectrum, size)))
+
+    def at(self, lags: Floats) -> Floats:
+        return np.interp(lags, self.lags, self.values)
+
+
+def integrator_response(hz: Floats, gain: Floats, times: int) -> Floats:
+    """Return the response that undoes the series' `gain` and integrates so many times."""
+    return (1j * TAU * np.maximum(hz, hz[1])) ** -times / gain
+
+
+def steady_model(
+    series: Series, split: Split, ages: Ints, ahead: Floats, settings: Settings
+) -> Model:
+    """`ages` count steps back from the series' newest value, and `ahead` seconds on from now."""
+    hz, level, floor = split.hz, split.level, split.floor
+    response = integrator_response(hz, series.gain(hz), settings.integrate)
+    motion = np.maximum(level - floor, 0) * (hz > split.trough_hz)
+    if split.has_trough:
+        peak_hz = hz[(motion * np.abs(response) ** 2).argmax()]
+        tail = np.maximum(MIN_TAIL_SHARE * motion.max() - motion, 0) * (hz > peak_hz)
+        motion, level = motion + tail, level + tail
     # In the band, motion that is as weak as the floor cannot be seen, nor ruled out.
     hidden = np.minimum(level, floor) * (hz > settings.bottom_hz)
     variance = irfft((motion + hidden) * np.abs(response) ** 2)[0]
 
-    taps = min(round(REACH * settings.window / series.step), MOST_TAPS)
-    ages = np.flatnonzero(series.is_known[::-1])[:taps]
-    cross = fftshift(FINER * irfft(motion * response, 2 * FINER * (len(hz) - 1)))
-    lags = (np.arange(len(cross)) - len(cross) // 2) * (series.step / FINER)
-    wanted = np.interp(ages[:, None] * series.step + (ahead + series.age), lags, cross, 0, 0)
+    table = LagTable.of(motion * response, series.step)
+    lags = ages[:, None] * series.step + series.age + ahead
+    cross = table.at(lags) * (lags < table.lags[-1])
+    return Model(_covariance(level, ages), cross, np.full(ahead.shape, variance))
 
-    root = cholesky(_covariance(level, ages), lower=True, check_finite=False)
-    both = np.column_stack((series.values[::-1][ages], wanted))
+
+def solve(model: Model, values: Floats, predicted: Floats) -> Solution:
+    """Correct the `predicted` integral by these values."""
+    root, errors, cross = _whitened(model, values)
+    variance = np.maximum(model.variance - np.sum(cross**2, axis=0), 0)
+    log_likelihoods = -(errors**2) / 2 - np.log(root.diagonal())
+    return Solution(predicted + errors @ cross, variance, log_likelihoods)
+
+
+def condition(model: Model, values: Floats, count: int) -> tuple[Floats, Model, Floats]:
+    """Use up the `count` oldest values.
+
+    Return the integral that they predict, and the model and the values that they leave to explain.
+    """
+    root, errors, cross = _whitened(model, values)
+    old, new = slice(count), slice(count, None)
+    corner = root[new, new]
+    variance = model.variance - np.sum(cross[old] ** 2, axis=0)
+    rest = Model(corner @ corner.T, corner @ cross[new], variance)
+    return errors[old] @ cross[old], rest, corner @ errors[new]
+
+
+def _whitened(model: Model, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """With the oldest value first, whitening gives the error of predicting each from the past."""
+    covariance = model.covariance.copy()
+    covariance[np.diag_indices(len(values))] *= 1 + CLEANEST  # against rounding
+    root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+    both = np.column_stack((values, model.cross))
     whitened = solve_triangular(root, both, lower=True, check_finite=False)
-    explained = np.sum(whitened[:, 1:] ** 2, axis=0)
-    return whitened[:, 0] @ whitened[:, 1:], np.maximum(variance - explained, 0)
+    return root, whitened[:, 0], whitened[:, 1:]
 
 
-def _covariance(level: Floats, ages: Floats) -> Floats:
+def trend_covariance(ages: Ints) -> Floats:
+    """Return the covariance of a straight line of unit size."""
+    return 1 + np.outer(ages, ages) / (ages[0] + 1) ** 2
+
+
+def _covariance(level: Floats, ages: Ints) -> Floats:
     by_lag = irfft(level)
     # The sensor's bias and its slope are as good as unknown. Left out, they triple the error.
-    bias = by_lag[0] * (1 + np.outer(ages, ages) / (ages[-1] + 1) ** 2)
-    by_lag[0] *= 1 + CLEANEST
-    return by_lag[np.abs(ages[:, None] - ages)] + bias
+    return by_lag[np.abs(ages[:, None] - ages)] + by_lag[0] * trend_covariance(ages)

@@ -1,0 +1,100 @@
+"""What may have begun too lately to show in the window's spectrum: a jolt, new waves, a new bias.
+
+Each change is white noise that has grown exponentially up to now, put through a filter.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import irfft
+from scipy.linalg import toeplitz
+
+from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
+from msfreq_ros.core.numerics.series import Series, averaging_gain
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.integration.wiener import (
+    TABLE_FINENESS,
+    LagTable,
+    Model,
+    integrator_response,
+)
+
+# Each change is tried with these variances of its noise, as multiples of the signal's lately.
+MOTION_SIZES = 0.03, 0.3, 3.0, 30.0
+BIAS_SIZES = 1e-5, 1e-4, 1e-3
+# A change's variance grows by a factor of e in this share of the recent values' span.
+JOLT_GROWTH = 0.04
+SLOW_GROWTH = 0.16
+# Where frequencies lie in the band, on a logarithmic scale from 0 at its bottom to 1 at its top.
+JOLT_CORNER = 1 / 2
+WAVE_CENTRES = 1 / 3, 1 / 2, 2 / 3
+FILTER_ORDER = 4
+RESPONSE_STEPS = 2048
+
+
+class Change(NamedTuple):
+    """A change of unit size. Its noise and the values are indexed by their age in steps."""
+
+    sizes: tuple[float, ...]
+    is_motion: bool
+    step: float
+    envelope: Floats  # the noise's variance
+    loadings: Floats  # [value, noise]: their covariance
+    covariance: Floats  # [value, value]
+    response: LagTable  # of the integral to one step's noise
+    energy: LagTable  # the sum of the squared response over all steps up to a lag
+
+    def model(self, ages: Ints, ahead: Floats) -> Model:
+        """Return what it adds to the steady model. From now on, its noise stays as it is."""
+        responses = self.response.at(np.arange(len(self.envelope))[:, None] * self.step + ahead)
+        variance = self.envelope @ responses**2 + self.energy.at(ahead - self.step)
+        return Model(self.covariance[np.ix_(ages, ages)], self.loadings[ages] @ responses, variance)
+
+
+def changes(series: Series, steps: int, settings: Settings) -> list[Change]:
+    """Return the changes that may have begun within so many steps."""
+    # The measured rate wavers in its last digits, which must not defeat the cache.
+    step = float(f"{series.step:.3g}")
+    band = settings.bottom_hz, settings.top_hz
+    return _changes(step, series.factor, steps, band, settings.integrate)
+
+
+@lru_cache(maxsize=2)
+def _changes(
+    step: float, factor: int, steps: int, band: tuple[float, float], integrate: int
+) -> list[Change]:
+    hz = np.fft.rfftfreq(RESPONSE_STEPS, step)
+    integrator = integrator_response(hz, averaging_gain(hz, step, factor), integrate)
+    delay = np.exp(-1j * TAU * hz * step)
+
+    def poles(place: float) -> Floats:
+        """Return the denominator of a Butterworth filter with its corner at this place."""
+        corner_hz = band[0] * (band[1] / band[0]) ** place
+        angles = np.pi * (0.5 + (np.arange(FILTER_ORDER) + 0.5) / FILTER_ORDER)
+        roots = np.exp(TAU * corner_hz * step * np.exp(1j * angles))
+        return np.prod(1 - roots * delay[:, None], axis=1)
+
+    def motion(spectrum: Floats, growth: float) -> Change:
+        spectrum = spectrum / np.abs(spectrum).max()
+        response = LagTable.of(spectrum * integrator, step)
+        return _change(MOTION_SIZES, irfft(spectrum)[:steps], response, growth, step)
+
+    zeros = (1 - delay) ** FILTER_ORDER
+    jolt = motion(zeros / poles(JOLT_CORNER), JOLT_GROWTH)
+    waves = [motion(zeros / poles(centre) ** 2, SLOW_GROWTH) for centre in WAVE_CENTRES]
+    # A bias walks at random, and moves nothing.
+    bias = _change(BIAS_SIZES, np.ones(steps), LagTable.of(0 * hz, step), SLOW_GROWTH, step)
+    return [jolt, *waves, bias]
+
+
+def _change(
+    sizes: tuple[float, ...], impulse: Floats, response: LagTable, growth: float, step: float
+) -> Change:
+    envelope = np.exp(-np.arange(len(impulse)) / (growth * len(impulse)))
+    filtering = np.triu(toeplitz(impulse))
+    loadings = filtering * envelope
+    sums = (response.values**2).reshape(-1, TABLE_FINENESS).cumsum(axis=0).ravel()
+    energy, is_motion = LagTable(response.lags, sums), bool(response.values.any())
+    covariance = loadings @ filtering.T
+    return Change(sizes, is_motion, step, envelope, loadings, covariance, response, energy)
