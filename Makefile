@@ -32,7 +32,7 @@ CORES := $(shell getconf _NPROCESSORS_ONLN)
 WORKERS ?= $(shell echo $$((2 * $(CORES))))
 PARALLEL := -m pytest -p xdist --dist worksteal
 
-.PHONY: demo lint quick test test-node test-humble-core example shaping bench docs environment
+.PHONY: demo lint quick test test-node test-humble-core example shaping winch bench docs environment
 demo: environment
 	$(RUN) -m msfreq_ros demo
 
@@ -63,6 +63,10 @@ example: environment
 
 shaping: environment
 	$(RUN) examples/shaping/shaping.py
+
+winch: environment
+	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[winch]' $(PIN_$(ROS))
+	$(RUN) examples/winch/winch.py
 
 bench: environment
 	$(RUN) -m pip install --quiet -e '.[bench]'

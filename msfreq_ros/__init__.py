@@ -7,10 +7,19 @@ if TYPE_CHECKING:
     from msfreq_ros.core.estimate import Estimate, Status
     from msfreq_ros.core.estimator import Estimator
     from msfreq_ros.notches import Notches
+    from msfreq_ros.ros.forecast import forecast_from_message
     from msfreq_ros.ros.tones import estimate_from_message
 
 __version__ = "0.1.0"
-__all__ = ["Estimate", "Estimator", "Notches", "SettingsError", "Status", "estimate_from_message"]
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "Notches",
+    "SettingsError",
+    "Status",
+    "estimate_from_message",
+    "forecast_from_message",
+]
 
 _HOMES = {
     "Estimate": "core.estimate",
@@ -19,6 +28,7 @@ _HOMES = {
     "SettingsError": "core.errors",
     "Status": "core.estimate",
     "estimate_from_message": "ros.tones",
+    "forecast_from_message": "ros.forecast",
 }
 
 

@@ -27,10 +27,12 @@ from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
-from msfreq_ros.recordings.recording import Recording, too_short
+from msfreq_ros.recordings.recording import Recording, RecordingError, too_short
 
 # Half the node's pace: no controller is waiting, and the tones are followed just as well.
 TICKS_PER_WINDOW = 5
+# A series of the integral needs more: this many for a cycle of the band's top.
+INTEGRALS_PER_CYCLE = 5
 # There are more tones than are listed if this share of the ticks left one out.
 CROWDED = 0.25
 STATUSES = list(Status)
@@ -48,6 +50,7 @@ class Analysis:
     ticks: Floats
     tones: Floats
     rms: float | None
+    integrals: Floats  # rows of time, value and sigma, if they were asked for
     decays: list[Decay]
     has_more_tones: bool  # than the estimates had room for
     overview: Overview | None
@@ -84,6 +87,7 @@ def analyse(
     show_progress: Callable[[float], None],
     ticks_per_window: int = TICKS_PER_WINDOW,
     show_event: Callable[[float, str], None] | None = None,
+    with_integrals: bool = False,
 ) -> Analysis:
     """Run the estimator with the `given` settings, deriving a missing band or window.
 
@@ -94,8 +98,12 @@ def analyse(
     settings = Settings.parse(given | derived)
     watch = _Watch(recording, settings, source, with_overview, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
+    if with_integrals and not source.rate_hz:
+        interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
     for t, y, tick in replay(watch.engine, watch.blocks(show_progress), interval):
         watch.see(t, y, tick, interval)
+        if with_integrals:
+            watch.read_integral()
     return watch.finish(list(derived))
 
 
@@ -122,7 +130,7 @@ class _Watch:
         self._seas, self._interleaving = SeaWatch(), Interleaving()
         self._ticks, self._tones, self._decays = array("d"), array("d"), dict[int, Decay]()
         self._start, self._last, self._duration = math.nan, math.nan, 0.0
-        self._crowded_ticks = 0
+        self._crowded_ticks, self._integrals = 0, array("d")
 
     def blocks(self, show_progress: Callable[[float], None]) -> Iterator[tuple[Floats, Floats]]:
         for batch, share in self._recording.read():
@@ -158,10 +166,16 @@ class _Watch:
         self._duration += float(t[-1] - (self._last if t[0] > self._last - interval else t[0]))
         self._last = float(t[-1])
 
+    def read_integral(self) -> None:
+        if now := self._pipeline.forecast(None):
+            self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
+
     def finish(self, derived: list[str]) -> Analysis:
         counters, ticks = self._pipeline.counters, np.reshape(self._ticks, (-1, 2))
         if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
             raise too_short(usable)
+        if problem := self._pipeline.gravity.error:
+            raise RecordingError(problem)
         for note in filter(None, self._notes(len(ticks))):
             self._recording.note(note)
         return Analysis(
@@ -173,6 +187,7 @@ class _Watch:
             ticks,
             np.reshape(self._tones, (-1, 1 + len(Tone._fields))),
             self._levels.rms,
+            np.reshape(self._integrals, (-1, 3)),
             list(self._decays.values()),
             self._crowded_ticks > CROWDED * len(ticks),
             self._overview,
@@ -185,11 +200,13 @@ class _Watch:
         if self._recording.node_settings or pipeline.timeline.is_remarkable:
             yield pipeline.timeline.description
         yield from (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
+        yield from (pipeline.stuck_warning, pipeline.gravity.warning)
         yield self._obstacles.advice(ticks)
 
     def _offers(self) -> Iterator[Offer | None]:
         yield None if self._settings.wrap else self._wraps.offer()
-        yield self._seas.offer(self._settings.integrate)
+        if not (self._settings.integrate or self._pipeline.gravity.is_weightless_norm):
+            yield self._seas.offer()
         yield self._interleaving.offer()
 
 

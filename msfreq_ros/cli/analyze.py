@@ -34,11 +34,17 @@ OUTPUTS = ("csv", "plot", "write_params")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help=FILE_HELP)
     title = "output; with several files, OUT.csv becomes OUT-FILE.csv"
-    add_flags(parser, title, csv_help="every tick's tones")
+    outputs = add_flags(parser, title, csv_help="every tick's tones")
+    outputs.add_argument(
+        "--integral-csv",
+        type=Path,
+        metavar="OUT",
+        help="with --integrate: every tick's integral, such as the heave, and its sigma",
+    )
 
 
-def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str) -> None:
-    """`compare` takes these too."""
+def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str) -> Any:
+    """`compare` takes these too. Return the group of the outputs."""
     add_selection(parser)
     group = parser.add_argument_group(outputs_title)
     group.add_argument("--json", action="store_true", help="print each result as a line of JSON")
@@ -53,6 +59,7 @@ def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str
     )
     parser.add_argument("--node", metavar="NAME", help="whose section of --params to take")
     add_settings(parser, [*Settings.options(), "rate_hz", *TIMING, "forecast_s", "extra_columns"])
+    return group
 
 
 def gather_values(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -66,6 +73,8 @@ def gather_values(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> int:
     values = gather_values(arguments)
+    if arguments.integral_csv and not values.get("integrate"):
+        raise UsageError("--integral-csv needs an integral. Give --integrate 1 or 2 too.")
     outputs = [_outputs(arguments, number) for number in range(len(arguments.files))]
     inputs = arguments.files + [arguments.params] * bool(arguments.params)
     check_outputs([path for paths in outputs for path in paths.values()], inputs)
@@ -86,7 +95,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _outputs(arguments: argparse.Namespace, number: int) -> dict[str, Path]:
-    paths = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
+    names = *OUTPUTS, "integral_csv"
+    paths = {name: path for name in names if (path := getattr(arguments, name))}
     stems = [file.resolve().stem for file in arguments.files]
     if len(stems) == 1:
         return paths
@@ -106,7 +116,15 @@ def _analyze(
     chosen = selection(arguments, node_values.get("field"), source)
     with open_recording(path, chosen) as recording, progress(path) as show:
         timing, tell = recording.timing(source), print_event if arguments.verbose else None
-        analysis = analyse(recording, given, timing, "plot" in outputs, show, show_event=tell)
+        analysis = analyse(
+            recording,
+            given,
+            timing,
+            "plot" in outputs,
+            show,
+            show_event=tell,
+            with_integrals="integral_csv" in outputs,
+        )
         tones = lasting_tones(analysis)
         further = offer_method(recording, timing, analysis, tones), offer_more_tones(analysis)
         analysis.offers.extend(offer for offer in further if offer)
@@ -125,6 +143,8 @@ def _analyze(
         with writing(output) as partial:
             if name == "csv":
                 report.write_csv(partial, analysis, source.extra_columns)
+            elif name == "integral_csv":
+                report.write_integral_csv(partial, analysis)
             elif name == "write_params":
                 report.write_params(partial, path, recording, analysis.settings, node_values)
             else:

@@ -195,3 +195,8 @@ def write_csv(path: Path, analysis: Analysis, extra: bool) -> None:
             rows = [(int(row[ID]), *row[1:ID], *row[ID + 1 :]) for row in tones]
             for cells in rows or [("",) * len(names)]:
                 writer.writerow((float(time), STATUSES[int(status)], *cells)[: len(names)])
+
+
+def write_integral_csv(path: Path, analysis: Analysis) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([("time_s", "value", "sigma"), *analysis.integrals.tolist()])

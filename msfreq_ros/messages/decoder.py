@@ -11,10 +11,11 @@ import numpy as np
 from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
-from msfreq_ros.messages.field_path import MOST_LISTED, Target, orientation_of, resolve
+from msfreq_ros.messages.field_path import MOST_LISTED, Target, frame_id_of, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
+from msfreq_ros.messages.leveller import Leveller
 from msfreq_ros.messages.schema import PRIMITIVES, Schema
-from msfreq_ros.messages.vectors import ANGLES, UP, Leveller
+from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 from msfreq_ros.messages.wire import Reader, Wire
 
 # The first two bytes of a CDR message name its byte order.
@@ -39,6 +40,7 @@ class Batch(NamedTuple):
     values: Floats
     lost: Ints | int = 0  # messages known to be missing before each
     stamp_field: StampField | None = None
+    is_norm: bool = False  # whether the values are the lengths of a vector
 
     def pieces(self, size: int) -> Iterator["Batch"]:
         if len(self.stamps) <= size:
@@ -52,7 +54,7 @@ class Batch(NamedTuple):
         at, lost = slice(start, stop), self.lost + 0 * self.counts
         values = self.values[self.counts[:start].sum() : self.counts[:stop].sum()]
         columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
-        return Batch(*columns, self.stamp_field)
+        return Batch(*columns, self.stamp_field, self.is_norm)
 
 
 class Decoder:
@@ -76,7 +78,7 @@ class Decoder:
         self.has_header = self.has_stamp and not self._stamp_field
         self._ros1, self._angles = ros1, Unwrapper(TAU if target.derived in ANGLES else None)
         self._other_names: set[bytes] | None = set()
-        self.leveller = Leveller(target.path)
+        self.leveller, self._is_norm = Leveller(target.path), target.derived == NORM
         self._readers = {}
         for preamble, order in BYTE_ORDERS.items():
             wire = Wire(order, cdr=not ros1)
@@ -85,7 +87,7 @@ class Decoder:
                 is_number = self._stamp_field and self._stamp_field.unit
                 read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
             if target.derived == UP:
-                read_value = self._upward(wire, target, *orientation_of(schema, target))
+                read_value = self._upward(wire, schema, target)
             else:
                 read_value = self._by_name(wire, target) if target.key else wire.reader(target)
             self._readers[preamble] = read_stamp, read_value
@@ -126,7 +128,9 @@ class Decoder:
         else:
             counts, samples = np.ones(len(values)), np.array(values, dtype=float)
         samples = self._angles.unwrap(samples)
-        batch = Batch(times, arrivals, counts.astype(int), samples, lost, self._stamp_field)
+        batch = Batch(
+            times, arrivals, counts.astype(int), samples, lost, self._stamp_field, self._is_norm
+        )
         return self._unpacked(batch, messages) if self._fifo and len(samples) else batch
 
     def _unpacked(self, batch: Batch, messages: Sequence[bytes]) -> Batch:
@@ -142,16 +146,16 @@ class Decoder:
         arrivals = batch.arrivals[whole][at] - ages_s
         return Batch(stamps, arrivals, np.ones(len(at), dtype=int), values, lost, field)
 
-    def _upward(
-        self, wire: Wire, vector: Target, quaternion: Target, variance: Target | None
-    ) -> Callable[[bytes], Any]:
-        read_vector, read_quaternion = (
-            wire.parts_reader(vector, 3),
-            wire.parts_reader(quaternion, 4),
-        )
+    def _upward(self, wire: Wire, schema: Schema, vector: Target) -> Callable[[bytes], Any]:
+        quaternion, variance = orientation_of(schema, vector)
+        frame_id = frame_id_of(schema, vector)
+        read_vector = wire.parts_reader(vector, 3)
+        read_quaternion = wire.parts_reader(quaternion, 4)
         read_variance = wire.parts_reader(variance, 1) if variance else lambda _: (0.0,)
-        up = self.leveller.up
-        return lambda data: up(read_vector(data), read_quaternion(data), read_variance(data)[0])
+        read_frame_id = wire.text_reader(frame_id) if frame_id else lambda _: b""
+        return lambda data: self.leveller.up(
+            read_vector(data), read_quaternion(data), read_variance(data)[0], read_frame_id(data)
+        )
 
     def _by_name(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
         read_names, read_array = wire.names_reader(target.names), wire.reader(target)

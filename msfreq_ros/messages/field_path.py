@@ -100,17 +100,34 @@ def resolve(schema: Schema, path: str) -> Target:
 
 def orientation_of(schema: Schema, up: Target) -> tuple[Target, Target | None]:
     """Return the quaternion beside the vector whose upward part is wanted, and its variance."""
-    beside = up.path.rsplit(".", 2)[0] + "." if up.path.count(".") > 1 else ""
+    beside = _parent(up)
     try:
         quaternion = resolve(schema, f"{beside}orientation.yaw")
     except SettingsError:
         raise SettingsError(
             f"field {up.path!r} needs an orientation in the same message, and {schema.name} has "
-            f"none. Take field {up.path.removesuffix(UP)}{NORM}."
+            f"none. Take field {up.path.removesuffix(UP)}{NORM}, if that vector holds gravity."
         ) from None
     with suppress(SettingsError):
         return quaternion, resolve(schema, f"{beside}orientation_covariance[0]")
     return quaternion, None
+
+
+def frame_id_of(schema: Schema, up: Target) -> tuple[Step, ...] | None:
+    """Return the steps to the frame_id in the header beside a vector, if there is one."""
+    with suppress(SettingsError):
+        *outer, header, _, _ = resolve(schema, f"{_parent(up)}header.stamp.sec").steps
+        members = header.member.type
+        assert not isinstance(members, str)
+        for at, member in enumerate(members):
+            if (member.name, member.type, member.length) == ("frame_id", "string", None):
+                return (*outer, header, Step(members[:at], member, None))
+    return None
+
+
+def _parent(up: Target) -> str:
+    """Return the path of the message that holds the vector, with its trailing dot."""
+    return up.path.rsplit(".", 2)[0] + "." if up.path.count(".") > 1 else ""
 
 
 def _by_name(schema: Schema, path: str, steps: list[Step], key: str) -> Target:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.forecast import Forecast
+from msfreq_ros.messages.gravity import GravityCheck
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
 
@@ -31,14 +33,6 @@ def check_sample_rate(settings: Settings, rate_hz: float) -> None:
     Engine(settings).push(np.arange(FEWEST_SAMPLES) / rate_hz, np.zeros(FEWEST_SAMPLES))
 
 
-class Readings(NamedTuple):
-    """What a tick gives beside its estimate. Each is None until enough has been seen."""
-
-    rms: float | None = None
-    integral: float | None = None
-    forecast: tuple[Floats, ...] | None = None  # times, values and sigmas
-
-
 class Pipeline:
     def __init__(self, settings: Settings, source: NodeSettings) -> None:
         if source.sample_rate_hz:
@@ -47,6 +41,7 @@ class Pipeline:
         self._expected_hz = source.sample_rate_hz
         self.timeline = Timeline(source, settings.top_hz, settings.wrap)
         self.estimator = Engine(settings)
+        self.gravity = GravityCheck(settings)
         self._version = 0
 
     @property
@@ -91,10 +86,20 @@ class Pipeline:
             return None
         return f"Dropped {self.timeline.strays} samples whose stamps leapt away and came back."
 
+    @property
+    def stuck_warning(self) -> str | None:
+        if not (stuck := self.estimator.counters.samples_stuck):
+            return None
+        return (
+            f"The sensor was frozen or sent zeros for {stuck} samples, which are rejected. "
+            "Check its link and its driver."
+        )
+
     def place(self, batch: Batch) -> Iterator[tuple[Floats, Floats]]:
         """Yield the batch's samples with their times. Push each block before taking the next."""
         for block in self.timeline.place(batch):
             self._follow_timeline()
+            self.gravity.add(*block, batch.is_norm)
             yield block
 
     def flush(self) -> tuple[Floats, Floats]:
@@ -105,6 +110,8 @@ class Pipeline:
 
     def tick(self) -> Tick:
         tick, lead = self.estimator.tick(), self.timeline.clock.lead
+        if self.gravity.error:
+            tick = Tick(assemble(tick.estimate.time, Status.NO_SIGNAL))
         if not lead:
             return tick
         return tick._replace(estimate=replace(tick.estimate, time=tick.estimate.time + lead))
@@ -114,12 +121,14 @@ class Pipeline:
         lead = self.timeline.clock.lead
         return [Event(time + lead, reason) for time, reason in self.estimator.take_events()]
 
-    def readings(self, forecast_s: float | None) -> Readings:
-        """The integral is the forecast for the newest sample, so one solution serves both."""
-        rms, integrates = self.estimator.rms(), bool(self._settings.integrate)
-        readings = Readings(rms if math.isfinite(rms) else None)
-        if not (forecast_s or integrates):
-            return readings
+    def rms(self) -> float | None:
+        rms = math.nan if self.gravity.error else self.estimator.rms()
+        return rms if math.isfinite(rms) else None
+
+    def forecast(self, forecast_s: float | None) -> Forecast | None:
+        """Without `forecast_s` it is of the newest sample alone, which gives the integral now."""
+        if self.gravity.error or not (forecast_s or self._settings.integrate):
+            return None
         ahead = np.zeros(1)
         if forecast_s:
             rows = np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROWS)
@@ -127,17 +136,13 @@ class Pipeline:
         t = self.estimator.tick().estimate.time + ahead
         values, sigmas = self.estimator.forecast(t)
         if not np.isfinite(sigmas).all():
-            return readings
-        forecast = t[1:] + self.timeline.clock.lead, values[1:], sigmas[1:]
-        return readings._replace(
-            integral=float(values[0]) if integrates else None,
-            forecast=forecast if forecast_s else None,
-        )
+            return None
+        return Forecast(t + self.timeline.clock.lead, values, sigmas)
 
     def reset(self) -> None:
         """Forget the samples, and every decision about their timing."""
         self.timeline.reset()
-        self._settings = self._given
+        self._settings, self.gravity = self._given, GravityCheck(self._given)
         self.estimator.reset()
         self.estimator.restart(self._given, "it was reset")
         self.estimator.forget_rate()

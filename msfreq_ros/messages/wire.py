@@ -76,6 +76,16 @@ class Wire:
 
         return read_names
 
+    def text_reader(self, steps: Sequence[Step]) -> Callable[[bytes], bytes]:
+        """Return a function from a message to the string that the steps lead to."""
+        skips = self._seek(steps)
+
+        def read_text(data: bytes) -> bytes:
+            start, size = self._count(data, _run(skips, data, PREAMBLE * self._cdr))
+            return data[start : start + size].rstrip(b"\0")
+
+        return read_text
+
     def _numbers(self, steps: Sequence[Step], codes: str) -> Callable[[bytes], tuple[float, ...]]:
         skips = _merged([*self._seek(steps), self._fixed(struct.calcsize(codes[0]), 0)])
         unpack, start = struct.Struct(self._order + codes).unpack_from, PREAMBLE * self._cdr

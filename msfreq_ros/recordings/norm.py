@@ -52,7 +52,7 @@ def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Re
         samples = _lengths([_samples(part) for part in parts])
         while block := list(islice(samples, BLOCK)):
             t, y, shares = np.transpose(block)
-            yield plain_batch(t, y), float(shares[-1])
+            yield plain_batch(t, y)._replace(is_norm=True), float(shares[-1])
         for part in parts:
             for note in part.notes:
                 recording.note(note)

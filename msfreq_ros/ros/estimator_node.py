@@ -15,7 +15,7 @@ from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, Readings, check_sample_rate
+from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
@@ -81,12 +81,12 @@ class EstimatorNode(Node):
         return super().declare_parameters(namespace, parameters, ignore_override)
 
     def _tick(self) -> None:
-        readings = Readings()
+        rms = forecast = None
         if self._monitor:
             self._monitor.receive()
             self._latest = self._monitor.tick()
-            readings = self._monitor.take_readings(self._forecast_s)
-        self._outputs.publish(self._latest, readings)
+            rms, forecast = self._monitor.rms(), self._monitor.take_forecast(self._forecast_s)
+        self._outputs.publish(self._latest, rms, forecast)
         self._health.note("status", f"Status: {self._latest.estimate.status}", OK)
 
     def _receive(self) -> None:

@@ -10,7 +10,8 @@ from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import Pipeline, Readings
+from msfreq_ros.messages.forecast import Forecast
+from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.signal_input import SignalInput
@@ -24,6 +25,7 @@ TOLERATED_SHARE = 0.005
 SUBJECTS = (
     *("input", "timing", "signal", "clock", "rate", "publishers"),
     *("count", "strays", "rejected", "lost", "reset", "obstacle", "orientation", "identity"),
+    *("up", "gravity", "unit", "stuck"),
 )
 UNNUMBERED = (
     "This middleware gives no sequence numbers, so time_source count cannot see lost messages, and "
@@ -41,6 +43,7 @@ class Monitor:
         self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
         self.samples, self._clock = Progress(), Progress()
         self._rejections, self._losses, self._strays = Incidents(), Incidents(), Incidents()
+        self._stuck = Incidents()
         self._received = self._resets = self._forecast_at = 0
         self._stale = False
         self._obstacle: str | None = None
@@ -103,12 +106,13 @@ class Monitor:
         self._obstacle = tick.obstacle
         return tick
 
-    def take_readings(self, forecast_s: float | None) -> Readings:
-        """A forecast is given only once for the same samples."""
+    def rms(self) -> float | None:
+        return None if self._stale else self._pipeline.rms()
+
+    def take_forecast(self, forecast_s: float | None) -> Forecast | None:
+        """A forecast, and so the integral, is given only once for the same samples."""
         accepted, self._forecast_at = self._forecast_at, self._accepted()
-        if self._stale:
-            return Readings()
-        return self._pipeline.readings(forecast_s if accepted < self._forecast_at else None)
+        return self._pipeline.forecast(forecast_s) if accepted < self._forecast_at else None
 
     def reset(self) -> None:
         self._pipeline.reset()
@@ -132,17 +136,18 @@ class Monitor:
         note("count", UNNUMBERED if self._counts_blindly() else None)
         strays = self._strays.recent(self._pipeline.timeline.strays)
         note("strays", self._pipeline.stray_warning if strays else None)
+        stuck = self._stuck.recent(counters.samples_stuck)
+        note("stuck", self._pipeline.stuck_warning if stuck else None)
+        unusable = counters.samples_rejected - counters.samples_stuck
         rejected = (
-            f"{counters.samples_rejected} samples rejected: NaN or infinite, missing from a short "
+            f"{unusable} samples rejected: NaN or infinite, missing from a short "
             "array, spikes, or not later than the one before."
         )
-        recent = self._rejections.recent(counters.samples_rejected, max(tolerated, 1))
+        recent = self._rejections.recent(unusable, max(tolerated, 1))
         note("rejected", rejected if recent else None)
         lost = f"{counters.samples_lost} samples lost: dropped under overload, or never sent."
         note("lost", lost if self._losses.recent(counters.samples_lost, tolerated) else None)
-        leveller = self.input.leveller
-        note("orientation", leveller.error if leveller else None, ERROR)
-        note("identity", leveller.warning if leveller else None)
+        self._review_gravity()
         note("obstacle", self._obstacle)
         note("clock", self._clock_problem())
 
@@ -150,6 +155,14 @@ class Monitor:
         self.input.close()
         for subject in SUBJECTS:
             self._health.note(subject, None)
+
+    def _review_gravity(self) -> None:
+        note, leveller = self._health.note, self.input.leveller
+        note("orientation", leveller.error if leveller else None, ERROR)
+        note("identity", leveller.warning if leveller else None)
+        note("up", leveller.description if leveller else None, OK)
+        note("gravity", self._pipeline.gravity.error, ERROR)
+        note("unit", self._pipeline.gravity.warning)
 
     def _counts_blindly(self) -> bool:
         return self._pipeline.timeline.clock.source == "count" and self.input.numbered is False

@@ -8,12 +8,12 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import Readings
+from msfreq_ros.messages.forecast import Forecast
 from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.ros.tones import estimate_to_message, table_to_message
+from msfreq_ros.ros.forecast import forecast_to_message
+from msfreq_ros.ros.tones import estimate_to_message
 
 DEPTH = 10
-FORECAST_COLUMNS = ("time_s", "value", "sigma")
 
 
 class Outputs:
@@ -38,11 +38,10 @@ class Outputs:
         )
         self._extra_columns = source.extra_columns
 
-    def publish(self, tick: Tick, readings: Readings) -> None:
+    def publish(self, tick: Tick, rms: float | None, forecast: Forecast | None) -> None:
         estimate = tick.estimate
-        rms, integral, forecast = readings
-        if self._integral and integral is not None:
-            self._integral.publish(Float64(data=integral))
+        if self._integral and forecast:
+            self._integral.publish(Float64(data=float(forecast.values[0])))
         if rms is not None:
             self._rms.publish(Float64(data=rms))
         if estimate.locked:
@@ -52,8 +51,7 @@ class Outputs:
         if self._shaft and estimate.shaft_hz is not None:
             self._shaft.publish(Float64(data=estimate.shaft_hz))
         if self._forecast and forecast:
-            label = f"forecast time_s={float(estimate.time)!r}"
-            self._forecast.publish(table_to_message(label, FORECAST_COLUMNS, forecast))
+            self._forecast.publish(forecast_to_message(forecast))
         self._tones.publish(estimate_to_message(estimate, self._extra_columns))
         self._statuses.publish(String(data=estimate.status.value))
 

@@ -10,8 +10,8 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import parse_path
+from msfreq_ros.messages.leveller import Leveller
 from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.vectors import Leveller
 from msfreq_ros.ros.inbox import DEPTH, Inbox, Letter
 from msfreq_ros.ros.message_types import describe, load_type
 from msfreq_ros.ros.sim_clock import KEPT_S, SimClock
@@ -108,7 +108,7 @@ class SignalInput:
             return "Its publisher is best effort; set reliable to false."
         if self._source and (missing := self._source[1].missing_name):
             return missing
-        return "Its publisher sends nothing, or nothing with a finite value and a rising time."
+        return "Its publisher sends nothing, or nothing with a new, finite value and a rising time."
 
     def take(self, needs_arrivals: bool) -> Batch | None:
         """Return the messages that have come, if any."""

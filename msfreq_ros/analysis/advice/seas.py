@@ -13,6 +13,7 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.integration.floor import Split, split_spectrum
+from msfreq_ros.messages.gravity import GRAVITY, TOLERANCE
 
 # The start of a recording is decimated to this step, up to this length.
 STEP_S = 0.25
@@ -26,7 +27,6 @@ SEAS = {"min_hz": 0.04, "max_hz": 0.8, "window_s": 300.0}
 TAIL, STEEPEST_TAIL = (1.4, 2.4), 3.0
 # A sea is all but Gaussian, with a kurtosis of 3. Far more is a few bumps.
 MOST_KURTOSIS = 12.0
-GRAVITY, TOLERANCE = 9.81, 0.1
 
 
 class Sea(NamedTuple):
@@ -79,14 +79,10 @@ class SeaWatch:
             return None
         return Sea(peak_hz, series.span, _has_flat_tail(split, peak_hz))
 
-    def offer(self, integrate: int) -> Offer | None:
-        if integrate == 2 and _is_near(self.mean, 1):
-            return Offer(
-                "The mean is 1, as of an acceleration in g. If so, multiply heights by 9.81.", {}
-            )
-        if integrate or not (sea := self.sea(2)):
+    def offer(self) -> Offer | None:
+        if not (sea := self.sea(2)):
             return None
-        if not (sea.has_flat_tail or _is_near(self.mean, GRAVITY)):
+        if not (sea.has_flat_tail or abs(abs(self.mean) / GRAVITY - 1) < TOLERANCE):
             return None
         return Offer(
             "This looks like a sea's acceleration, whose peak is not the waves'. For their period, "
@@ -99,7 +95,3 @@ def _has_flat_tail(split: Split, peak_hz: float) -> bool:
     near, far = np.interp(np.multiply(TAIL, peak_hz), split.hz, split.level)
     is_flat = near < far * (TAIL[1] / TAIL[0]) ** STEEPEST_TAIL
     return bool(is_flat and far > PROMINENCE * split.floor)
-
-
-def _is_near(mean: float, gravity: float) -> bool:
-    return abs(abs(mean) / gravity - 1) < TOLERANCE

@@ -97,8 +97,8 @@ class Bag:
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
             if problem := decoder.missing_name or decoder.leveller.error:
                 raise RecordingError(problem)
-            if decoder.leveller.warning:
-                recording.note(decoder.leveller.warning)
+            for note in filter(None, (decoder.leveller.description, decoder.leveller.warning)):
+                recording.note(note)
             if not done:
                 raise RecordingError(
                     f"The bag declares {topic.messages} messages on {topic.name}, but none can be "

@@ -1,0 +1,43 @@
+"""A forecast at evenly spaced times, and the smooth curve through it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msfreq_ros.core.numerics.arrays import Floats
+
+# `at` reaches this share of a step beyond either end, for rounding and for clocks that differ.
+MARGIN_STEPS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The first of the `times` is the newest sample's."""
+
+    times: Floats
+    values: Floats
+    sigmas: Floats
+
+    def at(self, t: ArrayLike) -> tuple[Any, Any, Any]:
+        """Return the value, its rate and its sigma, each in the shape of `t`.
+
+        Outside the forecast's times, the value stands still and sigma is infinite.
+        """
+        elapsed, knots = np.asarray(t, dtype=float) - self.times[0], self._curve.x
+        margin = MARGIN_STEPS * knots[1]
+        nearest = np.clip(elapsed, -margin, knots[-1] + margin)
+        is_inside = nearest == elapsed
+        rate = np.where(is_inside, self._curve(nearest, 1), 0.0)
+        sigma = np.where(is_inside, np.interp(nearest, knots, self.sigmas), math.inf)
+        return self._curve(nearest)[()], rate[()], sigma[()]
+
+    @cached_property
+    def _curve(self) -> Any:
+        from scipy.interpolate import CubicSpline  # slow to import, and only readers need it
+
+        span = self.times[-1] - self.times[0]
+        return CubicSpline(np.linspace(0, span, len(self.times)), self.values)

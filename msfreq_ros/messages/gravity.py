@@ -1,0 +1,69 @@
+"""What the gravity in a signal tells of it. The node and the commands share these checks."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.intake import are_usable
+
+GRAVITY = 9.81
+# A level within this share of gravity is taken for it.
+TOLERANCE = 0.15
+# The signal is judged by so many values from its last window, once it has the fewest.
+MAX_VALUES = 1000
+MIN_VALUES = 100
+# Without gravity, the quartiles of a vector's length are 0.6 of its median apart, or more.
+MAX_LENGTH_SPREAD = 0.4
+
+
+def is_gravity(size: float) -> bool:
+    """Whether an acceleration is about 1 g, in g or in m/s^2."""
+    return abs(size - 1) < TOLERANCE or abs(size / GRAVITY - 1) < TOLERANCE
+
+
+class GravityCheck:
+    def __init__(self, settings: Settings) -> None:
+        self._integrate, self._interval = settings.integrate, settings.horizon / MAX_VALUES
+        self._values: deque[float] = deque(maxlen=MAX_VALUES)
+        self._slot = math.nan
+        self._is_norm = self._had_gravity = False
+
+    def add(self, t: Floats, y: Floats, is_norm: bool) -> None:
+        """`is_norm` says that the values are a vector's lengths."""
+        if not (is_norm or self._integrate == 2):
+            return
+        usable = are_usable(t, y) & (y != 0)  # some drivers send zeros for no reading
+        slots = np.append(self._slot, t[usable] // self._interval)
+        self._values.extend(y[usable][slots[1:] != slots[:-1]].tolist())
+        self._slot, self._is_norm = slots[-1], is_norm
+        if self.is_weightless_norm:
+            low, median, high = np.quantile(self._values, (0.25, 0.5, 0.75))
+            self._had_gravity = median > 1 - TOLERANCE and high - low < MAX_LENGTH_SPREAD * median
+
+    @property
+    def is_weightless_norm(self) -> bool:
+        """Whether the values are the lengths of a vector that has never held gravity."""
+        return self._is_norm and not self._had_gravity and len(self._values) >= MIN_VALUES
+
+    @property
+    def error(self) -> str | None:
+        if not (self._integrate and self.is_weightless_norm):
+            return None
+        return (
+            "This vector holds no gravity, so its length does not tell up from down and cannot be "
+            "integrated. Take its upward part (.up) or its vertical axis, or let the driver keep "
+            "gravity in the signal."
+        )
+
+    @property
+    def warning(self) -> str | None:
+        is_judged = self._integrate == 2 and len(self._values) >= MIN_VALUES
+        if not (is_judged and abs(abs(np.median(self._values)) - 1) < TOLERANCE):
+            return None
+        return (
+            "The signal's level is 1, as of an acceleration in g. If so, multiply heights by "
+            f"{GRAVITY}, or let the driver send m/s^2."
+        )

@@ -1,0 +1,127 @@
+"""The upward part of an acceleration, whatever frame the orientation beside it refers to.
+
+Turned into that frame, the acceleration's mean is gravity's reaction, and so points up. Only where
+the driver has removed gravity must the frame be trusted.
+"""
+
+import math
+from collections.abc import Sequence
+
+from msfreq_ros.messages.gravity import is_gravity
+from msfreq_ros.messages.vectors import NORM, UP
+
+Vector = tuple[float, float, float]
+
+# A quaternion's squared length is this near to 1, however it was rounded, or it is no rotation.
+ROTATION_TOLERANCE = 0.2
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
+# REP 145 ends the frame_id of a north-east-down orientation with this.
+NED_SUFFIX = b"_ned"
+# No acceleration is this large, in any unit. One such glitch would own the mean for good.
+MAX_ACCELERATION = 1e3
+# The frame has changed once so many samples in a row hold less than half of gravity along the mean.
+MAX_STRAYS = 50
+# In the log, up is said to be along the frame's z axis if the cosine between them exceeds this.
+ALONG_AXIS = math.cos(math.radians(10))
+
+
+class Leveller:
+    """Takes vectors' upward parts, and remembers what it has learnt of the sensor."""
+
+    def __init__(self, path: str) -> None:
+        self._vector_path = path.removesuffix(UP)
+        self._flaw: str | None = None  # of the latest orientation
+        self._has_turned = self._is_ned = False
+        self._messages = self._with_gravity = 0
+        self._mean: Vector = (0.0, 0.0, 0.0)
+        self._averaged = self._strays = 0
+
+    @property
+    def error(self) -> str | None:
+        """Why no upward part could be taken yet, if none could."""
+        if self._averaged or not self._flaw:
+            return None
+        return (
+            f"The sensor gives no orientation: {self._flaw}. Take {self._other_field}, "
+            "or run an orientation filter such as imu_filter_madgwick."
+        )
+
+    @property
+    def warning(self) -> str | None:
+        if self._has_turned or not self._averaged:
+            return None
+        return (
+            "The orientation is always the identity, so up does not follow the sensor's tilt. "
+            f"If the driver does not set it, take {self._other_field}."
+        )
+
+    @property
+    def description(self) -> str | None:
+        """Which way is up, and how that is known."""
+        if not self._averaged:
+            return None
+        size = math.hypot(*self._mean)
+        if not is_gravity(size):
+            frame = "north-east-down, as" if self._is_ned else "east-north-up, as nothing in"
+            return (
+                "The signal holds no gravity to show which way is up. The orientation is taken to "
+                f"be {frame} the frame_id ends in _ned."
+            )
+        if abs(self._mean[2]) < ALONG_AXIS * size:
+            return "Gravity shows which way is up; the orientation's frame is not level."
+        axis = "+z, as in east-north-up" if self._mean[2] > 0 else "-z, as in north-east-down"
+        return f"Gravity shows that up is the orientation frame's {axis}."
+
+    def up(
+        self, vector: Sequence[float], quaternion: Sequence[float], variance: float, frame_id: bytes
+    ) -> float:
+        """`variance` is the orientation's first, which is -1 where there is none (REP 145)."""
+        length = math.hypot(*vector)
+        self._messages += 1
+        self._with_gravity += is_gravity(length)
+        if variance == -1:
+            self._flaw = "its covariance is -1"
+            return math.nan
+        if not abs(sum(part * part for part in quaternion) - 1) < ROTATION_TOLERANCE:
+            self._flaw = "its quaternion is no rotation"
+            return math.nan
+        self._has_turned = self._has_turned or tuple(quaternion) != IDENTITY
+        self._is_ned = frame_id.endswith(NED_SUFFIX)
+        world = _rotated(vector, quaternion)
+        if 0 < length < MAX_ACCELERATION:
+            self._average(world)
+        size = math.hypot(*self._mean)
+        if is_gravity(size):
+            return _dot(world, self._mean) / size
+        return -world[2] if self._is_ned else world[2]
+
+    @property
+    def _other_field(self) -> str:
+        if self._with_gravity > self._messages / 2:
+            return f"field {self._vector_path}{NORM}"
+        return f"field {self._vector_path}z if the sensor stays level"
+
+    def _average(self, world: Vector) -> None:
+        """An orientation filter that starts up, or a simulator that is reset, changes the frame."""
+        size = math.hypot(*self._mean)
+        is_stray = is_gravity(size) and _dot(world, self._mean) < size * size / 2
+        if is_stray and self._strays < MAX_STRAYS:
+            self._strays += 1
+            return
+        if self._strays == MAX_STRAYS:
+            self._averaged = 0
+        self._strays = 0
+        self._averaged += 1
+        x, y, z = (m + (w - m) / self._averaged for m, w in zip(self._mean, world, strict=True))
+        self._mean = x, y, z
+
+
+def _dot(first: Vector, second: Vector) -> float:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+
+
+def _rotated(vector: Sequence[float], quaternion: Sequence[float]) -> Vector:
+    (a, b, c), (x, y, z, w) = vector, quaternion
+    scale = 2 / (x * x + y * y + z * z + w * w)
+    p, q, r = scale * (y * c - z * b), scale * (z * a - x * c), scale * (x * b - y * a)
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
