@@ -2,27 +2,35 @@
 
 from collections.abc import Iterator
 
+import buoys
+import events
 import numpy as np
 from cost import timed
+from real import DATA
 from scipy import signal
 from tables import print_table
 from voyages import BAND, Voyage, voyage
 
 from msfreq_ros import Estimator
-from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
+from msfreq_ros.core.numerics.arrays import TAU, Bools, Floats, rms
 
 VOYAGES, SETTLED_S, TICK_S = 24, 400, 11
+EVENT_VOYAGES = 10
 AHEAD_S = np.array([0, 1, 2, 4])
 
 
-def fixed_filter(v: Voyage) -> float:
-    """Return the error of s^2 / (s^2 + 1.4 w s + w^2)^2, at the best w in hindsight."""
+def fixed_errors(v: Voyage, scored: Bools) -> Floats:
+    """Return the errors of s^2 / (s^2 + 1.4 w s + w^2)^2, at the best w in hindsight."""
     errors, y = [], v.acceleration - v.acceleration[: 100 * v.rate_hz].mean()
     for omega in TAU * np.geomspace(0.003, 0.04, 12):
         poles = np.tile(np.roots([1, np.sqrt(2) * omega, omega**2]), 2)
         sections = signal.zpk2sos(*signal.bilinear_zpk([0, 0], poles, 1, v.rate_hz))
-        errors.append(rms((signal.sosfilt(sections, y) - v.heave)[v.t > SETTLED_S]))
-    return min(errors)
+        errors.append(signal.sosfilt(sections, y) - v.heave)
+    return min(errors, key=lambda error: rms(error[scored]))
+
+
+def fixed_filter(v: Voyage) -> float:
+    return rms(fixed_errors(v, v.t > SETTLED_S)[v.t > SETTLED_S])
 
 
 def ticks(v: Voyage, y: Floats, integrate: int) -> Iterator[tuple[Estimator, int]]:
@@ -50,6 +58,29 @@ def heave_rows(voyages: list[Voyage]) -> Iterator[list[object]]:
         yield [name, f"{np.median(error):.0%}", f"{error.max():.0%}", f"{share:.0%}"]
     fixed = [fixed_filter(v) / v.heave.std() for v in voyages]
     yield ["Fixed filter, now", f"{np.median(fixed):.0%}", f"{max(fixed):.0%}", "no sigma"]
+
+
+def event_rows() -> Iterator[list[object]]:
+    for event in events.EVENTS:
+        voyages = [event(number) for number in range(EVENT_VOYAGES)]
+        errors, sigmas = np.swapaxes([events.watch(v) for v in voyages], 0, 1)
+        scored = (voyages[0].t > 200) & (voyages[0].t < events.WATCHED_S[-1])
+        fixed = max(np.abs(fixed_errors(v, scored)[events.WATCHED]).max() for v in voyages)
+        name, misled = event.__name__.replace("_", " "), events.misled(errors, sigmas)
+        yield [name.capitalize(), f"{errors.max():.2f}", f"{fixed:.2f}", f"{misled:.1%}"]
+
+
+def buoy_rows() -> Iterator[list[object]]:
+    for path in sorted(DATA.glob("buoy_gnss_*.csv")):
+        yield [path.name, *(f"{share:.0%}" for share in buoys.score(path))]
+
+
+def following_sea_row(period_s: float) -> list[object]:
+    heights: list[float] = []
+    for v in (voyage(number, 2, 1 / period_s) for number in range(EVENT_VOYAGES)):
+        for estimator, newest in ticks(v, v.acceleration, 2):
+            heights.append(estimator.rms() / v.heave[newest - 300 * v.rate_hz : newest].std())
+    return [period_s, f"{np.median(heights):.0%}"]
 
 
 def sea_row(name: str, voyages: list[Voyage], integrate: int) -> list[object]:
@@ -94,12 +125,19 @@ def main() -> None:
     voyages = [voyage(number) for number in range(VOYAGES)]
     headings = ["Heave", "Error, median voyage", "Worst voyage", "Within 2 sigma"]
     print_table("Heave from an IMU, over its standard deviation", headings, heave_rows(voyages))
+    headings = ["Event", "Worst error, m", "The fixed filter's, m", "Ticks misled"]
+    print_table("The minute after something new", headings, event_rows())
+    headings = ["Buoy", "Error", "The unit's own", "Within 2 sigma", "Least height"]
+    print_table("Real buoys", headings, buoy_rows())
+    headings = ["Encounter period, s", "Height over the true one"]
+    print_table("Following seas", headings, map(following_sea_row, (16, 20, 26)))
     rows = sea_row("The IMU", voyages, 2), sea_row("True heave", voyages, 0)
     print_table("The sea", ["From", "Peak within 15 %", "Error of rms, 90th percentile"], rows)
     harbours = (voyage(number, height=0) for number in range(VOYAGES))
     calm = [e.estimate().locked for v in harbours for e, _ in ticks(v, v.acceleration, 2)]
     row = f"{np.mean(calm):.1%}", np.median([turn_s(number) for number in range(VOYAGES)])
     print_table("Harbours and turns", ["Locked in harbour", "Halfway after a turn, s"], [row])
-    by_rate = {v.rate_hz: v for v in voyages}
     headings = ["IMU", "Tick, ms", "Over a tick on displacement"]
-    print_table("With a forecast", headings, (cost_row(by_rate[r]) for r in sorted(by_rate)))
+    print_table(
+        "With a forecast", headings, (cost_row(voyage(0, rate_hz=r)) for r in (10, 50, 200))
+    )

@@ -20,10 +20,16 @@ class Voyage(NamedTuple):
     peak_hz: float
 
 
-def voyage(number: int, height: float | None = None, peak_hz: float | None = None) -> Voyage:
+def voyage(
+    number: int,
+    height: float | None = None,
+    peak_hz: float | None = None,
+    rate_hz: int | None = None,
+) -> Voyage:
     """A JONSWAP sea of this significant height, under a hull that does not follow short waves."""
     rng = np.random.default_rng([22, number])
     rate, peak_hz = int(rng.choice([10, 20, 50])), peak_hz or 1 / rng.uniform(5, 13)
+    rate = rate_hz or rate
     t, hz = np.arange(SECONDS * rate) / rate, np.fft.rfftfreq(2 * SECONDS * rate, 1 / rate)[1:]
     boost = rng.uniform(2, 5) ** np.exp(-0.5 * ((hz / peak_hz - 1) / 0.08) ** 2)
     density = hz**-5 * np.exp(-1.25 * (peak_hz / hz) ** 4) * boost

@@ -54,7 +54,8 @@ def sail(seed: int) -> Voyage:
     turning = np.pad((hull[:-1].inv() * hull[1:]).as_rotvec() * RATE_HZ, ((1, 0), (0, 0)), "edge")
     turning += rng.normal(0, GYRO_BIAS, 3) + rng.normal(0, GYRO_NOISE, turning.shape)
 
-    attitude_filter = VQF(1 / RATE_HZ, tauAcc=ATTITUDE_TIME_CONSTANT_S)
+    # A hull turns so slowly that VQF would take it to be at rest, and its roll for the gyro's bias.
+    attitude_filter = VQF(1 / RATE_HZ, tauAcc=ATTITUDE_TIME_CONSTANT_S, restBiasEstEnabled=False)
     w_first = attitude_filter.updateBatch(*map(np.ascontiguousarray, (turning, felt)))["quat6D"]
     sheave = (centre + hull.apply(SHEAVE_PLACE))[:, 2] - SHEAVE_PLACE[2]
     return Voyage(t, sheave, felt, Rotation.from_quat(np.roll(w_first, -1, axis=1)))

@@ -42,6 +42,36 @@ def test_the_derived_band_is_the_seas_and_the_height_is_printed(analyze, tmp_pat
     assert "integral" in (tmp_path / "sea.svg").read_text()
 
 
+def test_the_integral_is_written_for_each_tick_that_has_one(analyze, tmp_path):
+    v = voyage(2, height=2, rate_hz=10)
+    path = save_table(tmp_path / "sea.csv", t=v.t[:1300], a=v.acceleration[:1300])
+    flags = "--min-hz", 0.04, "--max-hz", 0.4, "--window-s", 300, "--integral-csv", "heave.csv"
+    assert "Give --integrate" in analyze(path, *flags)[2]
+    assert analyze(path, *flags, "--integrate", 2)[0] == 0
+    heading, *rows = (tmp_path / "heave.csv").read_text().splitlines()
+    t, heave, sigma = np.loadtxt(rows, delimiter=",").T
+    assert heading == "time_s,value,sigma"
+    np.testing.assert_allclose([t[0], t[-1], np.diff(t).max()], [100, 129.9, 0.5], rtol=0.02)
+    assert (np.abs(heave - np.interp(t, v.t, v.heave)) < np.minimum(4 * sigma, 0.25)).all()
+
+
+def test_a_length_without_gravity_is_neither_integrated_nor_offered_for_it(analyze, tmp_path):
+    v = voyage(2, height=2, rate_hz=10)
+    path = save_table(tmp_path / "sea.csv", t=v.t, x=0 * v.t, z=v.acceleration - 9.81)
+    flags = "--field", "norm(x,z)", "--min-hz", 0.04, "--max-hz", 0.4, "--window-s", 300
+    status, _, error = analyze(path, *flags, "--integrate", 2)
+    assert (status, "no gravity" in error) == (2, True)
+    assert "--integrate" not in analyze(path, *flags)[1]
+
+
+def test_zeros_and_an_acceleration_in_g_are_noted(analyze, tmp_path):
+    v = voyage(2, height=2, rate_hz=10)
+    path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration / 9.81 * (v.t // 1 != 200))
+    out = analyze(path, "--min-hz", 0.04, "--max-hz", 0.4, "--window-s", 300, "--integrate", 2)[1]
+    assert "frozen or sent zeros for 10 samples" in out
+    assert "an acceleration in g" in out
+
+
 @needs_recordings
 def test_a_real_buoy_agrees_with_the_moored_one_nearby(analyze):
     flags = "--field", "norm(2,3,4)", "--integrate", 2, "--json"

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import distance_transform_cdt
 
@@ -21,6 +22,7 @@ FADE = 0.05
 # A gap is an interval of more than so many periods. Up to so many steps, it is bridged.
 GAP_PERIODS = 2.5
 MAX_BRIDGED_STEPS = 2
+BRIDGE_POINTS = 8
 
 
 def averaging_gain(hz: Floats, step: float, factor: int) -> Floats:
@@ -97,16 +99,15 @@ def _detrended(values: Floats, is_known: Bools) -> Floats:
 
 
 def _bridged(t: Floats, y: Floats, gaps: Ints, period: float, count: int) -> tuple[Floats, Floats]:
-    """Span each gap by the line between the means of `count` samples on either side.
+    """Span each gap by the parabola through `count` samples on either side of it.
 
     A line between the two nearest samples would hold an engine's vibration for the whole gap.
     """
     if not len(gaps):
         return t, y
-    before = np.maximum(gaps[:, None] - np.arange(count), 0)
-    after = np.minimum(gaps[:, None] + 1 + np.arange(count), len(t) - 1)
-    t0, t1, y0, y1 = (column[side].mean(axis=1) for column in (t, y) for side in (before, after))
-    ends = np.array((t[gaps] + period, t[gaps + 1] - period))
-    values = y0 + (y1 - y0) * (ends - t0) / (t1 - t0)
-    places = np.repeat(gaps + 1, 2)
-    return np.insert(t, places, ends.T.ravel()), np.insert(y, places, values.T.ravel())
+    around = np.clip(gaps[:, None] + np.arange(1 - count, count + 1), 0, len(t) - 1)
+    within = np.linspace(t[gaps] + period, t[gaps + 1] - period, BRIDGE_POINTS, axis=1)
+    known, wanted = (polyvander((x - t[gaps, None]) / period, 2) for x in (t[around], within))
+    values = wanted @ (np.linalg.pinv(known) @ y[around][:, :, None])
+    places = np.repeat(gaps + 1, BRIDGE_POINTS)
+    return np.insert(t, places, within.ravel()), np.insert(y, places, values.ravel())

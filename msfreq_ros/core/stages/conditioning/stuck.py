@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from itertools import pairwise
-from statistics import fmean, median
+from statistics import fmean
 
 import numpy as np
 
@@ -15,8 +15,8 @@ CONTEXT_SAMPLES = 17
 FAULT_CHANCE = 1e-6
 # A sensor that repeats a value more readily than this is coarse and at rest, and proves nothing.
 MAX_REPEAT_CHANCE = 0.5
-# A zero is a fault at once if the signal was this many of its own deviations away from zero.
-ZERO_DEVIATIONS = 5.0
+# A zero is a fault at once if the signal was this many times its own range away from zero.
+ZERO_RANGES = 2.0
 
 
 class StuckFilter:
@@ -71,7 +71,5 @@ class StuckFilter:
     def _is_far_from_zero(self) -> bool:
         if len(self._context) < CONTEXT_SAMPLES:
             return False
-        centre = median(self._context)
-        deviations = [abs(value - centre) for value in self._context]
-        count = min(filter(None, deviations), default=abs(centre))
-        return abs(centre) > ZERO_DEVIATIONS * max(median(deviations), count)
+        low, high = min(self._context), max(self._context)
+        return high > low and max(low, -high) > ZERO_RANGES * (high - low)

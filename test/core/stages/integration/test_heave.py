@@ -1,6 +1,8 @@
+import buoys
+import events
 import numpy as np
 import pytest
-from support.signals import needs_recordings, recording, rms, track
+from support.signals import DATA, needs_recordings, recording, rms, track
 from voyages import BAND, voyage
 
 from msfreq_ros import Estimator
@@ -13,7 +15,9 @@ def sail(v, kept=slice(None), t=None):
         estimator.push((v.t if t is None else t)[block], v.acceleration[block])
         value, sigma = estimator.forecast(estimator.estimate().time)
         error = value - v.heave[block[-1]]
-        rows.append((v.t[block[-1]], error / v.heave.std(), error / sigma, estimator.rms(), sigma))
+        rows.append(
+            (v.t[block[-1]], error / (v.heave.std() or 1), error / sigma, estimator.rms(), sigma)
+        )
     return np.transpose(rows)
 
 
@@ -40,6 +44,7 @@ def test_rms_is_the_heaves_and_nothing_is_given_before_a_third_of_the_window():
     assert np.isnan(levels[time < 99]).all()
     assert np.isinf(sigmas[time < 99]).all()
     assert np.isfinite(sigmas[time > 105]).all()
+    assert np.isfinite(sail(voyage(0, height=0))[3, time > 105]).all()
     assert levels[-1] == pytest.approx(v.heave[v.t > 600].std(), rel=0.08)
 
 
@@ -87,3 +92,42 @@ def test_a_real_seas_heave_differentiated_twice_has_its_own_period():
     for estimate in track(t, acceleration, 64, **BAND, integrate=2)[6:]:
         assert estimate.locked
         assert 10 < 1 / estimate.frequency_hz[0] < 14.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("event", events.EVENTS)
+def test_something_new_neither_throws_the_heave_nor_fools_its_sigma(event):
+    errors, sigmas = np.hstack([events.watch(event(number)) for number in range(2)])
+    is_fault = event in (events.bias_step, events.frozen_value)
+    assert errors.max() < (1 if is_fault else 0.25)
+    assert events.misled(errors, sigmas) < 0.05
+
+
+def test_short_gaps_are_bridged():
+    v = voyage(0, rate_hz=50)
+    time, errors, *_ = sail(v, v.t % 10 > 0.3)
+    assert rms(errors[time > 300]) < 0.25
+
+
+def test_a_lone_glitch_is_no_slam():
+    v = events.sea(0)
+    v.acceleration[events.EVENT_S * events.RATE_HZ] = 150
+    assert events.watch(v)[0].max() < 0.1
+
+
+def test_a_pure_swell_is_forecast_far_ahead():
+    t, estimator = np.arange(4000) / 10, Estimator(**BAND, integrate=2)
+    noise = np.random.default_rng(0).normal(0, 0.002, len(t))
+    estimator.push(t, 9.81 - 0.8**2 * np.sin(0.8 * t) + noise)
+    ahead = t[-1] + np.array([0, 3, 30])
+    np.testing.assert_allclose(estimator.forecast(ahead)[0], np.sin(0.8 * ahead), atol=0.01)
+
+
+@pytest.mark.slow
+@needs_recordings
+@pytest.mark.parametrize("number", [23, 25])
+def test_a_real_buoys_heave_is_as_good_as_its_units_and_its_height_never_collapses(number):
+    score = buoys.score(DATA / f"buoy_gnss_{number}.csv")
+    assert score.error < 1.15 * score.own_error
+    assert score.within_two_sigma > 0.85
+    assert score.least_height > 0.75
