@@ -17,10 +17,10 @@ from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.survey import derive_settings
-from msfreq_ros.analysis.ticks import replay
+from msfreq_ros.analysis.ticks import TICKS_PER_WINDOW, replay
 from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.method import Decay, Tick
+from msfreq_ros.core.method import Decay, Miss, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
@@ -29,9 +29,7 @@ from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
 from msfreq_ros.recordings.recording import Recording, RecordingError, too_short
 
-# Half the node's pace: no controller is waiting, and the tones are followed just as well.
-TICKS_PER_WINDOW = 5
-# A series of the integral needs more: this many for a cycle of the band's top.
+# A series of the integral needs this many ticks for a cycle of the band's top.
 INTEGRALS_PER_CYCLE = 5
 # There are more tones than are listed if this share of the ticks left one out.
 CROWDED = 0.25
@@ -52,6 +50,7 @@ class Analysis:
     rms: float | None
     integrals: Floats  # rows of time, value and sigma, if they were asked for
     decays: list[Decay]
+    nearest_miss: Miss | None
     has_more_tones: bool  # than the estimates had room for
     overview: Overview | None
     hindsight: Hindsight | None
@@ -189,6 +188,7 @@ class _Watch:
             self._levels.rms,
             np.reshape(self._integrals, (-1, 3)),
             list(self._decays.values()),
+            self.engine.tick().nearest_miss,
             self._crowded_ticks > CROWDED * len(ticks),
             self._overview,
             self._hindsight,

@@ -123,8 +123,8 @@ def _examine(
     source, whole = recording.timing(source), _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
     ringing = ringing_at_a_glance(*first_samples(blocks))
-    # The lines of a machine that rings again and again are only the rhythm of its moves.
-    taken = [ringing.offer] if ringing and ringing.decays > 1 else []
+    # The lines of a machine that rings are only the rhythm of its moves.
+    taken = [ringing.offer] if ringing else []
     given = given | {name: value for offer in taken for name, value in offer.flags.items()}
     settings = given | derive_settings(blocks, given, recording.note)
     steps = np.diff(np.concatenate([t for t, _ in blocks]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.advice.ringing import find_ringing
+from msfreq_ros.analysis.advice.ringing import find_ringing, ringing_window_s
 from msfreq_ros.analysis.advice.seas import Sea, SeaWatch
 from msfreq_ros.core.methods.choice import METHODS
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
@@ -117,15 +117,14 @@ def _for_ringing(
     blocks: Iterable[Block], given: dict[str, Any], missing: list[str]
 ) -> dict[str, float]:
     """The spectrum of a machine that moves shows the rhythm of its moves, so it is not asked."""
-    band = {name: given.get(name) for name in ("min_hz", "max_hz")}
-    if missing != ["window_s"]:
-        t, y = first_samples(blocks)
-        if np.count_nonzero(np.diff(t) > 0) < FEWEST_SAMPLES:
-            raise too_short(len(t))
-        found = find_ringing(t, y, band["min_hz"] or 0, band["max_hz"] or math.inf).band
-        band = {name: value or float(f"{found[name]:.2g}") for name, value in band.items()}
-    derived = band | {"window_s": float(f"{Settings.parse(band).window:.2g}")}
-    return {name: derived[name] or 0.0 for name in missing}
+    low, high = given.get("min_hz"), given.get("max_hz")
+    if low and high:
+        return {"window_s": ringing_window_s(low, high)}
+    t, y = first_samples(blocks)
+    if np.count_nonzero(np.diff(t) > 0) < FEWEST_SAMPLES:
+        raise too_short(len(t))
+    derived = find_ringing(t, y, low or 0, high or math.inf).settings
+    return {name: derived.get(name, 0.0) for name in missing}
 
 
 def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block], Sea | None]:

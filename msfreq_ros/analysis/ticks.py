@@ -9,6 +9,9 @@ from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
+# Half the node's pace: no controller is waiting, and the tones are followed just as well.
+TICKS_PER_WINDOW = 5
+
 
 def replay(
     engine: Engine, blocks: Iterable[tuple[Floats, Floats]], interval: float

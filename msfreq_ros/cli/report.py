@@ -63,6 +63,8 @@ def as_text(
 
 
 def _advice_without_tones(analysis: Analysis) -> str:
+    if analysis.nearest_miss:
+        return f"No mode. The nearest miss: {analysis.nearest_miss.reason}"
     if analysis.holds_modes:
         return "No free decay. It takes three cycles of ringing with no move in them, in the band."
     if any(offer.flags for offer in analysis.offers):

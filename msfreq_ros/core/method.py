@@ -32,6 +32,13 @@ class Decay(NamedTuple):
     poles: list[Pole]
 
 
+class Miss(NamedTuple):
+    """A ringing that was declined."""
+
+    evidence: float
+    reason: str
+
+
 class Tick(NamedTuple):
     """All that a method has to say at one moment. Its times are on the user's clock."""
 
@@ -40,6 +47,7 @@ class Tick(NamedTuple):
     decays: Sequence[Decay] = ()  # those that this tick found, or measured again
     obstacle: str | None = None  # why a full window gives no result, and what would help
     left_out: int = 0  # tones in the band that the estimate had no room for
+    nearest_miss: Miss | None = None  # so far
 
 
 class Method(Protocol):

@@ -1,98 +1,142 @@
-"""Look for ring-downs at any frequency, to offer that method and to derive its band."""
+"""Look for ring-downs at any frequency, to offer that method and to derive its band and window."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.analysis.ticks import replay
+from msfreq_ros.analysis.ticks import TICKS_PER_WINDOW, replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.method import Decay
+from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 
-# Bands of this width are tried one below the other, each lower by that factor, down to where the
-# samples hold so many cycles.
-BAND_WIDTH, BAND_STEP, FEWEST_CYCLES = 40.0, 16.0, 10
-TOP_SHARE = 0.4  # of the sample rate
-TICKS_PER_WINDOW = 4
-# The band reaches this factor beyond the modes, which a payload may move.
-MARGIN = 2.5
+# Bands of this ratio are tried, each lower than the last by that factor, down to where the
+# recording holds so many cycles.
+BAND_RATIO = 10.0
+BAND_STEP = 4.0
+MIN_CYCLES = 3
+MAX_SHARE_OF_RATE = 0.4
+# A window holds this many cycles of the band's top, so that a long decay can be fitted whole.
+WINDOW_TOP_CYCLES = 250
+# The derived band reaches this factor beyond the modes, which a payload may move.
+BAND_MARGIN = 2.5
+# It leaves out the bands whose loudest mode has less than this share of the loudest one's energy.
+MIN_ENERGY_SHARE = 0.1
+# Two trials have found the same mode if they agree within this share.
+SAME_MODE = 0.03
 # Unless that method is asked for, only so many samples are looked at. And only if, cut into so many
-# pieces, the loud tenth has that many times the variance of the quiet tenth.
-GLANCE, PIECES, CONTRAST = 2**16, 100, 20.0
-# A recording is made of ring-downs if they fill this share of it.
-FILLED = 0.15
-FLAGS = {"method": "ringdown"}
+# pieces, the loudest few have that many times the variance of the quiet tenth.
+PREVIEW_SAMPLES = 2**16
+PREVIEW_PIECES = 100
+MIN_LOUD_OVER_QUIET = 8.0
+# A recording is made of ring-downs if they fill this share of its time.
+MIN_RINGING_SHARE = 0.05
+RINGDOWN = {"method": "ringdown"}
 
 
-class Ringing(NamedTuple):
-    hz: list[float]  # of the modes that were locked at some time
-    decays: int
-    share: float  # of the time
-    top_hz: float
+class Trial(NamedTuple):
+    """What the method found with these settings."""
+
+    settings: dict[str, float]
+    hz: list[float]  # of the modes that were held at some time
+    decays: list[Decay]
+    miss: Miss | None
 
     @property
-    def band(self) -> dict[str, float]:
-        low = min(self.hz) / MARGIN if self.hz else self.top_hz / BAND_WIDTH
-        return {"min_hz": low, "max_hz": min(max(self.hz, default=math.inf) * MARGIN, self.top_hz)}
+    def loudest(self) -> tuple[float, float]:
+        """The energy and the frequency of the strongest pole of any decay."""
+        return max(
+            (pole.amplitude**2 * (decay.end - decay.start), pole.frequency_hz)
+            for decay in self.decays
+            for pole in decay.poles
+        )
 
     @property
     def offer(self) -> Offer:
         return Offer(
-            f"The signal rings down, at about {np.median(self.hz):.3g} Hz. For its modes and their "
+            f"The signal rings down, at about {self.loudest[1]:.3g} Hz. For its modes and their "
             "damping, held from one decay to the next",
-            FLAGS,
+            RINGDOWN,
         )
 
 
-def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Ringing:
-    steps = np.diff(t)
-    period = typical_period(steps[steps > 0])
-    top_hz = high = min(TOP_SHARE * lowest_rate_hz(steps[steps > 0]), high_hz)
-    hz, decays, slowest = (
-        list[float](),
-        list[Decay](),
-        max(FEWEST_CYCLES / (len(t) * period), low_hz),
-    )
-    while high > slowest:
-        low = max(high / BAND_WIDTH, slowest / 2, low_hz)
-        more_hz, more_decays = _modes_in_band(t, y, period, low, high)
-        hz, decays, high = hz + more_hz, max(decays, more_decays, key=_seconds), high / BAND_STEP
-    return Ringing(hz, len(decays), _seconds(decays) / (len(t) * period), top_hz)
+class _Trials:
+    def __init__(self, t: Floats, y: Floats, low_hz: float, high_hz: float) -> None:
+        self._samples, steps = (t, y), np.diff(t)
+        self.duration_s = len(t) * typical_period(steps[steps > 0])
+        self._low_hz = low_hz
+        self._top_hz = min(MAX_SHARE_OF_RATE * lowest_rate_hz(steps[steps > 0]), high_hz)
+
+    def ladder(self) -> Iterator[Trial]:
+        """Try every band, from the highest down."""
+        high = self._top_hz
+        yield self.run(high / BAND_RATIO, high)
+        while (high := high / BAND_STEP) > max(2 * MIN_CYCLES / self.duration_s, self._low_hz):
+            yield self.run(high / BAND_RATIO, high)
+
+    def around(self, hz: list[float]) -> Trial:
+        return self.run(min(hz) / BAND_MARGIN, max(hz) * BAND_MARGIN)
+
+    def run(self, low: float, high: float) -> Trial:
+        band = {
+            "min_hz": _rounded(max(low, self._low_hz)),
+            "max_hz": _rounded(min(high, self._top_hz)),
+        }
+        tried, modes, decays, miss = band, dict[int, float](), dict[int, Decay](), None
+        with suppress(SettingsError):  # the band is empty, or the samples are too few for it
+            window_s = ringing_window_s(**band)
+            tried = band | {"window_s": _rounded(min(window_s, 2 * self.duration_s))}
+            engine = Engine(Settings.parse({**RINGDOWN, **tried}))
+            for *_, tick in replay(engine, [self._samples], tried["window_s"] / TICKS_PER_WINDOW):
+                found = tick.estimate
+                modes |= zip(found.ids.tolist(), found.frequency_hz.tolist(), strict=True)
+                decays |= {decay.number: decay for decay in tick.decays}
+                miss = tick.nearest_miss
+        return Trial(tried, list(modes.values()), list(decays.values()), miss)
 
 
-def ringing_at_a_glance(t: Floats, y: Floats) -> Ringing | None:
+def ringing_window_s(min_hz: float, max_hz: float) -> float:
+    default_s = Settings.parse({"min_hz": min_hz, "max_hz": max_hz}).window
+    return _rounded(max(default_s, WINDOW_TOP_CYCLES / max_hz))
+
+
+def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Trial:
+    """Return the widest band that shows the loudest mode, or else that of the nearest miss."""
+    trials = _Trials(t, y, low_hz, high_hz)
+    ladder = list(trials.ladder())
+    if not (ringing := [trial for trial in ladder if trial.hz and trial.decays]):
+        return max(ladder, key=lambda trial: trial.miss.evidence if trial.miss else -math.inf)
+    best = max(ringing, key=lambda trial: trial.loudest)
+    energy, loudest_hz = best.loudest
+    major = (trial for trial in ringing if trial.loudest[0] >= MIN_ENERGY_SHARE * energy)
+    for hz in [hz for trial in major for hz in trial.hz], [loudest_hz]:
+        trial = trials.around(hz)
+        if trial.decays and any(abs(found / loudest_hz - 1) < SAME_MODE for found in trial.hz):
+            return trial
+    return best
+
+
+def ringing_at_a_glance(t: Floats, y: Floats) -> Trial | None:
     """Return the ringing if the start of these samples is made of ring-downs."""
-    t, y = t[:GLANCE], y[:GLANCE]
-    if len(y) < 4 * PIECES or not np.diff(t).max() > 0:
+    t, y = t[:PREVIEW_SAMPLES], y[:PREVIEW_SAMPLES]
+    if len(y) < 4 * PREVIEW_PIECES or not np.diff(t).max() > 0:
         return None
-    pieces = y[: len(y) // PIECES * PIECES].reshape(PIECES, -1)
-    quiet, loud = np.percentile(pieces.var(axis=1), (10, 90))
-    if loud <= CONTRAST * quiet:
+    pieces = y[: len(y) // PREVIEW_PIECES * PREVIEW_PIECES].reshape(PREVIEW_PIECES, -1)
+    quiet, loud = np.percentile(pieces.var(axis=1), (10, 97))
+    if loud <= MIN_LOUD_OVER_QUIET * quiet:
         return None
-    ringing = find_ringing(t, y)
-    return ringing if ringing.hz and ringing.share > FILLED else None
+    trials = _Trials(t, y, 0, math.inf)
+    least_s = MIN_RINGING_SHARE * trials.duration_s
+    filled = (x for x in trials.ladder() if sum(d.end - d.start for d in x.decays) > least_s)
+    return max(filled, key=lambda trial: trial.loudest, default=None)
 
 
-def _modes_in_band(
-    t: Floats, y: Floats, period: float, low: float, high: float
-) -> tuple[list[float], list[Decay]]:
-    settings = Settings.parse({**FLAGS, "min_hz": low, "max_hz": high})
-    modes, decays = dict[int, float](), dict[int, Decay]()
-    interval = min(settings.window, len(t) * period / 4) / TICKS_PER_WINDOW
-    with suppress(SettingsError):  # the samples are too few for this band
-        for _, _, tick in replay(Engine(settings), [(t, y)], interval):
-            estimate = tick.estimate
-            modes |= dict(zip(estimate.ids.tolist(), estimate.frequency_hz.tolist(), strict=True))
-            decays |= {decay.number: decay for decay in tick.decays}
-    return list(modes.values()), list(decays.values())
-
-
-def _seconds(decays: list[Decay]) -> float:
-    return sum(decay.end - decay.start for decay in decays)
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

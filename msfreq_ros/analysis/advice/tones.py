@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msfreq_ros.analysis.advice.harmonics import offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.analysis.advice.ringing import GLANCE, ringing_at_a_glance
+from msfreq_ros.analysis.advice.ringing import PREVIEW_SAMPLES, ringing_at_a_glance
 from msfreq_ros.analysis.replay import Analysis, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone
 from msfreq_ros.analysis.survey import first_samples
@@ -19,7 +19,9 @@ def offer_method(
     """Offer the method for ring-downs, or the one for a shaft, unless either is in use."""
     if analysis.settings.orders or analysis.holds_modes:
         return None
-    start = first_samples(timed_blocks(recording, source, wrap=analysis.settings.wrap), GLANCE)
+    start = first_samples(
+        timed_blocks(recording, source, wrap=analysis.settings.wrap), PREVIEW_SAMPLES
+    )
     ringing = ringing_at_a_glance(*start)
     return ringing.offer if ringing else offer_orders(tones)
 

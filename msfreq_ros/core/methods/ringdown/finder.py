@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from msfreq_ros.core.method import Decay, Pole
-from msfreq_ros.core.methods.ringdown.decay import decaying_poles
+from msfreq_ros.core.methods.ringdown.evidence import Sighting, sightings
 from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
+from msfreq_ros.core.methods.ringdown.mode import PROOF
 from msfreq_ros.core.methods.ringdown.seeds import Seed, SeedFinder
 from msfreq_ros.core.methods.ringdown.stretch import (
     completed,
@@ -21,13 +21,38 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
 # This bounds the work: in each such share of a window so many seeds are tried, the likeliest first.
-SLOT, MOST_SEEDS = 1 / 40, 4
+SLOT, MOST_SEEDS = 1 / 40, 2
 # A stretch that goes on is fitted again when it has grown by this share.
 REFIT = 0.4
 # A seed that has this share in common with one that was tried must leave that share as much
 # unexplained. It is of another kind if their frequencies differ by the factor.
 OVERLAP, BETTER, OTHER = 0.6, 0.6, 1.35
 FEWEST_SAMPLES = 13
+# A decay's tail starts with less than this share of its amplitude.
+MAX_TAIL_SHARE = 0.25
+
+
+class Measurement(NamedTuple):
+    """What a stretch showed. It keeps its `number` while it goes on and is measured again."""
+
+    number: int
+    start: float
+    end: float
+    sightings: list[Sighting]
+
+    def is_tail_of(self, earlier: "Measurement") -> bool:
+        """Whether it carries on, far fainter, within a cycle of where the other ended."""
+        mine, other = (
+            max((seen.pole for seen in stretch.sightings), key=lambda pole: pole.amplitude)
+            for stretch in (self, earlier)
+        )
+        follows = earlier.start < self.start < earlier.end + 1 / other.frequency_hz
+        return follows and mine.amplitude < MAX_TAIL_SHARE * other.amplitude
+
+    def delayed(self, seconds: float) -> "Measurement":
+        start, end = self.start + seconds, self.end + seconds
+        found = [sighting._replace(start=start, end=end) for sighting in self.sightings]
+        return Measurement(self.number, start, end, found)
 
 
 class _Stretch(NamedTuple):
@@ -43,14 +68,13 @@ class DecayFinder:
         self, settings: Settings, period: float, smear_s: float, numbers: Iterator[int]
     ) -> None:
         self._settings, self._smear_s, self._numbers = settings, smear_s, numbers
-        self._period, self._seeds = period, SeedFinder(settings, period)
+        self._seeds = SeedFinder(settings, period)
         self._open: _Stretch | None = None  # the one that goes on
         self._taken = -math.inf  # the end of the latest decay
-        self._died_away = -math.inf  # the end of the latest that nothing disturbed
         self._tried: list[Seed] = []
         self._explained: list[tuple[float, float]] = []  # the stretches' starts and ends
 
-    def advance(self, t: Floats, y: Floats) -> list[Decay]:
+    def advance(self, t: Floats, y: Floats) -> list[Measurement]:
         """Take the window's samples. Return the decays that are new or newly measured, in order."""
         decays = [self._follow(t, y)]
         self._tried = [tried for tried in self._tried if tried.end > t[0]]
@@ -64,9 +88,9 @@ class DecayFinder:
 
     @property
     def _noise(self) -> float:
-        return self._seeds.quiet.noise
+        return self._seeds.noise
 
-    def _follow(self, t: Floats, y: Floats) -> Decay | None:
+    def _follow(self, t: Floats, y: Floats) -> Measurement | None:
         if not (stretch := self._open):
             return None
         new = slice(t.searchsorted(stretch.fit.t[-1], "right"), None)
@@ -90,7 +114,7 @@ class DecayFinder:
             for tried in self._tried
         )
 
-    def _try(self, seed: Seed, t: Floats, y: Floats) -> Decay | None:
+    def _try(self, seed: Seed, t: Floats, y: Floats) -> Measurement | None:
         part = slice(*t.searchsorted((seed.start, seed.end)))
         self._tried.append(seed)
         if len(t[part]) < FEWEST_SAMPLES or not (
@@ -99,7 +123,7 @@ class DecayFinder:
             return None
         return self._grow(_Stretch(next(self._numbers), fit, self._taken), t, y)
 
-    def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Decay | None:
+    def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Measurement | None:
         free = slice(t.searchsorted(stretch.free_from, "right"), None)
         fit, is_disturbed = grown_on(stretch.fit, t, y, self._noise)
         fit = completed(grown_back(fit, t[free], y[free], self._noise))
@@ -108,19 +132,15 @@ class DecayFinder:
         goes_on = not (is_disturbed or is_spent(fit))
         if goes_on:
             self._open = stretch._replace(fit=fit)
-        if not (poles := self._measure(fit)):
-            return None
-        if not goes_on:
-            self._open = None
-        # The faint tail of a decay is no second decay.
-        is_tail = start < self._died_away + 2 * self._period
-        self._taken = end
-        if not (goes_on or is_disturbed):
-            self._died_away = end
-        return None if is_tail else Decay(stretch.number, start, end, poles)
+        found = self._measure(fit)
+        if any(sighting.evidence >= PROOF and not sighting.flaw for sighting in found):
+            self._taken = end
+            if not goes_on:
+                self._open = None
+        return Measurement(stretch.number, start, end, found) if found else None
 
-    def _measure(self, fit: DampedFit) -> list[Pole]:
+    def _measure(self, fit: DampedFit) -> list[Sighting]:
         """Leave out the first samples, into which the conditioning has spread the move's end."""
         first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - FEWEST_SAMPLES)
         inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
-        return decaying_poles(inner, self._seeds.quiet, self._settings)
+        return sightings(inner, self._settings)

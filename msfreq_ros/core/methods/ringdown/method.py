@@ -22,8 +22,8 @@ from msfreq_ros.core.stages.forecast import Forecaster
 
 # The ringing now is measured over so many cycles of the slowest mode.
 NEWEST_CYCLES = 2
-# A short rest between two moves must still hold a piece of POINTS samples.
-SAMPLES_PER_WINDOW = 1000
+# Decimation smears the start of a decay, so it leaves so many samples a cycle of min_hz.
+SAMPLES_PER_SLOWEST_CYCLE = 50
 
 
 class RingdownMethod:
@@ -32,9 +32,9 @@ class RingdownMethod:
     holds_modes: ClassVar[bool] = True
 
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
-        structure = ledger.keep(Structure, lambda: Structure(settings.tones, ledger))
+        structure = ledger.keep(Structure, lambda: Structure(ledger))
         self._settings, self._ledger, self._structure = settings, ledger, structure
-        most = max(math.floor(settings.window / (SAMPLES_PER_WINDOW * period)), 1)
+        most = max(math.floor(1 / (SAMPLES_PER_SLOWEST_CYCLE * settings.min_hz * period)), 1)
         factor = min(decimation_factor(settings, period), most)
         self._conditioner = Conditioner(settings, period, factor, ledger.counters)
         self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
@@ -47,18 +47,17 @@ class RingdownMethod:
 
     def tick(self, now: float, time: float) -> Tick:
         t, y, _ = self._conditioner.samples(now)
-        decays = []
-        for decay in self._finder.advance(t, y) if len(t) >= POINTS else ():
-            self._structure.hear(decay)
-            decays.append(
-                decay._replace(start=decay.start + time - now, end=decay.end + time - now)
-            )
+        stretches = self._finder.advance(t, y) if len(t) >= POINTS else []
+        for found in stretches:
+            self._structure.hear(found.delayed(time - now))
+        decays = self._structure.take_decays() if stretches else []
         modes = self._structure.modes[: self._settings.tones or MOST_COUNTED_TONES]
         held = [mode for mode in modes if not mode.contradicted_by]
         self._set_status(modes, held, now)
         offset, tones = self._ringing(held, t, y, now)
         estimate = assemble(time, self._status, tones, offset)
-        return Tick(estimate, self._structure.loudest_hz(held) if estimate.locked else None, decays)
+        loudest_hz = self._structure.loudest_hz(held) if estimate.locked else None
+        return Tick(estimate, loudest_hz, decays, nearest_miss=self._structure.nearest_miss)
 
     def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
         """Autoregression continues a ring-down by itself."""
@@ -76,7 +75,7 @@ class RingdownMethod:
             status = Status.LOCKED if is_whole else Status.PARTIAL
         if status is not self._status:
             doubts = (
-                f"{mode.pooled.frequency_hz:.5g} Hz: a decay rang at another frequency or damping."
+                f"{mode.pooled.frequency_hz:.5g} Hz: a decay rang at another frequency."
                 for mode in modes
                 if mode.contradicted_by
             )

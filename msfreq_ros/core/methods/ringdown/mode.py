@@ -1,4 +1,4 @@
-"""One mode: the poles of several decays, pooled."""
+"""One mode: the sightings of a frequency in several stretches, pooled."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,66 +6,105 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from msfreq_ros.core.method import Pole
+from msfreq_ros.core.methods.ringdown.evidence import Sighting
 from msfreq_ros.core.numerics.arrays import Floats
 
-MOST_SIGHTINGS = 12
+MAX_SIGHTINGS = 12
+# A mode is proven once its decays have this much evidence together.
+PROOF = 14.0
+# Fans that beat and loops that hunt swell as often as they fade. A free mode never swells, so that
+# counts against a frequency, this many times over.
+GROWTH_WEIGHT = 4.0
+# A pole agrees with a mode within this share of its frequency, plus that share of the larger of
+# their dampings: the more a mode is damped, the less sharp its frequency is.
+AGREEMENT = 0.025
+AGREEMENT_PER_DAMPING = 0.75
 # Until decays show otherwise, a real mode's frequency is taken to scatter by this share.
 USUAL_SCATTER = 0.01
-# A pole agrees with a mode within so many sigma, and within this factor in damping.
-SIGMAS, DAMPING_FACTOR = 4.0, 3.0
 
 
 @dataclass(eq=False)
 class Mode:
     id: int
-    is_trusted_at_once: bool  # it was no rival of another, and no mode too many
-    sightings: dict[int, Pole] = field(default_factory=dict)  # by the decay's number, in order
+    sightings: dict[int, Sighting] = field(default_factory=dict)  # by the stretch's number
+    contradicted_by: set[int] = field(default_factory=set)  # stretches since the last decay
+    needs_second_decay: bool = False
     pooled: Pole = field(init=False)  # its amplitude is the largest seen
-    contradicted_by: set[int] = field(default_factory=set)  # decays since the last sighting
 
     @property
-    def is_believed(self) -> bool:
-        return self.is_trusted_at_once or len(self.sightings) > 1
+    def decays(self) -> dict[int, Sighting]:
+        return {n: seen for n, seen in self.sightings.items() if seen.pole.damping > 0}
 
-    def see(self, decay: int, pole: Pole) -> None:
-        self.sightings = dict([*self.sightings.items(), (decay, pole)][-MOST_SIGHTINGS:])
-        self.contradicted_by = set()
+    @property
+    def energy(self) -> float:
+        return max(seen.energy for seen in self.sightings.values())
+
+    @property
+    def evidence(self) -> float:
+        return sum(
+            seen.evidence * (1 if seen.pole.damping > 0 else -GROWTH_WEIGHT)
+            for seen in self.sightings.values()
+        )
+
+    @property
+    def doubt(self) -> str | None:
+        """Why it is not believed, if it is not."""
+        if self.evidence >= PROOF:
+            is_lone = self.needs_second_decay and len(self.decays) < 2
+            return "it is new, and waits for a second decay" if is_lone else None
+        if len(self.decays) < len(self.sightings):
+            return "it also swells by itself, as beating tones and limit cycles do"
+        return (
+            f"it could still be noise, with an evidence of {self.evidence:.1f} where "
+            f"{PROOF:g} is needed. Longer decays, or more of them, would prove it"
+        )
+
+    def add(self, stretch: int, sighting: Sighting) -> None:
+        """Where stretches overlap, only the better one counts."""
+        apart = [pair for pair in self.sightings.items() if not pair[1].overlaps(sighting)]
+        others = (seen.evidence for seen in self.sightings.values() if seen.overlaps(sighting))
+        if sighting.evidence < sum(others):
+            return
+        self.sightings = dict([*apart, (stretch, sighting)][-MAX_SIGHTINGS:])
+        if sighting.pole.damping > 0:
+            self.contradicted_by = set()
         self._pool()
 
-    def unsee(self, decay: int) -> None:
-        """Take back all that a decay said, since it is measured anew."""
-        self.contradicted_by.discard(decay)
-        if self.sightings.pop(decay, None) and self.sightings:
+    def forget(self, stretch: int) -> None:
+        """Take back all that a stretch said, since it is measured anew."""
+        self.contradicted_by.discard(stretch)
+        if self.sightings.pop(stretch, None) and self.sightings:
             self._pool()
 
     def distance(self, pole: Pole) -> float:
-        """Return how far a pole is from this mode, as a share of the most that agrees."""
-        held = self.pooled
-        prior_hz = USUAL_SCATTER * held.frequency_hz / math.sqrt(len(self.sightings) or 1)
-        limit_hz = SIGMAS * math.hypot(pole.sigma_hz, prior_hz, held.sigma_hz)
-        limit = math.log(DAMPING_FACTOR) + SIGMAS * pole.damping_sigma / pole.damping
-        return max(
-            abs(pole.frequency_hz - held.frequency_hz) / limit_hz,
-            abs(math.log(pole.damping / held.damping)) / limit,
+        """Return how far a pole is from this mode, as a share of the most that agrees.
+
+        The latest sighting counts too, so that a mode follows a pendulum as it fades and quickens.
+        """
+        latest = [seen.pole for seen in self.sightings.values()][-1:]
+        offset = min(
+            abs(math.log(pole.frequency_hz / p.frequency_hz)) for p in (self.pooled, *latest)
         )
+        damping = max(abs(self.pooled.damping), abs(pole.damping))
+        return offset / (AGREEMENT + AGREEMENT_PER_DAMPING * damping)
 
     def _pool(self) -> None:
-        hz, sigmas, dampings, damping_sigmas, amplitudes = np.transpose([*self.sightings.values()])
-        mean_hz, sigma_hz = _random_effects(hz, sigmas)
-        sigma_hz = math.hypot(sigma_hz, USUAL_SCATTER * mean_hz / len(hz))
-        damping = _random_effects(dampings, damping_sigmas)
+        """A shaper must cancel the large swings, so a faint tail counts for little."""
+        pooled = (self.decays or self.sightings).values()
+        weights = np.array([seen.energy * seen.evidence for seen in pooled])
+        hz, sigmas, dampings, damping_sigmas, amplitudes = np.transpose([s.pole for s in pooled])
+        mean_hz, sigma_hz = _mean_and_spread(hz, sigmas, weights)
+        effective_count = weights.sum() ** 2 / (weights @ weights)
+        sigma_hz = math.hypot(sigma_hz, USUAL_SCATTER * mean_hz / effective_count)
+        damping = _mean_and_spread(dampings, damping_sigmas, weights)
         self.pooled = Pole(mean_hz, sigma_hz, *damping, float(amplitudes.max()))
 
 
-def _random_effects(values: Floats, sigmas: Floats) -> tuple[float, float]:
-    """Return a mean, and how far the next true value may be from it (DerSimonian and Laird).
+def _mean_and_spread(values: Floats, sigmas: Floats, weights: Floats) -> tuple[float, float]:
+    """Return a mean, and how far the next true value may be from it.
 
-    Real decays scatter by more than their own sigmas, and that excess does not average out.
+    Real decays scatter by more than their own sigmas, and that does not average out.
     """
-    variances = sigmas**2 + (1e-9 * values) ** 2
-    weights, scatter = 1 / variances, 0.0
-    if len(values) > 1:
-        excess = weights @ (values - np.average(values, weights=weights)) ** 2 - (len(values) - 1)
-        scatter = max(excess / (weights @ (1 - weights / weights.sum()) + 1e-300), 0)
-    weights = 1 / (variances + scatter)
-    return float(np.average(values, weights=weights)), math.sqrt(1 / weights.sum() + scatter)
+    shares = weights / weights.sum()
+    mean = float(shares @ values)
+    return mean, math.sqrt(shares**2 @ sigmas**2 + shares @ (values - mean) ** 2)

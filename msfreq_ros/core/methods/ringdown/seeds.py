@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.methods.ringdown.quiet import Quiet
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import Settings
 
@@ -21,6 +20,10 @@ SCALE_STEP, HOP = math.sqrt(2), 1 / 6
 CYCLES, FEW_CYCLES, DAMPINGS = np.arange(2, 10.1, 0.25), 3.5, (0, 0.07, 0.18)
 # One damped sinusoid explains this share of a seed. The rest may be further modes.
 LEAST_SHARE = 0.65
+# The sensor's noise is at most this many times the least that a sinusoid has left of any of the
+# shortest pieces, within so many windows.
+NOISE_MARGIN = 10.0
+NOISE_MEMORY_WINDOWS = 12
 
 
 class Seed(NamedTuple):
@@ -54,7 +57,12 @@ class SeedFinder:
         self._allowed = (hz > settings.min_hz / SCALE_STEP) & (hz < settings.max_hz * SCALE_STEP)
         self._allowed[1:] &= _POLES.imag <= TAU * FEW_CYCLES
         self._seen, self._window_s = -math.inf, settings.window
-        self.quiet = Quiet(self._lengths, settings.window)
+        self._least_noise: dict[int, float] = {}  # by the window's number
+
+    @property
+    def noise(self) -> float:
+        """The most variance that the sensor's own noise may have, hum aside."""
+        return NOISE_MARGIN * min(self._least_noise.values())
 
     def take(self, t: Floats, y: Floats) -> list[Seed]:
         """Return the seeds that these samples have completed since the last call."""
@@ -75,12 +83,15 @@ class SeedFinder:
         squares, totals = (pieces @ _PAIRS) ** 2, (pieces * pieces).sum(axis=1)
         explained = squares[:, ::2] + squares[:, 1::2]
         noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / POINTS
-        self.quiet.hear(scales, means.var(axis=1), noise, self._seen)
+        self._remember(noise)
         explained *= self._allowed[scales]
         shares = explained.max(axis=1) / (totals + 1e-300)
         poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > LEAST_SHARE
-        # A recording may begin with a decay. Later, one that stands out of nothing is noise.
-        if self._seen > self._window_s and rings.any():
-            rings &= self.quiet.is_dwarfed_by(totals / POINTS, poles.imag / TAU)
         columns = (column[rings].tolist() for column in (ends - lengths, ends, poles, shares))
         return [Seed(*row) for row in zip(*columns, strict=True)]
+
+    def _remember(self, noise: float) -> None:
+        number = math.floor(self._seen / self._window_s)
+        self._least_noise[number] = min(self._least_noise.get(number, math.inf), noise)
+        recent = range(number + 1 - NOISE_MEMORY_WINDOWS, number + 1)
+        self._least_noise = {n: least for n, least in self._least_noise.items() if n in recent}

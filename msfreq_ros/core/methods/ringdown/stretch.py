@@ -12,7 +12,7 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 MOST_POLES, MOST_SAMPLES = 5, 8192
 SAMPLES_PER_POLE = 12
 # A real mode is no perfect exponential. It may miss by this share of its largest amplitude.
-ROUGHNESS = 0.04
+ROUGHNESS = 0.05
 # A disturbance shows once the squared errors, over those allowed, have summed to this much above
 # a drift of so much a sample (CUSUM).
 ALARM, DRIFT = 20.0, 3.0
@@ -29,6 +29,8 @@ NEAR, LEAST_NEIGHBOUR, CYCLES_APART = 0.2, 0.1, 1.3
 # these shares of a cycle more.
 PROBES = 1.0, 1 / 3
 MOST_ROUNDS = 12
+# A short fit foresees badly, so a stretch is refitted with so many cycles more before it is ended.
+MIN_STEP_CYCLES = 0.5
 
 
 def sprout(t: Floats, y: Floats, pole: complex, noise: float) -> DampedFit | None:
@@ -72,6 +74,8 @@ def grown_on(fit: DampedFit, t: Floats, y: Floats, noise: float) -> tuple[Damped
         if start == len(t) or is_spent(fit):
             break
         count = predicted(fit, t[later], y[later], noise)
+        step_s = MIN_STEP_CYCLES / fit.hz[fit.energies.argmax()]
+        count = max(count, int(t[later].searchsorted(fit.t[-1] + step_s)))
         if not (longer := _extended(fit, t[later][:count], y[later][:count], noise)):
             return fit, True
         fit = longer

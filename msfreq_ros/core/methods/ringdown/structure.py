@@ -1,4 +1,4 @@
-"""The modes that are held, and what each new decay does to them.
+"""The modes that are held, and what each new stretch does to them.
 
 A decay that lacks a mode says nothing against it: a shaper may have cancelled it. One that rings at
 a new frequency in its place contradicts it, and a second such decay replaces it.
@@ -8,32 +8,36 @@ import math
 from itertools import count
 
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Decay, Pole
-from msfreq_ros.core.methods.ringdown.mode import Mode
+from msfreq_ros.core.method import Decay, Miss
+from msfreq_ros.core.methods.ringdown.evidence import Sighting
+from msfreq_ros.core.methods.ringdown.finder import Measurement
+from msfreq_ros.core.methods.ringdown.mode import PROOF, Mode
 from msfreq_ros.core.settings import MOST_TONES
 from msfreq_ros.core.stages.reporting.strongest import strongest_id
 
 CONTRADICTIONS = 2
-# A new pole is in a missing mode's place if it is within this factor of it, or has that share of
-# its amplitude.
-RIVAL_FACTOR, RIVAL_SHARE = 2.0, 0.5
-# A mode that only one decay has shown is dropped when so many more have not.
-PATIENCE = 3
-FAR_STRONGER = 4.0
+# A new mode is in a missing one's place if their frequencies are within this factor, or if it has
+# that share of the other's energy.
+MAX_RIVAL_RATIO = 2.0
+MIN_RIVAL_SHARE = 0.1
+# An unproven mode is forgotten after so many stretches without it, so that noise cannot add up.
+PATIENCE = 12
 
 
 class Structure:
-    def __init__(self, tones: int, ledger: Ledger) -> None:
-        self._tones, self._ids, self._journal = tones, ledger.ids, ledger.journal
+    def __init__(self, ledger: Ledger) -> None:
+        self._ids, self._journal = ledger.ids, ledger.journal
         self._modes: list[Mode] = []
-        self.numbers = count()  # for the decays
-        self._latest: list[int] = []
+        self.numbers = count()  # for the stretches
+        self._recent: dict[int, Measurement] = {}
+        self._told: dict[int, Decay] = {}
         self._loudest_id = -1
+        self.nearest_miss: Miss | None = None
 
     @property
     def modes(self) -> list[Mode]:
         """The believed ones, the strongest first. Some may be contradicted."""
-        believed = [mode for mode in self._modes if mode.is_believed]
+        believed = [mode for mode in self._modes if not mode.doubt]
         return sorted(believed, key=lambda mode: -mode.pooled.amplitude)
 
     def loudest_hz(self, modes: list[Mode]) -> float:
@@ -42,44 +46,57 @@ class Structure:
         self._loudest_id = strongest_id(amplitudes, self._loudest_id)
         return next(mode.pooled.frequency_hz for mode in modes if mode.id == self._loudest_id)
 
-    def hear(self, decay: Decay) -> None:
-        if decay.number not in self._latest:
-            self._latest = [*self._latest[-PATIENCE:], decay.number]
+    def hear(self, stretch: Measurement) -> None:
+        number = stretch.number
+        self._recent = dict(list((self._recent | {number: stretch}).items())[-PATIENCE:])
         for mode in self._modes:
-            mode.unsee(decay.number)
-        # What one faint decay has shown must not stand in the way of a far stronger mode.
-        faint = max(pole.amplitude for pole in decay.poles) / FAR_STRONGER
-        earlier = [
-            m for m in self.modes if len(m.sightings) >= (2 if m.pooled.amplitude < faint else 1)
-        ]
-        unmatched = self._match(decay)
-        matched = [mode.pooled.amplitude for mode in earlier if decay.number in mode.sightings]
-        for pole in unmatched:
-            has_room = len(earlier) < max(self._tones, 1)
-            is_vouched_for = pole.amplitude > max(matched, default=math.inf)
-            self._modes.append(Mode(next(self._ids), has_room or is_vouched_for))
-            self._modes[-1].see(decay.number, pole)
-        seen = [mode for mode in self._modes if decay.number in mode.sightings]
+            mode.forget(number)
+        earlier = self.modes
+        is_tail = any(stretch.is_tail_of(other) for other in self._recent.values())
+        self._match(stretch, may_found=not is_tail)
+        seen = [mode for mode in self._modes if number in mode.decays and not is_tail]
         for missing in (mode for mode in earlier if mode not in seen):
-            self._contradict(missing, seen, decay.number)
+            for rival in (mode for mode in seen if _is_rival(mode, missing)):
+                rival.needs_second_decay = True
+                missing.contradicted_by.add(number)
+        self._explain(stretch)
         self._drop()
 
-    def _match(self, decay: Decay) -> list[Pole]:
-        """Give each pole to the nearest mode that it agrees with. Return the other poles."""
-        pairs = [(mode.distance(pole), pole, mode) for pole in decay.poles for mode in self._modes]
-        unmatched = list(decay.poles)
-        for distance, pole, mode in sorted(pairs, key=lambda pair: pair[0]):
-            if distance < 1 and pole in unmatched and decay.number not in mode.sightings:
-                mode.see(decay.number, pole)
-                unmatched.remove(pole)
-        return unmatched
+    def take_decays(self) -> list[Decay]:
+        """Return the decays of believed modes that are new, or newly measured or believed."""
+        modes, decays = self.modes, {}
+        for number, stretch in self._recent.items():
+            if poles := sorted(m.decays[number].pole for m in modes if number in m.decays):
+                decays[number] = Decay(number, stretch.start, stretch.end, poles)
+        told, self._told = self._told, decays
+        return [decay for number, decay in decays.items() if told.get(number) != decay]
 
-    def _contradict(self, missing: Mode, seen: list[Mode], number: int) -> None:
-        """Only a mode that first showed after the missing one's last decay can be its rival."""
-        for rival in seen:
-            if min(rival.sightings) > max(missing.sightings) and _could_replace(rival, missing):
-                rival.is_trusted_at_once = False
-                missing.contradicted_by.add(number)
+    def _match(self, stretch: Measurement, may_found: bool) -> None:
+        """Give each sighting to the nearest mode that it agrees with, or else to a new one."""
+        sound = [sighting for sighting in stretch.sightings if not sighting.flaw]
+        for sighting in sorted(sound, key=lambda sighting: -sighting.energy):
+            free = [mode for mode in self._modes if stretch.number not in mode.sightings]
+            mode = min(free, key=lambda mode: mode.distance(sighting.pole), default=None)
+            if mode and mode.distance(sighting.pole) < 1:
+                mode.add(stretch.number, sighting)
+            elif may_found:
+                self._modes.append(Mode(next(self._ids)))
+                self._modes[-1].add(stretch.number, sighting)
+
+    def _explain(self, stretch: Measurement) -> None:
+        for sighting in stretch.sightings:
+            doubts = (m.doubt for m in self._modes if m.sightings.get(stretch.number) is sighting)
+            if reason := sighting.flaw or next(doubts, None):
+                self._decline(stretch, sighting, reason)
+
+    def _decline(self, stretch: Measurement, sighting: Sighting, reason: str) -> None:
+        hz = sighting.pole.frequency_hz
+        text = (
+            f"{hz:.4g} Hz rang for {hz * (stretch.end - stretch.start):.1f} cycles, but {reason}."
+        )
+        self._journal.note(text)
+        if not self.nearest_miss or sighting.evidence >= self.nearest_miss.evidence:
+            self.nearest_miss = Miss(sighting.evidence, text)
 
     def _drop(self) -> None:
         refuted = [mode for mode in self._modes if len(mode.contradicted_by) >= CONTRADICTIONS]
@@ -88,21 +105,21 @@ class Structure:
             self._journal.note(f"The mode at {hz:.5g} Hz ends: two decays have contradicted it.")
         # The structure has changed, so what has not shown since is out of date as well.
         since = min((min(mode.contradicted_by) for mode in refuted), default=-1)
-        strongest = next(iter(self.modes), None)
         self._modes = [
             mode
             for mode in self._modes
             if max(mode.sightings, default=-2) >= since
-            and (len(mode.sightings) > 1 or mode is strongest or self._is_recent(mode))
+            and mode not in refuted
+            and (not mode.doubt or max(mode.sightings) in self._recent)
         ]
-        self._modes.sort(key=lambda mode: -max(mode.sightings))
+        self._modes.sort(key=lambda mode: (bool(mode.doubt), -max(mode.sightings)))
         del self._modes[2 * MOST_TONES :]
 
-    def _is_recent(self, mode: Mode) -> bool:
-        return max(mode.sightings) in self._latest[-PATIENCE:]
 
-
-def _could_replace(rival: Mode, missing: Mode) -> bool:
-    new, old = rival.pooled, missing.pooled
-    is_near = abs(math.log(new.frequency_hz / old.frequency_hz)) < math.log(RIVAL_FACTOR)
-    return is_near or new.amplitude > RIVAL_SHARE * old.amplitude
+def _is_rival(mode: Mode, missing: Mode) -> bool:
+    """Only a proven mode that first showed after the missing one's last decay can replace it."""
+    new, old = mode.pooled, missing.pooled
+    is_near = abs(math.log(new.frequency_hz / old.frequency_hz)) < math.log(MAX_RIVAL_RATIO)
+    is_later = min(mode.sightings) > max(missing.decays)
+    is_loud = mode.energy > MIN_RIVAL_SHARE * missing.energy
+    return is_later and mode.evidence >= PROOF and (is_near or is_loud)
