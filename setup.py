@@ -52,7 +52,7 @@ setup(
         "test": ["pytest", "hypothesis"],  # by this, colcon knows to run pytest
         "dev": ["ruff~=0.17.8", "mypy", "pytest-xdist", "types-PyYAML", "types-tqdm"],
         "winch": ["vqf"],
-        "bench": ["pyestimate==0.3.1"],
+        "bench": ["pyestimate==0.3.1", "mujoco"],
     },
     entry_points={
         "console_scripts": [

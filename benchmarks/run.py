@@ -12,6 +12,7 @@ PARTS = (
     "real",
     "vessel",
     "ringdowns",
+    "closed_loops",
     "notches",
     "cost",
     "node_load",

@@ -35,7 +35,7 @@ class Decay(NamedTuple):
 class Miss(NamedTuple):
     """A ringing that was declined."""
 
-    evidence: float
+    energy: float
     reason: str
 
 
@@ -47,7 +47,7 @@ class Tick(NamedTuple):
     decays: Sequence[Decay] = ()  # those that this tick found, or measured again
     obstacle: str | None = None  # why a full window gives no result, and what would help
     left_out: int = 0  # tones in the band that the estimate had no room for
-    nearest_miss: Miss | None = None  # so far
+    nearest_miss: Miss | None = None  # the loudest so far
 
 
 class Method(Protocol):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from arms import RATE_HZ, arm
 from support.files import save_table
-from support.signals import noise, times, tones
+from support.signals import DATA, needs_recordings, noise, times, tones
 
 from msfreq_ros.cli.main import main
 
@@ -36,7 +36,7 @@ def test_only_ring_downs_get_the_offer(analyze, joint, tmp_path):
     t = times(20)
     motor = save_table(tmp_path / "motor.csv", t=t, y=tones(t) * (t % 5 < 3) + noise(t, 0.01))
     assert "ringdown" not in analyze(motor)[1]
-    assert "No free decay" in analyze(motor, "--method", "ringdown")[1]
+    assert "Hz rang for" in analyze(motor, "--method", "ringdown")[1]
 
 
 @pytest.mark.slow
@@ -46,6 +46,31 @@ def test_scan_lists_the_mode_and_not_the_rhythm(joint, capsys):
     assert found["flags"][-2:] == ["--method", "ringdown"]
     hz = [tone["frequency_hz"] for tone in found["tones"]]
     np.testing.assert_allclose(hz, ARM.hz[[-1, 0], 0], rtol=0.01)
+
+
+@needs_recordings
+@pytest.mark.parametrize(
+    ("name", "field", "hz"),
+    [
+        ("wheel", "angular_velocity", 2.373),
+        ("pendulum", "angle_rad", 1.28),
+        ("belt_1", "accel_y", 108.5),
+        ("belt_2", "accel_y", 108.5),
+    ],
+)
+def test_real_decays_need_no_settings_and_are_offered_the_method(analyze, name, field, hz):
+    path = DATA / "rings" / f"{name}.csv"
+    result = json.loads(analyze(path, "--field", field, "--method", "ringdown", "--json")[1])
+    assert result["tones"][0]["frequency_hz"] == pytest.approx(hz, rel=0.015)
+    assert "--method ringdown" in analyze(path, "--field", field)[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_derived_band_suits_uneven_stamps(analyze, tmp_path, seed):
+    t = np.cumsum(np.random.default_rng(seed).choice([0.05, 0.1, 0.2], 1200))
+    y = np.exp(-0.02 * t) * np.sin(3.8 * t) + noise(t, 0.01)
+    out = analyze(save_table(tmp_path / "a.csv", t=t, y=y), "--method", "ringdown", "--json")[1]
+    assert json.loads(out)["tones"][0]["frequency_hz"] == pytest.approx(0.605, rel=0.01)
 
 
 def test_a_columns_number_is_not_taken_for_the_end_of_a_name(analyze, tmp_path):

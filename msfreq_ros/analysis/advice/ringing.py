@@ -112,7 +112,7 @@ def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.
     trials = _Trials(t, y, low_hz, high_hz)
     ladder = list(trials.ladder())
     if not (ringing := [trial for trial in ladder if trial.hz and trial.decays]):
-        return max(ladder, key=lambda trial: trial.miss.evidence if trial.miss else -math.inf)
+        return max(ladder, key=lambda trial: trial.miss.energy if trial.miss else -math.inf)
     best = max(ringing, key=lambda trial: trial.loudest)
     energy, loudest_hz = best.loudest
     major = (trial for trial in ringing if trial.loudest[0] >= MIN_ENERGY_SHARE * energy)

@@ -24,8 +24,10 @@ SAMPLES_PER_FREEDOM = 5
 SEARCH_COST = 3.0
 # A rounded clock or a warming sensor makes a steady tone seem to decay by less than this.
 MIN_DAMPING = 5e-4
+# One swing that a move cuts short fits a pole with more damping than this.
+MAX_MODE_DAMPING = 0.25
 # A harmonic lies within this share, plus so many sigma, of a multiple of another pole's frequency.
-HARMONIC_TOLERANCE = 0.02
+HARMONIC_TOLERANCE = 0.01
 HARMONIC_SIGMAS = 3.0
 # The nth harmonic of a square wave has 1 / n of its amplitude. A clipped decay's fit may show more.
 MAX_HARMONIC_OVER_SQUARE_WAVE = 1.5
@@ -38,7 +40,7 @@ class Sighting(NamedTuple):
     start: float
     end: float
     evidence: float  # minus the log of the chance that noise, or hum in noise, does as much
-    energy: float
+    energy: float  # its square, integrated over time
     flaw: str | None  # why it is no sign of a mode, or of the lack of one
 
     def overlaps(self, other: "Sighting") -> bool:
@@ -52,11 +54,12 @@ def sightings(fit: DampedFit, settings: Settings) -> list[Sighting]:
     sizes = np.abs(fit.poles)
     columns = fit.hz, fit.sigmas / TAU, -fit.poles.real / sizes, fit.sigmas / sizes
     poles = [Pole(*row) for row in np.transpose((*columns, np.abs(fit.phasors))).tolist()]
-    facts = poles, _evidence_of_ringing(fit), fit.energies, _are_harmonics(fit)
+    energies = fit.energies * fit.span / len(fit.t)
+    facts = poles, _evidence_of_ringing(fit), energies, _are_harmonics(fit)
     start, end = float(fit.t[0]), float(fit.t[-1])
     found = []
     for pole, ringing, energy, is_harmonic in zip(*facts, strict=True):
-        if ringing > 0:
+        if ringing > 0 and abs(pole.damping) < MAX_MODE_DAMPING:
             evidence = min(float(ringing), _evidence_of_damping(pole))
             flaw = _flaw(pole, is_harmonic, settings)
             found.append(Sighting(pole, start, end, evidence, float(energy), flaw))
@@ -78,8 +81,9 @@ def _evidence_of_damping(pole: Pole) -> float:
 def _are_harmonics(fit: DampedFit) -> Bools:
     ratios, amplitudes = fit.hz[:, None] / fit.hz, np.abs(fit.phasors)
     multiples = np.maximum(np.rint(ratios), 2)
-    tolerances = HARMONIC_TOLERANCE + HARMONIC_SIGMAS * fit.sigmas / fit.poles.imag
-    is_whole = np.abs(ratios / multiples - 1) < tolerances[:, None]
+    shares = fit.sigmas / fit.poles.imag
+    tolerances = HARMONIC_TOLERANCE + HARMONIC_SIGMAS * np.hypot(shares[:, None], shares)
+    is_whole = np.abs(ratios / multiples - 1) < tolerances
     is_weak = multiples * amplitudes[:, None] < MAX_HARMONIC_OVER_SQUARE_WAVE * amplitudes
     return (is_whole & is_weak).any(axis=1)
 

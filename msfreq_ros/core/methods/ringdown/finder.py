@@ -7,27 +7,30 @@ from typing import NamedTuple
 
 from msfreq_ros.core.methods.ringdown.evidence import Sighting, sightings
 from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
-from msfreq_ros.core.methods.ringdown.mode import PROOF
+from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE
 from msfreq_ros.core.methods.ringdown.seeds import Seed, SeedFinder
 from msfreq_ros.core.methods.ringdown.stretch import (
     completed,
+    fit_seed,
     grown_back,
     grown_on,
     is_spent,
     predicted,
-    sprout,
 )
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
-# This bounds the work: in each such share of a window so many seeds are tried, the likeliest first.
-SLOT, MOST_SEEDS = 1 / 40, 2
+# To bound the work, a window is cut into slots, and only the likeliest seeds of each are tried.
+SLOT_SHARE = 1 / 40
+SEEDS_PER_SLOT = 2
 # A stretch that goes on is fitted again when it has grown by this share.
-REFIT = 0.4
-# A seed that has this share in common with one that was tried must leave that share as much
-# unexplained. It is of another kind if their frequencies differ by the factor.
-OVERLAP, BETTER, OTHER = 0.6, 0.6, 1.35
-FEWEST_SAMPLES = 13
+REFIT_GROWTH = 0.4
+# A seed repeats one that was tried if they overlap by this share, at much the same frequency.
+MIN_SEED_OVERLAP = 0.6
+MAX_SEED_RATIO = 1.35
+# It is still tried if it leaves less than this share of what the other left unexplained.
+MAX_UNEXPLAINED_SHARE = 0.6
+MIN_FIT_SAMPLES = 13
 # A decay's tail starts with less than this share of its amplitude.
 MAX_TAIL_SHARE = 0.25
 
@@ -41,13 +44,13 @@ class Measurement(NamedTuple):
     sightings: list[Sighting]
 
     def is_tail_of(self, earlier: "Measurement") -> bool:
-        """Whether it carries on, far fainter, within a cycle of where the other ended."""
+        """Whether it fades on, far fainter, within a cycle of where the other ended."""
         mine, other = (
             max((seen.pole for seen in stretch.sightings), key=lambda pole: pole.amplitude)
             for stretch in (self, earlier)
         )
         follows = earlier.start < self.start < earlier.end + 1 / other.frequency_hz
-        return follows and mine.amplitude < MAX_TAIL_SHARE * other.amplitude
+        return follows and mine.damping > 0 and mine.amplitude < MAX_TAIL_SHARE * other.amplitude
 
     def delayed(self, seconds: float) -> "Measurement":
         start, end = self.start + seconds, self.end + seconds
@@ -79,9 +82,9 @@ class DecayFinder:
         decays = [self._follow(t, y)]
         self._tried = [tried for tried in self._tried if tried.end > t[0]]
         self._explained = [(start, end) for start, end in self._explained if end > t[0]]
-        slot_s, tries = SLOT * self._settings.window, Counter[float]()
+        slot_s, tries = SLOT_SHARE * self._settings.window, Counter[float]()
         for seed in sorted(self._seeds.take(t, y), key=lambda s: (s.end // slot_s, -s.share)):
-            if tries[seed.end // slot_s] < MOST_SEEDS and self._is_new(seed):
+            if tries[seed.end // slot_s] < SEEDS_PER_SLOT and self._is_new(seed):
                 tries[seed.end // slot_s] += 1
                 decays.append(self._try(seed, t, y))
         return [decay for decay in decays if decay]
@@ -95,7 +98,7 @@ class DecayFinder:
             return None
         new = slice(t.searchsorted(stretch.fit.t[-1], "right"), None)
         size = len(t[new])
-        is_little = size < min(REFIT * len(stretch.fit.t), len(t) / 2)
+        is_little = size < min(REFIT_GROWTH * len(stretch.fit.t), len(t) / 2)
         if is_little and predicted(stretch.fit, t[new], y[new], self._noise) == size:
             return None
         self._open = None
@@ -108,17 +111,17 @@ class DecayFinder:
             return False
         return not any(
             min(tried.end, seed.end) - max(tried.start, seed.start)
-            > OVERLAP * (seed.end - seed.start)
-            and 1 / OTHER < seed.pole.imag / tried.pole.imag < OTHER
-            and 1 - seed.share > BETTER * (1 - tried.share)
+            > MIN_SEED_OVERLAP * (seed.end - seed.start)
+            and 1 / MAX_SEED_RATIO < seed.pole.imag / tried.pole.imag < MAX_SEED_RATIO
+            and 1 - seed.share > MAX_UNEXPLAINED_SHARE * (1 - tried.share)
             for tried in self._tried
         )
 
     def _try(self, seed: Seed, t: Floats, y: Floats) -> Measurement | None:
         part = slice(*t.searchsorted((seed.start, seed.end)))
         self._tried.append(seed)
-        if len(t[part]) < FEWEST_SAMPLES or not (
-            fit := sprout(t[part], y[part], seed.pole, self._noise)
+        if len(t[part]) < MIN_FIT_SAMPLES or not (
+            fit := fit_seed(t[part], y[part], seed.pole, self._noise)
         ):
             return None
         return self._grow(_Stretch(next(self._numbers), fit, self._taken), t, y)
@@ -133,7 +136,7 @@ class DecayFinder:
         if goes_on:
             self._open = stretch._replace(fit=fit)
         found = self._measure(fit)
-        if any(sighting.evidence >= PROOF and not sighting.flaw for sighting in found):
+        if any(sighting.evidence >= MIN_EVIDENCE and not sighting.flaw for sighting in found):
             self._taken = end
             if not goes_on:
                 self._open = None
@@ -141,6 +144,6 @@ class DecayFinder:
 
     def _measure(self, fit: DampedFit) -> list[Sighting]:
         """Leave out the first samples, into which the conditioning has spread the move's end."""
-        first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - FEWEST_SAMPLES)
+        first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - MIN_FIT_SAMPLES)
         inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
         return sightings(inner, self._settings)

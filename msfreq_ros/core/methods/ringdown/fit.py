@@ -11,16 +11,19 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.least_squares import solve_normal
 
 TREND_TERMS = 3
-MOST_STEPS = 8
+MAX_STEPS = 8
 # A step that would gain less than the noise of so many samples ends the fit.
-LEAST_GAIN = 0.5
+MIN_STEP_GAIN = 0.5
 # No wave grows, or is followed back, by more than e to this.
-MOST_GROWTH = 20.0
+MAX_EXPONENT = 20.0
 # A further pole is looked for with envelopes that decay so many times within the stretch.
 TRIAL_DECAYS = np.array([0, 4, 16, 64])
-# The noise that a pole is up against is read over so many of its own bandwidths to each side. The
-# fit has absorbed this share of that.
-SIDE_WIDTHS, ABSORBED = 3.0, 1 / 3
+# The noise that a pole is up against is read over so many of its own bandwidths to each side.
+SIDE_WIDTHS = 3.0
+# The fit has absorbed this share of that noise.
+ABSORBED_SHARE = 1 / 3
+# The median of a squared Gaussian, as a share of its variance.
+MEDIAN_OVER_VARIANCE = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +58,14 @@ class DampedFit:
         squares = self.residual**2
         middle = np.partition(squares, len(squares) // 2)[len(squares) // 2]
         free = max(1 - len(self.gram) / len(squares), 0.1)
-        return float(middle) / (0.455 * free) + 1e-12 * float(self.energies.sum()) / len(squares)
+        return float(middle) / (MEDIAN_OVER_VARIANCE * free) + 1e-12 * float(
+            self.energies.sum()
+        ) / len(squares)
 
     @cached_property
     def envelopes(self) -> Floats:
         """As [pole, sample], from 1 at the start."""
-        return np.exp(np.minimum(np.outer(self.poles.real, self.t - self.t[0]), MOST_GROWTH))
+        return np.exp(np.minimum(np.outer(self.poles.real, self.t - self.t[0]), MAX_EXPONENT))
 
     @cached_property
     def energies(self) -> Floats:
@@ -74,7 +79,9 @@ class DampedFit:
         distances = (omegas - self.poles.imag[:, None]) * (lives[:, None] / (TAU * SIDE_WIDTHS))
         sides = [(low <= distances) & (distances <= low + 1) for low in (-1, 0)]
         means = [(power * side).sum(axis=1) / np.maximum(side.sum(axis=1), 1) for side in sides]
-        return np.maximum(*means) / (1 - ABSORBED) + 1e-12 * self.energies / len(self.t) + 1e-300
+        return (
+            np.maximum(*means) / (1 - ABSORBED_SHARE) + 1e-12 * self.energies / len(self.t) + 1e-300
+        )
 
     @property
     def contrasts(self) -> Floats:
@@ -117,8 +124,8 @@ class DampedFit:
 def fit_poles(t: Floats, y: Floats, poles: Floats) -> DampedFit:
     """Gauss-Newton from these poles. A step that does not help is halved."""
     fit, share = project(t, y, poles), 1.0
-    for _ in range(MOST_STEPS):
-        if share * fit.gain < LEAST_GAIN * fit.squares / len(t):
+    for _ in range(MAX_STEPS):
+        if share * fit.gain < MIN_STEP_GAIN * fit.squares / len(t):
             break
         # A pole moves by no more than its own bandwidth.
         limits = math.pi / fit.span + np.abs(fit.poles.real)
@@ -150,5 +157,5 @@ def project(t: Floats, y: Floats, poles: Floats) -> DampedFit:
 
 def _waves(poles: Floats, ages: Floats) -> Floats:
     exponents = poles[:, None] * ages
-    np.minimum(exponents.real, MOST_GROWTH, out=exponents.real)
+    np.minimum(exponents.real, MAX_EXPONENT, out=exponents.real)
     return np.exp(exponents)

@@ -12,7 +12,7 @@ from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.ringdown.finder import DecayFinder
 from msfreq_ros.core.methods.ringdown.fit import project
 from msfreq_ros.core.methods.ringdown.mode import Mode
-from msfreq_ros.core.methods.ringdown.seeds import POINTS
+from msfreq_ros.core.methods.ringdown.seeds import PIECE_POINTS
 from msfreq_ros.core.methods.ringdown.structure import Structure
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
@@ -47,7 +47,7 @@ class RingdownMethod:
 
     def tick(self, now: float, time: float) -> Tick:
         t, y, _ = self._conditioner.samples(now)
-        stretches = self._finder.advance(t, y) if len(t) >= POINTS else []
+        stretches = self._finder.advance(t, y) if len(t) >= PIECE_POINTS else []
         for found in stretches:
             self._structure.hear(found.delayed(time - now))
         decays = self._structure.take_decays() if stretches else []
@@ -87,11 +87,11 @@ class RingdownMethod:
     ) -> tuple[float, list[Tone]]:
         """Return the offset, and the modes with their amplitudes and phases now."""
         offset, phasors = float(y[-1]) if len(y) else 0.0, [0j] * len(modes)
-        if modes and len(t) >= POINTS:
+        if modes and len(t) >= PIECE_POINTS:
             hz, _, dampings, *_ = np.transpose([mode.pooled for mode in modes])
             poles = TAU * hz * (1j - dampings / np.sqrt(1 - dampings**2))
             newest = slice(
-                min(t.searchsorted(t[-1] - NEWEST_CYCLES / hz.min()), len(t) - POINTS), None
+                min(t.searchsorted(t[-1] - NEWEST_CYCLES / hz.min()), len(t) - PIECE_POINTS), None
             )
             fit = project(t[newest], y[newest], poles)
             offset = float(fit.trend.sum())

@@ -11,7 +11,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 
 MAX_SIGHTINGS = 12
 # A mode is proven once its decays have this much evidence together.
-PROOF = 14.0
+MIN_EVIDENCE = 14.0
 # Fans that beat and loops that hunt swell as often as they fade. A free mode never swells, so that
 # counts against a frequency, this many times over.
 GROWTH_WEIGHT = 4.0
@@ -28,6 +28,7 @@ class Mode:
     id: int
     sightings: dict[int, Sighting] = field(default_factory=dict)  # by the stretch's number
     contradicted_by: set[int] = field(default_factory=set)  # stretches since the last decay
+    proven_at: float = math.inf  # the number of the stretch that first proved it
     needs_second_decay: bool = False
     pooled: Pole = field(init=False)  # its amplitude is the largest seen
 
@@ -49,14 +50,14 @@ class Mode:
     @property
     def doubt(self) -> str | None:
         """Why it is not believed, if it is not."""
-        if self.evidence >= PROOF:
+        if self.evidence >= MIN_EVIDENCE:
             is_lone = self.needs_second_decay and len(self.decays) < 2
             return "it is new, and waits for a second decay" if is_lone else None
         if len(self.decays) < len(self.sightings):
             return "it also swells by itself, as beating tones and limit cycles do"
         return (
             f"it could still be noise, with an evidence of {self.evidence:.1f} where "
-            f"{PROOF:g} is needed. Longer decays, or more of them, would prove it"
+            f"{MIN_EVIDENCE:g} is needed. Longer decays, or more of them, would prove it"
         )
 
     def add(self, stretch: int, sighting: Sighting) -> None:
@@ -68,6 +69,8 @@ class Mode:
         self.sightings = dict([*apart, (stretch, sighting)][-MAX_SIGHTINGS:])
         if sighting.pole.damping > 0:
             self.contradicted_by = set()
+        if self.evidence >= MIN_EVIDENCE:
+            self.proven_at = min(self.proven_at, stretch)
         self._pool()
 
     def forget(self, stretch: int) -> None:

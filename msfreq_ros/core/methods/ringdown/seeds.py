@@ -12,14 +12,18 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import Settings
 
 # A piece is averaged down to so many points, and is at least so many samples long.
-POINTS = 24
-# The lengths of pieces differ by this factor, and those of one length start this share apart.
-SCALE_STEP, HOP = math.sqrt(2), 1 / 6
-# The filters: cycles in a piece, and damping ratios. More cycles than a few are left to shorter
-# pieces, if there are any.
-CYCLES, FEW_CYCLES, DAMPINGS = np.arange(2, 10.1, 0.25), 3.5, (0, 0.07, 0.18)
+PIECE_POINTS = 24
+# The lengths of pieces differ by this factor.
+SCALE_STEP = math.sqrt(2)
+# Pieces of one length start this share of it apart.
+HOP_SHARE = 1 / 6
+# There is a matched filter for each of these numbers of cycles in a piece, at each damping ratio.
+FILTER_CYCLES = np.arange(2, 10.1, 0.25)
+FILTER_DAMPINGS = 0, 0.07, 0.18
+# More cycles than these are left to shorter pieces, if there are any.
+MAX_LONG_PIECE_CYCLES = 3.5
 # One damped sinusoid explains this share of a seed. The rest may be further modes.
-LEAST_SHARE = 0.65
+MIN_EXPLAINED_SHARE = 0.65
 # The sensor's noise is at most this many times the least that a sinusoid has left of any of the
 # shortest pieces, within so many windows.
 NOISE_MARGIN = 10.0
@@ -35,10 +39,10 @@ class Seed(NamedTuple):
 
 def _filters() -> tuple[Floats, Floats, Floats]:
     """Return the projection that takes out a line, the poles, and an orthonormal pair for each."""
-    x = (np.arange(POINTS) + 0.5) / POINTS
+    x = (np.arange(PIECE_POINTS) + 0.5) / PIECE_POINTS
     line = np.linalg.qr(np.vander(x, 2))[0]
-    detrend = np.eye(POINTS) - line @ line.T
-    poles = np.outer(TAU * CYCLES, 1j - np.array(DAMPINGS)).ravel()
+    detrend = np.eye(PIECE_POINTS) - line @ line.T
+    poles = np.outer(TAU * FILTER_CYCLES, 1j - np.array(FILTER_DAMPINGS)).ravel()
     waves = np.exp(np.outer(poles, x)) @ detrend
     pairs = [np.linalg.qr(np.column_stack((wave.real, wave.imag)))[0] for wave in waves]
     return detrend, poles, np.hstack(pairs)
@@ -49,13 +53,13 @@ _DETREND, _POLES, _PAIRS = _filters()
 
 class SeedFinder:
     def __init__(self, settings: Settings, period: float) -> None:
-        shortest = POINTS * period
-        longest = min(CYCLES[0] * SCALE_STEP / settings.min_hz, settings.window / 2)
+        shortest = PIECE_POINTS * period
+        longest = min(FILTER_CYCLES[0] * SCALE_STEP / settings.min_hz, settings.window / 2)
         count = max(math.floor(math.log(longest / shortest, SCALE_STEP)), 0) + 1
         self._lengths = shortest * SCALE_STEP ** np.arange(count)
         hz = _POLES.imag / TAU / self._lengths[:, None]
         self._allowed = (hz > settings.min_hz / SCALE_STEP) & (hz < settings.max_hz * SCALE_STEP)
-        self._allowed[1:] &= _POLES.imag <= TAU * FEW_CYCLES
+        self._allowed[1:] &= _POLES.imag <= TAU * MAX_LONG_PIECE_CYCLES
         self._seen, self._window_s = -math.inf, settings.window
         self._least_noise: dict[int, float] = {}  # by the window's number
 
@@ -66,7 +70,7 @@ class SeedFinder:
 
     def take(self, t: Floats, y: Floats) -> list[Seed]:
         """Return the seeds that these samples have completed since the last call."""
-        hops = HOP * self._lengths
+        hops = HOP_SHARE * self._lengths
         firsts = np.floor(np.maximum(self._seen, t[0] + self._lengths) / hops).astype(int) + 1
         counts = np.maximum(np.floor(t[-1] / hops).astype(int) + 1 - firsts, 0)
         self._seen, scales = float(t[-1]), np.repeat(np.arange(len(hops)), counts)
@@ -77,16 +81,16 @@ class SeedFinder:
         recent = slice(max(t.searchsorted((ends - lengths).min()) - 1, 0), None)
         t, y = t[recent], y[recent] - y[-1]
         areas = np.concatenate(((0,), (np.diff(t) * y[1:]).cumsum()))
-        edges = ends[:, None] + lengths[:, None] * np.linspace(-1, 0, POINTS + 1)
-        means = np.diff(np.interp(edges, t, areas)) * (POINTS / lengths[:, None])
+        edges = ends[:, None] + lengths[:, None] * np.linspace(-1, 0, PIECE_POINTS + 1)
+        means = np.diff(np.interp(edges, t, areas)) * (PIECE_POINTS / lengths[:, None])
         pieces = means @ _DETREND
         squares, totals = (pieces @ _PAIRS) ** 2, (pieces * pieces).sum(axis=1)
         explained = squares[:, ::2] + squares[:, 1::2]
-        noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / POINTS
+        noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / PIECE_POINTS
         self._remember(noise)
         explained *= self._allowed[scales]
         shares = explained.max(axis=1) / (totals + 1e-300)
-        poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > LEAST_SHARE
+        poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > MIN_EXPLAINED_SHARE
         columns = (column[rings].tolist() for column in (ends - lengths, ends, poles, shares))
         return [Seed(*row) for row in zip(*columns, strict=True)]
 

@@ -9,31 +9,37 @@ import numpy as np
 from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
-MOST_POLES, MOST_SAMPLES = 5, 8192
+MAX_POLES = 5
+MAX_SAMPLES = 8192
 SAMPLES_PER_POLE = 12
 # A real mode is no perfect exponential. It may miss by this share of its largest amplitude.
-ROUGHNESS = 0.05
-# A disturbance shows once the squared errors, over those allowed, have summed to this much above
-# a drift of so much a sample (CUSUM).
-ALARM, DRIFT = 20.0, 3.0
+MAX_MISFIT_SHARE = 0.05
+# A disturbance is found by a CUSUM of the squared errors over those allowed. Each sample takes the
+# slack off the sum, and the alarm is raised at the threshold.
+CUSUM_SLACK = 3.0
+CUSUM_THRESHOLD = 20.0
 # A further pole needs this contrast.
-FURTHER_CONTRAST = 20.0
+MIN_FURTHER_CONTRAST = 20.0
 # What lives for under a cycle or two is the end of a move, and no mode.
-MOST_DAMPING, FEWEST_CYCLES = 0.3, 1.7
+MAX_DAMPING = 0.3
+MIN_CYCLES = 1.7
 # Above this share of the Nyquist frequency, a pole's amplitude cannot be told.
-HIGHEST = 0.95
-# A mode that changes with its size leaves errors within this share of its frequency. A pole there
-# is another mode only if it has that share of the energy, and lies so many cycles apart.
-NEAR, LEAST_NEIGHBOUR, CYCLES_APART = 0.2, 0.1, 1.3
+MAX_NYQUIST_SHARE = 0.95
+# A mode that changes with its size leaves errors within this share of its frequency.
+MISFIT_WIDTH = 0.2
+# A pole there is another mode only if it has this share of the first one's energy.
+MIN_NEIGHBOUR_ENERGY = 0.1
+# Two poles can be told apart once one has gained so many cycles on the other.
+MIN_CYCLES_APART = 1.3
 # Where a stretch cannot grow back, a faster mode may be coming out of the noise. It is tried with
 # these shares of a cycle more.
-PROBES = 1.0, 1 / 3
-MOST_ROUNDS = 12
+PROBE_CYCLES = 1.0, 1 / 3
+MAX_ROUNDS = 12
 # A short fit foresees badly, so a stretch is refitted with so many cycles more before it is ended.
 MIN_STEP_CYCLES = 0.5
 
 
-def sprout(t: Floats, y: Floats, pole: complex, noise: float) -> DampedFit | None:
+def fit_seed(t: Floats, y: Floats, pole: complex, noise: float) -> DampedFit | None:
     """Fit a seed's samples, unless they turn out to be no free motion."""
     fit = fit_poles(t, y, np.array([pole]))
     if not _is_sound(fit):
@@ -53,9 +59,9 @@ def completed(fit: DampedFit) -> DampedFit:
 
 def grown_back(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit:
     """Take in as many as fit of these samples, which come before the stretch."""
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         end = t.searchsorted(fit.t[0])
-        start = max(end - min(len(fit.t), MOST_SAMPLES - len(fit.t)), 0)
+        start = max(end - min(len(fit.t), MAX_SAMPLES - len(fit.t)), 0)
         if start == end:
             break
         count = predicted(fit, t[start:end][::-1], y[start:end][::-1], noise)
@@ -68,7 +74,7 @@ def grown_back(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit:
 
 def grown_on(fit: DampedFit, t: Floats, y: Floats, noise: float) -> tuple[DampedFit, bool]:
     """Take in the later samples that fit. Return whether a disturbance has ended the stretch."""
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         start = t.searchsorted(fit.t[-1], "right")
         later = slice(start, start + len(fit.t))
         if start == len(t) or is_spent(fit):
@@ -85,8 +91,8 @@ def grown_on(fit: DampedFit, t: Floats, y: Floats, noise: float) -> tuple[Damped
 def is_spent(fit: DampedFit) -> bool:
     """Whether more samples would add nothing: it is as long as it may be, or has died away."""
     left = np.abs(fit.phasors) * fit.envelopes[:, -1]
-    faint = max(fit.noise**0.5 / 2, ROUGHNESS / 4 * np.abs(fit.phasors).max())
-    return 2 * len(fit.t) > MOST_SAMPLES or bool(left.max() < faint)
+    faint = max(fit.noise**0.5 / 2, MAX_MISFIT_SHARE / 4 * np.abs(fit.phasors).max())
+    return 2 * len(fit.t) > MAX_SAMPLES or bool(left.max() < faint)
 
 
 def predicted(fit: DampedFit, t: Floats, y: Floats, noise: float) -> int:
@@ -94,43 +100,47 @@ def predicted(fit: DampedFit, t: Floats, y: Floats, noise: float) -> int:
     waves = fit.waves(t)
     errors = y - fit.trend_at(t) - waves.real.sum(axis=0)
     sizes = np.maximum(np.abs(waves), np.abs(fit.phasors)[:, None])
-    return _undisturbed(errors, min(fit.noise, noise) + (ROUGHNESS * sizes.max(axis=0)) ** 2)
+    return _undisturbed(errors, min(fit.noise, noise) + (MAX_MISFIT_SHARE * sizes.max(axis=0)) ** 2)
 
 
 def _undisturbed(errors: Floats, allowed: Floats | float) -> int:
     """Return how many errors come before a disturbance, or before what may be its beginning."""
-    sums = np.concatenate(((0,), (errors * errors / (allowed + 1e-300) - DRIFT).cumsum()))
-    alarms = sums - np.minimum.accumulate(sums) > ALARM
+    sums = np.concatenate(((0,), (errors * errors / (allowed + 1e-300) - CUSUM_SLACK).cumsum()))
+    alarms = sums - np.minimum.accumulate(sums) > CUSUM_THRESHOLD
     return int(sums[: alarms.argmax()].argmin()) if alarms.any() else len(errors)
 
 
 def _is_undisturbed(fit: DampedFit, noise: float) -> bool:
-    allowed = min(fit.noise, noise) + (ROUGHNESS * np.abs(fit.phasors).max()) ** 2
+    allowed = min(fit.noise, noise) + (MAX_MISFIT_SHARE * np.abs(fit.phasors).max()) ** 2
     return _undisturbed(fit.residual, allowed) == len(fit.t)
 
 
 def _is_sound(fit: DampedFit) -> bool:
     """Whether each pole is an oscillation, and can be told from the others."""
     rates, omegas = -fit.poles.real, fit.poles.imag
-    oscillate = (omegas * fit.span > TAU * FEWEST_CYCLES) & (np.abs(rates) < MOST_DAMPING * omegas)
-    if not (oscillate.all() and omegas.max() * fit.span < HIGHEST * np.pi * (len(fit.t) - 1)):
+    oscillate = (omegas * fit.span > TAU * MIN_CYCLES) & (np.abs(rates) < MAX_DAMPING * omegas)
+    if not (
+        oscillate.all() and omegas.max() * fit.span < MAX_NYQUIST_SHARE * np.pi * (len(fit.t) - 1)
+    ):
         return False
     if len(omegas) == 1:
         return True
     apart = np.abs(omegas - omegas[:, None]) + np.diag(np.full(len(omegas), np.inf))
-    is_resolved = apart > TAU * CYCLES_APART / fit.span + np.abs(rates) + np.abs(rates[:, None])
-    is_error = (apart < NEAR * omegas) & (fit.energies[:, None] < LEAST_NEIGHBOUR * fit.energies)
+    is_resolved = apart > TAU * MIN_CYCLES_APART / fit.span + np.abs(rates) + np.abs(rates[:, None])
+    is_error = (apart < MISFIT_WIDTH * omegas) & (
+        fit.energies[:, None] < MIN_NEIGHBOUR_ENERGY * fit.energies
+    )
     return bool(is_resolved.all() and not is_error.any())
 
 
 def _with_further_pole(fit: DampedFit) -> DampedFit | None:
-    if len(fit.poles) >= min(MOST_POLES, len(fit.t) // SAMPLES_PER_POLE):
+    if len(fit.poles) >= min(MAX_POLES, len(fit.t) // SAMPLES_PER_POLE):
         return None
     pole, gain = fit.further_pole()
-    if gain < FURTHER_CONTRAST * fit.noise:
+    if gain < MIN_FURTHER_CONTRAST * fit.noise:
         return None
     richer = fit_poles(fit.t, fit.y, np.append(fit.poles, pole))
-    return richer if _is_sound(richer) and richer.contrasts[-1] > FURTHER_CONTRAST else None
+    return richer if _is_sound(richer) and richer.contrasts[-1] > MIN_FURTHER_CONTRAST else None
 
 
 def _extended(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
@@ -148,7 +158,7 @@ def _refitted(fit: DampedFit, t: Floats, y: Floats) -> DampedFit:
 
 
 def _probed(fit: DampedFit, t: Floats, y: Floats, noise: float) -> DampedFit | None:
-    for share in PROBES:
+    for share in PROBE_CYCLES:
         start = min(t.searchsorted(fit.t[0] - share / fit.hz.min()), len(t) - 1)
         richer = _with_further_pole(_refitted(fit, t[start:], y[start:]))
         if richer and _is_undisturbed(richer, noise):

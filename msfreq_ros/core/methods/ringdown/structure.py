@@ -11,7 +11,7 @@ from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.methods.ringdown.evidence import Sighting
 from msfreq_ros.core.methods.ringdown.finder import Measurement
-from msfreq_ros.core.methods.ringdown.mode import PROOF, Mode
+from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE, Mode
 from msfreq_ros.core.settings import MOST_TONES
 from msfreq_ros.core.stages.reporting.strongest import strongest_id
 
@@ -21,7 +21,7 @@ CONTRADICTIONS = 2
 MAX_RIVAL_RATIO = 2.0
 MIN_RIVAL_SHARE = 0.1
 # An unproven mode is forgotten after so many stretches without it, so that noise cannot add up.
-PATIENCE = 12
+REMEMBERED_STRETCHES = 12
 
 
 class Structure:
@@ -30,6 +30,7 @@ class Structure:
         self._modes: list[Mode] = []
         self.numbers = count()  # for the stretches
         self._recent: dict[int, Measurement] = {}
+        self._last_decay: Measurement | None = None
         self._told: dict[int, Decay] = {}
         self._loudest_id = -1
         self.nearest_miss: Miss | None = None
@@ -48,13 +49,20 @@ class Structure:
 
     def hear(self, stretch: Measurement) -> None:
         number = stretch.number
-        self._recent = dict(list((self._recent | {number: stretch}).items())[-PATIENCE:])
+        # A faint tail is no second decay, and friction may have pulled its frequency far off.
+        if self._last_decay and stretch.is_tail_of(self._last_decay):
+            self._last_decay = self._last_decay._replace(end=stretch.end)
+            return
+        self._recent = dict(
+            list((self._recent | {number: stretch}).items())[-REMEMBERED_STRETCHES:]
+        )
         for mode in self._modes:
             mode.forget(number)
         earlier = self.modes
-        is_tail = any(stretch.is_tail_of(other) for other in self._recent.values())
-        self._match(stretch, may_found=not is_tail)
-        seen = [mode for mode in self._modes if number in mode.decays and not is_tail]
+        self._match(stretch)
+        seen = [mode for mode in self._modes if number in mode.decays]
+        if any(mode.evidence >= MIN_EVIDENCE for mode in seen):
+            self._last_decay = stretch
         for missing in (mode for mode in earlier if mode not in seen):
             for rival in (mode for mode in seen if _is_rival(mode, missing)):
                 rival.needs_second_decay = True
@@ -71,17 +79,16 @@ class Structure:
         told, self._told = self._told, decays
         return [decay for number, decay in decays.items() if told.get(number) != decay]
 
-    def _match(self, stretch: Measurement, may_found: bool) -> None:
+    def _match(self, stretch: Measurement) -> None:
         """Give each sighting to the nearest mode that it agrees with, or else to a new one."""
         sound = [sighting for sighting in stretch.sightings if not sighting.flaw]
         for sighting in sorted(sound, key=lambda sighting: -sighting.energy):
             free = [mode for mode in self._modes if stretch.number not in mode.sightings]
             mode = min(free, key=lambda mode: mode.distance(sighting.pole), default=None)
-            if mode and mode.distance(sighting.pole) < 1:
-                mode.add(stretch.number, sighting)
-            elif may_found:
-                self._modes.append(Mode(next(self._ids)))
-                self._modes[-1].add(stretch.number, sighting)
+            if mode is None or mode.distance(sighting.pole) > 1:
+                mode = Mode(next(self._ids))
+                self._modes.append(mode)
+            mode.add(stretch.number, sighting)
 
     def _explain(self, stretch: Measurement) -> None:
         for sighting in stretch.sightings:
@@ -95,8 +102,8 @@ class Structure:
             f"{hz:.4g} Hz rang for {hz * (stretch.end - stretch.start):.1f} cycles, but {reason}."
         )
         self._journal.note(text)
-        if not self.nearest_miss or sighting.evidence >= self.nearest_miss.evidence:
-            self.nearest_miss = Miss(sighting.evidence, text)
+        if not self.nearest_miss or sighting.energy >= self.nearest_miss.energy:
+            self.nearest_miss = Miss(sighting.energy, text)
 
     def _drop(self) -> None:
         refuted = [mode for mode in self._modes if len(mode.contradicted_by) >= CONTRADICTIONS]
@@ -117,9 +124,9 @@ class Structure:
 
 
 def _is_rival(mode: Mode, missing: Mode) -> bool:
-    """Only a proven mode that first showed after the missing one's last decay can replace it."""
+    """Only a mode that was proven after the missing one's last decay can replace it."""
     new, old = mode.pooled, missing.pooled
     is_near = abs(math.log(new.frequency_hz / old.frequency_hz)) < math.log(MAX_RIVAL_RATIO)
-    is_later = min(mode.sightings) > max(missing.decays)
+    is_later = max(missing.decays) < mode.proven_at < math.inf
     is_loud = mode.energy > MIN_RIVAL_SHARE * missing.energy
-    return is_later and mode.evidence >= PROOF and (is_near or is_loud)
+    return is_later and (is_near or is_loud)
