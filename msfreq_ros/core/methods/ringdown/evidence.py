@@ -13,13 +13,11 @@ from msfreq_ros.core.methods.ringdown.fit import DampedFit
 from msfreq_ros.core.numerics.arrays import TAU, Bools, Floats
 from msfreq_ros.core.settings import Settings
 
-# A pole uses up four degrees of freedom of the noise below its frequency, as does each other pole
-# up to this factor above it.
+# A pole uses up four degrees of freedom of the noise below its frequency, as does each slower pole.
 FREEDOMS_PER_POLE = 4
-NEIGHBOUR_RATIO = 1.3
 MIN_FREEDOMS = 0.5
-# A glitch of a few samples rings like a fast mode, so each freedom must rest on so many samples.
-SAMPLES_PER_FREEDOM = 5
+# A pole's cycles count for so many times as long as it takes to sink into the residual.
+COUNTED_LIVES = 1.5
 # So many pieces are tried that the best of them has this much evidence by chance.
 SEARCH_COST = 3.0
 # A rounded clock or a warming sensor makes a steady tone seem to decay by less than this.
@@ -68,9 +66,11 @@ def sightings(fit: DampedFit, settings: Settings) -> list[Sighting]:
 
 def _evidence_of_ringing(fit: DampedFit) -> Floats:
     """An F-test of each pole's contrast. Noise up to a frequency has two freedoms a cycle."""
-    poles_below = np.count_nonzero(fit.hz < NEIGHBOUR_RATIO * fit.hz[:, None], axis=1)
-    of_noise = np.minimum(2 * fit.hz * fit.span, len(fit.t) / SAMPLES_PER_FREEDOM)
-    freedoms = np.maximum(of_noise - FREEDOMS_PER_POLE * poles_below, MIN_FREEDOMS)
+    poles_below = np.count_nonzero(fit.hz <= fit.hz[:, None], axis=1)
+    heights = np.abs(fit.phasors) / np.sqrt(fit.noise + 1e-300)
+    lives = np.log1p(heights) / np.maximum(-fit.poles.real, 1e-100)
+    cycles = fit.hz * np.minimum(fit.span, COUNTED_LIVES * lives)
+    freedoms = np.maximum(2 * cycles - FREEDOMS_PER_POLE * poles_below, MIN_FREEDOMS)
     return freedoms / 2 * np.log1p(2 * fit.contrasts / freedoms) - SEARCH_COST
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from msfreq_ros.core.method import Pole
-from msfreq_ros.core.methods.ringdown.evidence import Sighting
+from msfreq_ros.core.methods.ringdown.evidence import SEARCH_COST, Sighting
 from msfreq_ros.core.numerics.arrays import Floats
 
 MAX_SIGHTINGS = 12
@@ -28,6 +28,7 @@ class Mode:
     id: int
     sightings: dict[int, Sighting] = field(default_factory=dict)  # by the stretch's number
     contradicted_by: set[int] = field(default_factory=set)  # stretches since the last decay
+    missed_by: set[int] = field(default_factory=set)  # stretches, while it was unproven
     proven_at: float = math.inf  # the number of the stretch that first proved it
     needs_second_decay: bool = False
     pooled: Pole = field(init=False)  # its amplitude is the largest seen
@@ -42,10 +43,14 @@ class Mode:
 
     @property
     def evidence(self) -> float:
-        return sum(
-            seen.evidence * (1 if seen.pole.damping > 0 else -GROWTH_WEIGHT)
-            for seen in self.sightings.values()
-        )
+        """Noise rings at one frequency after another, so each miss takes some of the sum away."""
+        decays, total = self.decays, 0.0
+        for number in sorted(decays.keys() | self.missed_by):
+            total = (
+                total + decays[number].evidence if number in decays else max(total - SEARCH_COST, 0)
+            )
+        growth = sum(seen.evidence for n, seen in self.sightings.items() if n not in decays)
+        return total - GROWTH_WEIGHT * growth
 
     @property
     def doubt(self) -> str | None:
@@ -73,9 +78,16 @@ class Mode:
             self.proven_at = min(self.proven_at, stretch)
         self._pool()
 
+    def miss(self, stretch: int) -> None:
+        """Note a stretch that rang only at other frequencies."""
+        if math.isinf(self.proven_at):
+            oldest = min(self.sightings, default=stretch)
+            self.missed_by = {number for number in (*self.missed_by, stretch) if number > oldest}
+
     def forget(self, stretch: int) -> None:
         """Take back all that a stretch said, since it is measured anew."""
         self.contradicted_by.discard(stretch)
+        self.missed_by.discard(stretch)
         if self.sightings.pop(stretch, None) and self.sightings:
             self._pool()
 

@@ -20,7 +20,7 @@ CONTRADICTIONS = 2
 # that share of the other's energy.
 MAX_RIVAL_RATIO = 2.0
 MIN_RIVAL_SHARE = 0.1
-# An unproven mode is forgotten after so many stretches without it, so that noise cannot add up.
+# An unproven mode is forgotten after so many stretches without it.
 REMEMBERED_STRETCHES = 12
 
 
@@ -82,13 +82,18 @@ class Structure:
     def _match(self, stretch: Measurement) -> None:
         """Give each sighting to the nearest mode that it agrees with, or else to a new one."""
         sound = [sighting for sighting in stretch.sightings if not sighting.flaw]
+        matched: list[Mode] = []
         for sighting in sorted(sound, key=lambda sighting: -sighting.energy):
-            free = [mode for mode in self._modes if stretch.number not in mode.sightings]
+            free = [mode for mode in self._modes if mode not in matched]
             mode = min(free, key=lambda mode: mode.distance(sighting.pole), default=None)
             if mode is None or mode.distance(sighting.pole) > 1:
                 mode = Mode(next(self._ids))
                 self._modes.append(mode)
             mode.add(stretch.number, sighting)
+            matched.append(mode)
+        for mode in self._modes:
+            if matched and mode not in matched:
+                mode.miss(stretch.number)
 
     def _explain(self, stretch: Measurement) -> None:
         for sighting in stretch.sightings:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 from support.signals import TAU, noise, times, track
 
 from msfreq_ros.analysis.ticks import replay
@@ -83,6 +83,20 @@ def test_fans_that_beat_are_no_mode(beat_hz):
     events, tick = said(np.sin(TAU * 20 * T) + 0.7 * np.sin(TAU * (20 + beat_hz) * T))
     assert not tick.estimate.locked
     assert "swells by itself" in events
+
+
+@pytest.mark.parametrize(("size", "expected"), [(0.1, [5]), (0.8, [5, 15.1])])
+def test_a_pole_near_a_multiple_is_a_harmonic_only_if_it_is_weak(size, expected):
+    e = estimates(ring(5, 0.02) + size * ring(15.1, 0.01))[-1]
+    assert e.frequency_hz == pytest.approx(expected, rel=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("order", "hz"), [(1, 5), (8, 25)])
+def test_minutes_of_low_passed_noise_are_no_mode(order, hz):
+    t = times(180, 250)
+    y = sosfilt(butter(order, hz, fs=250, output="sos"), noise(t, 1))
+    assert not any(e.locked for e in track(t, y, 250, **BAND))
 
 
 def test_a_tone_that_fades_over_thousands_of_cycles_is_no_mode():
