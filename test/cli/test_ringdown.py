@@ -6,6 +6,7 @@ from arms import RATE_HZ, arm
 from support.files import save_table
 from support.signals import DATA, needs_recordings, noise, times, tones
 
+from msfreq_ros.analysis.advice.ringing import find_ringing
 from msfreq_ros.cli.main import main
 
 ARM = next(a for a in (arm("position", n) for n in range(9)) if len(a.damping) == 1)
@@ -63,6 +64,13 @@ def test_real_decays_need_no_settings_and_are_offered_the_method(analyze, name, 
     result = json.loads(analyze(path, "--field", field, "--method", "ringdown", "--json")[1])
     assert result["tones"][0]["frequency_hz"] == pytest.approx(hz, rel=0.015)
     assert "--method ringdown" in analyze(path, "--field", field)[1]
+
+
+@needs_recordings
+@pytest.mark.parametrize("skipped", [7, 19, 31])
+def test_a_noisy_belt_is_found_wherever_its_recording_starts(skipped):
+    t, _, y, _ = np.loadtxt(DATA / "rings" / "belt_1.csv", delimiter=",")[skipped:].T
+    assert min(find_ringing(t, y).hz) == pytest.approx(108.5, rel=0.015)
 
 
 @pytest.mark.parametrize("seed", range(4))

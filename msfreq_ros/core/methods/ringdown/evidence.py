@@ -19,7 +19,7 @@ MIN_FREEDOMS = 0.5
 # A pole's cycles count for so many times as long as it takes to sink into the residual.
 COUNTED_LIVES = 1.5
 # So many pieces are tried that the best of them has this much evidence by chance.
-SEARCH_COST = 3.0
+SEARCH_COST = 4.0
 # A rounded clock or a warming sensor makes a steady tone seem to decay by less than this.
 MIN_DAMPING = 5e-4
 # One swing that a move cuts short fits a pole with more damping than this.
