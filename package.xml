@@ -7,6 +7,9 @@
   <maintainer email="maintainers@msfreq-ros.example">msfreq_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- For packages that include the C++ headers. -->
+  <build_export_depend>std_msgs</build_export_depend>
+
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

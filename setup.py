@@ -29,6 +29,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/cmake", glob("cmake/*.cmake")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"include/{NAME}", glob("include/msfreq_ros/*.hpp")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
@@ -50,7 +51,7 @@ setup(
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),
         "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
         "test": ["pytest", "hypothesis"],  # by this, colcon knows to run pytest
-        "dev": ["ruff~=0.17.8", "mypy", "pytest-xdist", "types-PyYAML", "types-tqdm"],
+        "dev": ["ruff~=0.17.8", "mypy", "cmake", "pytest-xdist", "types-PyYAML", "types-tqdm"],
         "winch": ["vqf"],
         "bench": ["pyestimate==0.3.1", "mujoco"],
     },

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import cpp
+import drive
 import numpy as np
 from cost import timed
 from peers import Task, fft
@@ -79,11 +80,19 @@ def recording_row(name: str, file: str, **settings: float) -> list[object]:
     return [name, decibels(*(signal.sosfiltfilt(sections, v)[steady] for v in (y, filtered)))]
 
 
+def drive_row(hz: float) -> list[object]:
+    def notches(hold: bool, *initial_hz: float) -> Notches:
+        return Notches(drive.RATE_HZ, 30, hold, initial_hz)
+
+    fixed = (drive.ripple(hz, notches(True, *at), follows=False) for at in ((), (hz,)))
+    return [hz, *fixed, drive.ripple(hz, notches(False)), drive.ripple(hz, notches(True))]
+
+
 def cost_rows() -> Iterator[list[object]]:
     notches, samples = Notches(1000), np.sin(np.arange(20_000.0)).tolist()
     notches.follow(locked_on(0, np.array([47, 95, 180])))
     sections, state = signal.butter(6, 0.3, output="sos"), np.zeros((3, 2))
-    ours = timed(lambda: [notches.filter(0.01, y) for y in samples])
+    ours = timed(lambda: [notches.filter(n % 50 / 1000, y) for n, y in enumerate(samples)])
     peer = timed(lambda: [signal.sosfilt(sections, [y], zi=state) for y in samples])
     yield ["Python", 1e9 * ours / len(samples), ours / peer]
     if not cpp.obstacle():
@@ -106,4 +115,6 @@ def main() -> None:
         print_table(
             "Notches on recordings", ["Recording", "dB removed from the band"], [mains, drone]
         )
+    headings = ["Resonance, Hz", "No notch", "A fixed notch", "Without hold", "With hold"]
+    print_table("A drive's peak ripple", headings, map(drive_row, (100, 120, 140)))
     print_table("A sample in three notches", ["", "ns", "Over three fixed biquads"], cost_rows())

@@ -3,6 +3,9 @@ import subprocess
 import cpp
 import numpy as np
 import pytest
+from drive import ripple
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support.signals import (
     ROOT,
     TAU,
@@ -145,10 +148,111 @@ def test_scalars_give_what_arrays_give():
         one.filter(T, TONE[:5])
 
 
-@pytest.mark.parametrize("arguments", [(0,), (np.nan,), (1000, 0), (1000, 300)])
+@pytest.mark.parametrize(
+    "arguments",
+    [(0,), (np.nan,), (1000, 0), (1000, 300), (1000, 5, True, [500]), (1000, 5, True, [9] * 33)],
+)
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(SettingsError):
         Notches(*arguments)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        lambda time: told(time, "no_signal", hz=0),
+        lambda time: told(1.999, "stale", hz=0),
+        lambda time: None,
+        lambda time: told(time, hz=61, number=1),
+        lambda time: told(time, hz=200),
+    ],
+    ids=["no signal", "stale", "silence", "another tone", "its id on another tone"],
+)
+def test_a_held_notch_stays(later):
+    assert rms(run(TONE, lambda t: told(t) if t < 2 else later(t), hold=True)[T > 3]) < 1e-4
+
+
+def test_held_notches_follow_a_drifting_resonance_and_do_not_pile_up():
+    notches = Notches(1000, hold=True, initial_hz=[50])
+    for number, hz in enumerate(50 * 1.08 ** np.arange(1, 20)):
+        for estimate in told(number, hz=hz, number=number), told(number + 0.5, "no_signal", hz=0):
+            notches.follow(estimate)
+            notches.filter(estimate.time, 0.0)
+        assert notches.frequency_hz == [hz]
+
+
+def test_when_all_are_held_a_further_tone_gets_none():
+    initial = list(np.linspace(100, 400, 32))
+    notches = Notches(1000, hold=True, initial_hz=initial)
+    notches.follow(told(0))
+    notches.filter(T[:100], TONE[:100])
+    assert notches.frequency_hz == initial
+
+
+@pytest.mark.parametrize("hold", [False, True])
+def test_initial_notches_work_before_any_estimate(hold):
+    def estimate_at(time):
+        return told(time, "no_signal", hz=0) if time > 2 else None
+
+    left = run(9.81 + TONE, estimate_at, hold=hold, initial_hz=[50]) - 9.81
+    assert np.abs(left).max() < 1.01
+    assert rms(left[1000:2000]) < 1e-4
+    assert rms(left[T > 3]) == pytest.approx(0 if hold else rms(TONE), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_held_notch_keeps_a_drive_as_quiet_as_a_fixed_one():
+    fixed = ripple(120, Notches(2000, 30, hold=True, initial_hz=[120]), follows=False)
+    assert ripple(120, Notches(2000, 30, hold=True)) < 1.5 * fixed < ripple(120, Notches(2000, 30))
+
+
+@pytest.mark.parametrize("declared_hz", [400, 800, 997, 1030, 1200, 2500])
+@pytest.mark.parametrize("jitter", [0, 1e-4])
+def test_the_rate_is_taken_from_the_times(declared_hz, jitter):
+    left = run(TONE, told, T + noise(T, jitter), declared_hz)
+    assert rms(left[T > 2]) < 0.02 * rms(TONE)
+
+
+def test_steps_of_two_and_three_milliseconds_give_their_mean_rate():
+    t = np.ceil(np.arange(2000) * 2.5) / 1000
+    assert rms(run(np.sin(TAU * 10 * t), lambda t: told(t, hz=10), t, 450)[1500:]) < 0.02
+
+
+@pytest.mark.parametrize(
+    "t",
+    [
+        T + noise(T, 1e-4),
+        T + 0.001 * (np.arange(len(T)) // 97),
+        T + 0.0004 * (T > 0.1) + 100 * (T > 1) - 7 * (T > 2),
+        np.where(T == 1, np.nan, np.minimum(T, 3)),
+    ],
+    ids=["jitter", "missed cycles", "jumps", "a clock that fails"],
+)
+def test_flaws_in_the_times_move_no_notch(t):
+    even, flawed = (Notches(1000, initial_hz=[50]).filter(x, TONE) for x in (T, t))
+    np.testing.assert_array_equal(flawed, even)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    tunings=st.lists(st.tuples(st.floats(20, 499), st.floats(0, 50)), min_size=2, max_size=6),
+    width_hz=st.sampled_from([None, 0.1, 1, 20]),
+    tick=st.sampled_from([1, 2, 7, 50]),
+    hz=st.floats(0, 500),
+)
+def test_no_retuning_makes_a_notch_grow(tunings, width_hz, tick, hz):
+    def estimate_at(time):
+        tuned_hz, sigma = tunings[round(time * 1000) // tick % len(tunings)]
+        return told(time, hz=tuned_hz, sigma=sigma)
+
+    left = run(np.cos(TAU * hz * T[:2000]), estimate_at, T[:2000], tick=tick, width_hz=width_hz)
+    assert np.abs(left).max() < 4
+
+
+def test_a_narrow_notch_that_hops_for_a_minute_stays_bounded():
+    t, rng = times(60), np.random.default_rng(0)
+    left = run(np.sin(TAU * 50 * t), lambda t: told(t, hz=rng.uniform(20, 300)), t, width_hz=1)
+    assert np.abs(left).max() < 1.5
 
 
 @needs_recordings
@@ -169,11 +273,18 @@ def program(tmp_path_factory):
     return cpp.compiled(ROOT / "test" / "support" / "run_notches.cpp", tmp_path_factory.mktemp("c"))
 
 
-@pytest.mark.parametrize("width_hz", [None, 6.0])
-def test_cpp_gives_what_python_gives_and_allocates_nothing(program, width_hz):
-    rng, t = np.random.default_rng(0), times(30)
+@pytest.mark.parametrize(
+    ("rate_hz", "width_hz", "hold", "initial_hz"),
+    [(1000, None, False, []), (850, 6.0, False, [31]), (3000, None, True, [77, 300])],
+)
+def test_cpp_gives_what_python_gives_and_allocates_nothing(
+    program, rate_hz, width_hz, hold, initial_hz
+):
+    rng = np.random.default_rng(0)
+    t = np.cumsum(np.repeat([1e-3, 1.1e-3], 15_000) * (1 + (rng.random(30_000) < 0.01)))
+    t += rng.normal(0, 5e-5, len(t))
     y = np.where(rng.random(len(t)) < 0.001, np.nan, 5 + noise(t, 1))
-    script, notches, expected = [], Notches(1000, width_hz), []
+    script, notches, expected = [], Notches(rate_hz, width_hz, hold, initial_hz), []
     for block in np.split(np.arange(len(t)), 600):
         script += [f"sample {t[n]} {y[n]}" for n in block]
         expected.append(notches.filter(t[block], y[block]))
@@ -188,7 +299,7 @@ def test_cpp_gives_what_python_gives_and_allocates_nothing(program, width_hz):
         notches.follow(assemble(t[block[-1]], Status(status), tones))
         script.append(f"{status} {t[block[-1]]} {len(rows)}")
         script += [f"{number} {f} {sigma} {drift}" for f, sigma, number, drift in rows]
-    command = [program, "1000", str(width_hz or 0)]
+    command = [program, *map(str, [rate_hz, width_hz or 0, int(hold), *initial_hz])]
     printed = subprocess.check_output(command, input="\n".join(script), text=True)
     expected = np.concatenate(expected)
     assert np.nanstd(expected - y) > 0.1

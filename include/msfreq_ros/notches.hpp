@@ -1,5 +1,6 @@
 // A notch filter for each of msfreq's tones, to run in a control loop. C++17.
-// It is the twin of msfreq_ros/notches.py. Once it is made, no call allocates, locks or throws.
+// It is the twin of the Python package msfreq_ros.notches, which gives the reason for each step and
+// constant. Once it is made, no call allocates, locks or throws.
 #pragma once
 
 #include <algorithm>
@@ -8,34 +9,179 @@
 #include <cstddef>
 #include <limits>
 #include <stdexcept>
+#include <vector>
 
 #include "read_tones.hpp"
 
 namespace msfreq {
+namespace detail {
+
+constexpr double kPi = 3.141592653589793;
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+constexpr double kMaxWidthShare = 0.25;
+constexpr int kNoId = -1;
+
+// One notch. Its state is the phasor of the tone that it subtracts, which retuning cannot pump up.
+class Notch {
+public:
+  double hz = 0;
+  int id = kNoId;
+  double drift = 0;  // in Hz/s
+  double width_hz = 0;
+  bool is_wanted = true;
+  double depth = 0;  // from 0, which passes everything, to 1
+
+  // Filter a sample that comes age_s after the last estimate.
+  double step(double x, double age_s, bool is_fresh, double rate_hz) noexcept {
+    const double now_hz = hz + drift * age_s;
+    const double half_width = kPi * std::min(width_hz / rate_hz, kMaxWidthShare);
+    if (depth == 0 || std::isnan(offset_)) {
+      // It starts as if the signal had always been so, or an offset would make it ring.
+      real_ = imag_ = real_share_ = imag_share_ = 0;
+      offset_ = x;
+    }
+    const double fade = half_width / kFadeTimeConstants;
+    const bool is_on = is_wanted && is_fresh && now_hz > 0 && now_hz < rate_hz / 2;
+    depth = is_on ? std::min(depth + fade, 1.0) : std::max(depth - fade, 0.0);
+
+    const double angle = 2 * kPi * now_hz / rate_hz;
+    const double cos = std::cos(angle), sin = std::abs(std::sin(angle));
+    const double tan = std::tan(half_width);
+    // What the offset leaves depends on the tuning, so it is moved along with that.
+    const double imag_share = std::min(tan * sin / (1 - cos + 1e-300), 1.0);
+    double real = real_ - (tan - real_share_) * offset_;
+    const double imag = imag_ + (imag_share - imag_share_) * offset_;
+    real_share_ = tan;
+    imag_share_ = imag_share;
+
+    const double y = (x - real) / (1 + tan);
+    real += 2 * tan * y;
+    real_ = cos * real - sin * imag;
+    imag_ = sin * real + cos * imag;
+    offset_ += tan * (y - offset_);
+    return x + depth * (y - x);
+  }
+
+private:
+  static constexpr double kFadeTimeConstants = 2;
+
+  double real_ = 0, imag_ = 0;
+  // The signal's offset leaves these multiples of itself in the phasor.
+  double offset_ = kNaN, real_share_ = 0, imag_share_ = 0;
+};
+
+// The rate of a loop. It stays exactly as it is until the times clearly say otherwise.
+class LoopRate {
+public:
+  explicit LoopRate(double guess_hz) : hz_(guess_hz) {}
+
+  double hz() const noexcept { return hz_; }
+
+  void see(double t) noexcept {
+    block_[filled_++] = t - last_;
+    last_ = t;
+    if (filled_ == block_.size()) {
+      take_block();
+      filled_ = 0;
+    }
+  }
+
+private:
+  static constexpr std::size_t kBlockIntervals = 32;
+  static constexpr double kMaxDeviation = 0.5;
+  static constexpr double kSigmas = 4;
+  static constexpr double kMaxIntervals = 8192;
+
+  // Of the intervals near a period: their number, sum and summed squared scatter, and how many
+  // others have cut them apart.
+  struct Sums {
+    double count = 0, total = 0, scatter = 0, cuts = 0;
+  };
+
+  Sums near(double period) const noexcept {
+    const auto is_near = [&](double x) { return std::abs(x - period) < kMaxDeviation * period; };
+    Sums sums;
+    for (const double x : block_) {
+      (is_near(x) ? sums.count : sums.cuts) += 1;
+      sums.total += is_near(x) ? x : 0;
+    }
+    for (const double x : block_) {
+      sums.scatter += is_near(x) ? std::pow(x - sums.total / sums.count, 2) : 0;
+    }
+    return sums;
+  }
+
+  void take_block() noexcept {
+    Sums block = near(1 / hz_);
+    if (block.count < block.cuts) {
+      // The guess may be far off. Then the intervals are like each other, if not like it.
+      double total = 0;
+      for (const double x : block_) total += x;
+      block = near(total / kBlockIntervals);
+      if (block.cuts > 0) return;
+    }
+    if (all_.count > 0 &&
+        std::abs(block.total - block.count * all_.total / all_.count) > slack(block.scatter)) {
+      all_ = {};  // the rate has changed
+    }
+    const double kept = all_.count >= kMaxIntervals ? 0.5 : 1;
+    all_ = {kept * all_.count + block.count, kept * all_.total + block.total,
+            kept * all_.scatter + block.scatter, kept * all_.cuts + block.cuts};
+    const double variance = all_.scatter / all_.count * (1 + all_.cuts);
+    if (std::abs(all_.total - all_.count / hz_) > slack(variance)) hz_ = all_.count / all_.total;
+  }
+
+  double slack(double variance) const noexcept {
+    return kSigmas * std::sqrt(variance) + kMaxDeviation / hz_;
+  }
+
+  double hz_, last_ = kNaN;
+  std::array<double, kBlockIntervals> block_{};
+  std::size_t filled_ = 0;
+  Sums all_;
+};
+
+}  // namespace detail
 
 // Call follow() and filter() from one thread.
 class Notches {
 public:
+  // sample_rate_hz is a first guess, which the times given to filter() correct.
   // width_hz is the full width at -3 dB. With 0, each notch gets one that suits its tone.
-  explicit Notches(double sample_rate_hz, double width_hz = 0)
-  : rate_hz_(sample_rate_hz), width_hz_(width_hz) {
-    if (!(std::isfinite(rate_hz_) && rate_hz_ > 0)) {
+  // With hold, a notch stays when its tone goes, as it must on a resonance of the loop itself.
+  // initial_hz places notches before the first estimate.
+  explicit Notches(
+    double sample_rate_hz, double width_hz = 0, bool hold = false,
+    const std::vector<double> & initial_hz = {})
+  : rate_(sample_rate_hz), width_hz_(width_hz), hold_(hold) {
+    if (!(std::isfinite(sample_rate_hz) && sample_rate_hz > 0)) {
       throw std::invalid_argument("sample_rate_hz must be the loop's rate in Hz, above 0.");
     }
-    if (!(width_hz_ >= 0 && width_hz_ <= kWidest * rate_hz_)) {
+    if (!(width_hz >= 0 && width_hz <= detail::kMaxWidthShare * sample_rate_hz)) {
       throw std::invalid_argument("width_hz must be from 0 to a quarter of the sample rate.");
+    }
+    for (const double hz : initial_hz) {
+      if (count_ == kMaxNotches || !(hz > 0 && hz < sample_rate_hz / 2)) {
+        throw std::invalid_argument(
+          "initial_hz must hold up to 32 frequencies, above 0 and below half the sample rate.");
+      }
+      Notch & notch = notches_[count_++];
+      notch.hz = hz;
+      notch.width_hz = width(hz, 0);
+      notch.depth = 1;
     }
   }
 
   // Move the notches to these tones. What the status leaves in doubt stays where it is.
   // It may be given the latest estimate in every cycle.
   void follow(const Estimate & estimate) noexcept {
+    if (estimate.status.empty()) return;  // a buffer that no estimate has reached yet
     if (estimate.time_s > time_s_) {
       interval_s_ = std::min(estimate.time_s - time_s_, 2 * interval_s_);
     }
     time_s_ = estimate.time_s;
     const bool is_partial = estimate.status == "partial";
-    const bool holds = is_partial || estimate.status == "warming_up";
+    const bool holds = hold_ || is_partial || estimate.status == "warming_up";
     std::size_t kept = 0;
     for (std::size_t n = 0; n < count_; ++n) {
       Notch notch = notches_[n];
@@ -48,13 +194,12 @@ public:
 
     for (const Tone & tone : estimate.tones) {
       const double hz = tone.frequency_hz;
-      Notch * notch = hz > 0 && hz < rate_hz_ / 2 ? notch_for(tone, estimate) : nullptr;
+      Notch * notch = hz > 0 && hz < rate_.hz() / 2 ? notch_for(tone, estimate) : nullptr;
       if (!notch) continue;
-      const double suiting = std::max(kWidthShare * hz, kWidthSigmas * tone.sigma_hz);
       notch->id = tone.id;
       notch->hz = hz;
       notch->is_wanted = true;
-      notch->width_hz = width_hz_ > 0 ? width_hz_ : std::min({suiting, hz, kWidest * rate_hz_});
+      notch->width_hz = width(hz, tone.sigma_hz);
       notch->drift = std::isfinite(tone.drift_hz_per_s) ? tone.drift_hz_per_s : 0;
     }
   }
@@ -62,12 +207,14 @@ public:
   // Return the next sample without the tones. t is on the estimates' clock.
   // A sample that is not finite comes back as it is.
   double filter(double t, double y) noexcept {
-    const bool is_sound = std::abs(y) < kLargest;
+    rate_.see(t);
+    const bool is_sound = std::abs(y) < kLargestSample;
     double x = last_ = is_sound ? y : last_;
     double age_s = t - time_s_;
-    const bool is_fresh = std::abs(age_s) <= std::max(kPatience * interval_s_, kLeastPatienceS);
+    const double patience_s = std::max(kFreshIntervals * interval_s_, kMinFreshS);
+    const bool is_fresh = hold_ || std::abs(age_s) <= patience_s || std::isnan(time_s_);
     age_s = age_s > 0 ? std::min(age_s, kDriftIntervals * interval_s_) : 0;
-    for (std::size_t n = 0; n < count_; ++n) x = notches_[n].step(x, age_s, is_fresh, rate_hz_);
+    for (std::size_t n = 0; n < count_; ++n) x = notches_[n].step(x, age_s, is_fresh, rate_.hz());
     return is_sound ? x : y;
   }
 
@@ -79,62 +226,52 @@ public:
   }
 
 private:
-  // notches.py gives the reason for each.
-  static constexpr double kPi = 3.141592653589793;
-  static constexpr double kWidthShare = 0.1, kWidthSigmas = 10, kWidest = 0.25;
-  static constexpr double kFade = 2, kHeir = 1.3;
-  static constexpr double kPatience = 4, kLeastPatienceS = 0.5, kFirstIntervalS = 1;
-  static constexpr double kDriftIntervals = 2, kLargest = 1e30;
+  using Notch = detail::Notch;
 
-  // A biquad in direct form 1, whose state is only past samples, so that it can be retuned.
-  struct Notch {
-    int id = 0;
-    double hz = 0, drift = 0, width_hz = 0;
-    bool is_wanted = true;
-    double depth = 0;  // from 0, which passes everything, to 1
-    double x1 = 0, x2 = 0, y1 = 0, y2 = 0;
+  static constexpr std::size_t kMaxNotches = 32;
+  static constexpr double kWidthShare = 0.1;
+  static constexpr double kWidthSigmas = 10;
+  static constexpr double kMaxHandoverRatio = 1.3;
+  static constexpr double kMaxHeldRatio = 1.15;
+  static constexpr double kFreshIntervals = 4;
+  static constexpr double kMinFreshS = 0.5;
+  static constexpr double kFirstIntervalS = 1;
+  static constexpr double kDriftIntervals = 2;
+  static constexpr double kLargestSample = 1e30;
 
-    double step(double x, double age_s, bool is_fresh, double rate_hz) noexcept {
-      // As if the signal had always been so, or an offset would make it ring.
-      if (depth == 0) x1 = x2 = y1 = y2 = x;
-      const double now_hz = hz + drift * age_s;
-      const double fade = kPi * width_hz / (kFade * rate_hz);
-      const bool is_on = is_wanted && is_fresh && now_hz > 0 && now_hz < rate_hz / 2;
-      depth = is_on ? std::min(depth + fade, 1.0) : std::max(depth - fade, 0.0);
-      const double b = 1 / (1 + std::tan(kPi * width_hz / rate_hz));
-      const double a1 = -2 * b * std::cos(2 * kPi * now_hz / rate_hz);
-      const double y = b * (x + x2) + a1 * (x1 - y1) - (2 * b - 1) * y2;
-      x2 = x1;
-      x1 = x;
-      y2 = y1;
-      y1 = y;
-      return x + depth * (y - x);
-    }
-  };
+  double width(double hz, double sigma_hz) const noexcept {
+    if (width_hz_ > 0) return width_hz_;
+    return std::min(std::max(kWidthShare * hz, kWidthSigmas * sigma_hz), hz);
+  }
 
   // The tone's own notch, or else the nearest that has lost its tone, or a new one.
   Notch * notch_for(const Tone & tone, const Estimate & estimate) noexcept {
+    const double reach = std::log(hold_ ? kMaxHeldRatio : kMaxHandoverRatio);
     Notch * best = nullptr;
-    double nearest = std::log(kHeir);
+    double nearest = reach;
     for (std::size_t n = 0; n < count_; ++n) {
       Notch & notch = notches_[n];
-      if (notch.id == tone.id) return &notch;
       const auto is_its_tone = [&](const Tone & other) { return other.id == notch.id; };
       const double distance = std::abs(std::log(notch.hz / tone.frequency_hz));
-      if (distance < nearest &&
-          std::none_of(estimate.tones.begin(), estimate.tones.end(), is_its_tone)) {
+      if (notch.id == tone.id) {
+        if (!hold_ || distance < reach) return &notch;
+        notch.id = detail::kNoId;  // a node that has restarted gives old ids to other tones
+      } else if (distance < nearest &&
+                 std::none_of(estimate.tones.begin(), estimate.tones.end(), is_its_tone)) {
         best = &notch;
         nearest = distance;
       }
     }
-    if (!best && count_ < notches_.size()) best = &(notches_[count_++] = Notch{});
+    if (!best && count_ < kMaxNotches) best = &(notches_[count_++] = Notch{});
     return best;
   }
 
-  double rate_hz_, width_hz_;
-  std::array<Notch, 32> notches_{};
+  detail::LoopRate rate_;
+  double width_hz_;
+  bool hold_;
+  std::array<Notch, kMaxNotches> notches_{};
   std::size_t count_ = 0;
-  double time_s_ = std::numeric_limits<double>::quiet_NaN(), interval_s_ = kFirstIntervalS;
+  double time_s_ = detail::kNaN, interval_s_ = kFirstIntervalS;
   double last_ = 0;
 };
 

@@ -21,8 +21,12 @@ static double number() {
   return std::stod(word);  // unlike a stream, it reads nan and inf
 }
 
-int main(int, char ** arguments) {
-  msfreq::Notches notches(std::stod(arguments[1]), std::stod(arguments[2]));
+// The arguments are the rate, the width, whether to hold, and any initial frequencies.
+int main(int count, char ** arguments) {
+  std::vector<double> initial_hz;
+  for (int n = 4; n < count; ++n) initial_hz.push_back(std::stod(arguments[n]));
+  msfreq::Notches notches(
+    std::stod(arguments[1]), std::stod(arguments[2]), std::stoi(arguments[3]), initial_hz);
   msfreq::Estimate latest;
   bool is_new = false;
   for (std::string word; std::cin >> word;) {

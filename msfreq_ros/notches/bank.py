@@ -1,7 +1,7 @@
-"""A notch filter for each tone, to run in a control loop. notches.hpp is its C++ twin."""
+"""Give each tone a notch, and decide what becomes of a notch whose tone has gone."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,53 +9,26 @@ from numpy.typing import ArrayLike
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status
+from msfreq_ros.notches.notch import MAX_WIDTH_SHARE, NO_ID, Notch
+from msfreq_ros.notches.rate import LoopRate
 
-MOST_NOTCHES = 32
+MAX_NOTCHES = 32
 # The default width is this share of the frequency or so many sigma, and at most the frequency.
-WIDTH_SHARE, WIDTH_SIGMAS = 0.1, 10.0
-# No notch is wider than this share of the sample rate.
-WIDEST = 0.25
-# A notch fades in or out over so many of its time constants, 1 / (pi width).
-FADE = 2.0
+WIDTH_SHARE = 0.1
+WIDTH_SIGMAS = 10.0
 # A tone with a new id takes over a notch that has lost its own, if that is within this factor.
-HEIR = 1.3
+MAX_HANDOVER_RATIO = 1.3
+# A held notch may still be needed where it is, so it moves only within this factor.
+MAX_HELD_RATIO = 1.15
 # An estimate counts for so many of the usual intervals between estimates, and this long at least.
-PATIENCE, LEAST_PATIENCE_S = 4.0, 0.5
+FRESH_INTERVALS = 4.0
+MIN_FRESH_S = 0.5
 # That interval is taken to be the node's longest until there have been two.
 FIRST_INTERVAL_S = 1.0
 # A drift is followed for so many intervals.
 DRIFT_INTERVALS = 2.0
 # Drivers send the largest float for "no reading".
-LARGEST = 1e30
-
-
-@dataclass
-class _Notch:
-    """A biquad in direct form 1, whose state is only past samples, so that it can be retuned."""
-
-    id: int
-    hz: float = 0.0
-    drift: float = 0.0
-    width_hz: float = 0.0
-    is_wanted: bool = True
-    depth: float = 0.0  # from 0, which passes everything, to 1
-    x1: float = 0.0
-    x2: float = 0.0
-    y1: float = 0.0
-    y2: float = 0.0
-
-    def step(self, x: float, age_s: float, is_fresh: bool, rate_hz: float) -> float:
-        if not self.depth:  # as if the signal had always been so, or an offset would make it ring
-            self.x1 = self.x2 = self.y1 = self.y2 = x
-        hz = self.hz + self.drift * age_s
-        fade = math.pi * self.width_hz / (FADE * rate_hz)
-        is_on = self.is_wanted and is_fresh and 0 < hz < rate_hz / 2
-        self.depth = min(self.depth + fade, 1.0) if is_on else max(self.depth - fade, 0.0)
-        b = 1 / (1 + math.tan(math.pi * self.width_hz / rate_hz))
-        a1 = -2 * b * math.cos(math.tau * hz / rate_hz)
-        y = b * (x + self.x2) + a1 * (self.x1 - self.y1) - (2 * b - 1) * self.y2
-        self.x1, self.x2, self.y1, self.y2 = x, self.x1, y, self.y1
-        return x + self.depth * (y - x)
+LARGEST_SAMPLE = 1e30
 
 
 class Notches:
@@ -65,19 +38,35 @@ class Notches:
         notches.follow(estimate)      # whenever one comes
         clean = notches.filter(t, y)  # in the loop
 
+    `sample_rate_hz` is a first guess, which the times given to `filter` correct.
     `width_hz` is the full width at -3 dB. Without it, each notch gets one that suits its tone.
+    With `hold`, a notch stays when its tone goes, as it must on a resonance of the loop itself.
+    `initial_hz` places notches before the first estimate.
     """
 
-    def __init__(self, sample_rate_hz: float, width_hz: float | None = None) -> None:
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        width_hz: float | None = None,
+        hold: bool = False,
+        initial_hz: Iterable[float] = (),
+    ) -> None:
         if not 0 < sample_rate_hz < math.inf:
             raise SettingsError(f"sample_rate_hz is {sample_rate_hz}; give the loop's rate in Hz.")
-        if width_hz is not None and not 0 < width_hz <= WIDEST * sample_rate_hz:
+        if width_hz is not None and not 0 < width_hz <= MAX_WIDTH_SHARE * sample_rate_hz:
             raise SettingsError(
                 f"width_hz is {width_hz}; set it above 0 and at most to "
-                f"{WIDEST * sample_rate_hz:g}, a quarter of the sample rate, or leave it out."
+                f"{MAX_WIDTH_SHARE * sample_rate_hz:g}, a quarter of the sample rate, or leave "
+                "it out."
             )
-        self._rate_hz, self._width_hz = float(sample_rate_hz), width_hz
-        self._notches: list[_Notch] = []
+        initial = [float(hz) for hz in initial_hz]
+        if len(initial) > MAX_NOTCHES or not all(0 < hz < sample_rate_hz / 2 for hz in initial):
+            raise SettingsError(
+                f"initial_hz is {initial}; give up to {MAX_NOTCHES} frequencies, each above 0 and "
+                f"below {sample_rate_hz / 2:g} Hz, half the sample rate."
+            )
+        self._rate, self._width_hz, self._hold = LoopRate(float(sample_rate_hz)), width_hz, hold
+        self._notches = [Notch(hz, width_hz=self._width(hz, 0.0), depth=1.0) for hz in initial]
         self._time, self._interval_s = math.nan, FIRST_INTERVAL_S
         self._last = 0.0
 
@@ -92,7 +81,7 @@ class Notches:
             self._interval_s = min(estimate.time - self._time, 2 * self._interval_s)
         self._time = estimate.time
         has_tones = estimate.status in (Status.LOCKED, Status.PARTIAL)
-        holds = estimate.status in (Status.WARMING_UP, Status.PARTIAL)
+        holds = self._hold or estimate.status in (Status.WARMING_UP, Status.PARTIAL)
         for notch in self._notches:
             notch.drift, notch.is_wanted = 0.0, notch.is_wanted and holds
         self._notches = [notch for notch in self._notches if notch.is_wanted or notch.depth]
@@ -102,12 +91,9 @@ class Notches:
             ids, estimate.frequency_hz.tolist(), estimate.sigma_hz.tolist(), drifts, strict=False
         )
         for number, hz, sigma_hz, drift in rows:
-            if 0 < hz < self._rate_hz / 2 and (chosen := self._notch_for(number, hz, ids)):
-                suiting = min(
-                    max(WIDTH_SHARE * hz, WIDTH_SIGMAS * sigma_hz), hz, WIDEST * self._rate_hz
-                )
+            if 0 < hz < self._rate.hz / 2 and (chosen := self._notch_for(number, hz, ids)):
                 chosen.id, chosen.hz, chosen.is_wanted = number, hz, True
-                chosen.width_hz = self._width_hz or suiting
+                chosen.width_hz = self._width(hz, sigma_hz)
                 chosen.drift = drift if math.isfinite(drift) else 0.0
 
     def filter(self, t: ArrayLike, y: ArrayLike) -> Any:
@@ -126,23 +112,32 @@ class Notches:
         filtered = list(map(self._step, times.ravel().tolist(), values.ravel().tolist()))
         return np.array(filtered) if values.ndim else filtered[0]
 
-    def _notch_for(self, number: int, hz: float, ids: list[int]) -> _Notch | None:
+    def _width(self, hz: float, sigma_hz: float) -> float:
+        return self._width_hz or min(max(WIDTH_SHARE * hz, WIDTH_SIGMAS * sigma_hz), hz)
+
+    def _notch_for(self, number: int, hz: float, ids: list[int]) -> Notch | None:
         """Return the tone's own notch, or else the nearest that has lost its tone, or a new one."""
-        best, nearest = None, math.log(HEIR)
+        reach = math.log(MAX_HELD_RATIO if self._hold else MAX_HANDOVER_RATIO)
+        best, nearest = None, reach
         for notch in self._notches:
+            distance = abs(math.log(notch.hz / hz))
             if notch.id == number:
-                return notch
-            if notch.id not in ids and (distance := abs(math.log(notch.hz / hz))) < nearest:
+                if not self._hold or distance < reach:
+                    return notch
+                notch.id = NO_ID  # a node that has restarted gives old ids to other tones
+            elif notch.id not in ids and distance < nearest:
                 best, nearest = notch, distance
-        if best is None and len(self._notches) < MOST_NOTCHES:
-            self._notches.append(best := _Notch(number))
+        if best is None and len(self._notches) < MAX_NOTCHES:
+            self._notches.append(best := Notch(hz))
         return best
 
     def _step(self, t: float, y: float) -> float:
-        is_sound, age_s = abs(y) < LARGEST, t - self._time
+        self._rate.see(t)
+        is_sound, age_s = abs(y) < LARGEST_SAMPLE, t - self._time
         x = self._last = y if is_sound else self._last
-        is_fresh = abs(age_s) <= max(PATIENCE * self._interval_s, LEAST_PATIENCE_S)
+        patience_s = max(FRESH_INTERVALS * self._interval_s, MIN_FRESH_S)
+        is_fresh = self._hold or abs(age_s) <= patience_s or math.isnan(self._time)
         age_s = min(age_s, DRIFT_INTERVALS * self._interval_s) if age_s > 0 else 0.0
         for notch in self._notches:
-            x = notch.step(x, age_s, is_fresh, self._rate_hz)
+            x = notch.step(x, age_s, is_fresh, self._rate.hz)
         return x if is_sound else y

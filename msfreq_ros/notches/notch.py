@@ -1,0 +1,58 @@
+"""One notch, which stays bounded however it is retuned.
+
+It has the response of the usual biquad, but its state is the phasor of the tone that it subtracts.
+Each sample turns that phasor and pulls it towards the signal, and neither step can lengthen it by
+itself. A biquad's state, in contrast, can be pumped up by retuning.
+"""
+
+import math
+from dataclasses import dataclass
+
+# A notch fades in or out over so many of its time constants, 1 / (pi width).
+FADE_TIME_CONSTANTS = 2.0
+# No notch is wider than this share of the sample rate.
+MAX_WIDTH_SHARE = 0.25
+NO_ID = -1
+
+
+@dataclass(slots=True)
+class Notch:
+    hz: float
+    id: int = NO_ID
+    drift: float = 0.0  # in Hz/s
+    width_hz: float = 0.0
+    is_wanted: bool = True
+    depth: float = 0.0  # from 0, which passes everything, to 1
+    _real: float = 0.0
+    _imag: float = 0.0
+    # The signal's offset leaves these multiples of itself in the phasor.
+    _offset: float = math.nan
+    _real_share: float = 0.0
+    _imag_share: float = 0.0
+
+    def step(self, x: float, age_s: float, is_fresh: bool, rate_hz: float) -> float:
+        """Filter a sample that comes `age_s` after the last estimate."""
+        hz = self.hz + self.drift * age_s
+        half_width = math.pi * min(self.width_hz / rate_hz, MAX_WIDTH_SHARE)
+        if not self.depth or math.isnan(self._offset):
+            # It starts as if the signal had always been so, or an offset would make it ring.
+            self._real = self._imag = self._real_share = self._imag_share = 0.0
+            self._offset = x
+        if self.is_wanted and is_fresh and 0 < hz < rate_hz / 2:
+            self.depth = min(self.depth + half_width / FADE_TIME_CONSTANTS, 1.0)
+        else:
+            self.depth = max(self.depth - half_width / FADE_TIME_CONSTANTS, 0.0)
+
+        angle = math.tau * hz / rate_hz
+        cos, sin, tan = math.cos(angle), abs(math.sin(angle)), math.tan(half_width)
+        # What the offset leaves depends on the tuning, so it is moved along with that.
+        imag_share = min(tan * sin / (1 - cos + 1e-300), 1.0)
+        real = self._real - (tan - self._real_share) * self._offset
+        imag = self._imag + (imag_share - self._imag_share) * self._offset
+        self._real_share, self._imag_share = tan, imag_share
+
+        y = (x - real) / (1 + tan)
+        real += 2 * tan * y
+        self._real, self._imag = cos * real - sin * imag, sin * real + cos * imag
+        self._offset += tan * (y - self._offset)
+        return x + self.depth * (y - x)
