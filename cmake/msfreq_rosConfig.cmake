@@ -10,7 +10,7 @@ if(NOT TARGET msfreq_ros::headers)
   set_target_properties(msfreq_ros::headers PROPERTIES
     INTERFACE_INCLUDE_DIRECTORIES "${_msfreq_ros_prefix}/include"
     INTERFACE_COMPILE_FEATURES cxx_std_17
-    INTERFACE_LINK_LIBRARIES "${std_msgs_TARGETS}")
+    INTERFACE_LINK_LIBRARIES std_msgs::std_msgs__rosidl_generator_cpp)
   unset(_msfreq_ros_prefix)
 endif()
 

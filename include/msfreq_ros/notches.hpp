@@ -48,7 +48,7 @@ public:
     const double cos = std::cos(angle), sin = std::abs(std::sin(angle));
     const double tan = std::tan(half_width);
     // What the offset leaves depends on the tuning, so it is moved along with that.
-    const double imag_share = std::min(tan * sin / (1 - cos + 1e-300), 1.0);
+    const double imag_share = tan * sin < 1 - cos ? tan * sin / (1 - cos) : 1.0;
     double real = real_ - (tan - real_share_) * offset_;
     const double imag = imag_ + (imag_share - imag_share_) * offset_;
     real_share_ = tan;

@@ -33,20 +33,22 @@ class Notch:
     def step(self, x: float, age_s: float, is_fresh: bool, rate_hz: float) -> float:
         """Filter a sample that comes `age_s` after the last estimate."""
         hz = self.hz + self.drift * age_s
-        half_width = math.pi * min(self.width_hz / rate_hz, MAX_WIDTH_SHARE)
+        share = self.width_hz / rate_hz
+        # Here and below, a call of `min` would cost more than the arithmetic.
+        half_width = math.pi * (share if share < MAX_WIDTH_SHARE else MAX_WIDTH_SHARE)
         if not self.depth or math.isnan(self._offset):
             # It starts as if the signal had always been so, or an offset would make it ring.
             self._real = self._imag = self._real_share = self._imag_share = 0.0
             self._offset = x
-        if self.is_wanted and is_fresh and 0 < hz < rate_hz / 2:
-            self.depth = min(self.depth + half_width / FADE_TIME_CONSTANTS, 1.0)
-        else:
+        if not (self.is_wanted and is_fresh and 0 < hz < rate_hz / 2):
             self.depth = max(self.depth - half_width / FADE_TIME_CONSTANTS, 0.0)
+        elif self.depth < 1:
+            self.depth = min(self.depth + half_width / FADE_TIME_CONSTANTS, 1.0)
 
         angle = math.tau * hz / rate_hz
         cos, sin, tan = math.cos(angle), abs(math.sin(angle)), math.tan(half_width)
         # What the offset leaves depends on the tuning, so it is moved along with that.
-        imag_share = min(tan * sin / (1 - cos + 1e-300), 1.0)
+        imag_share = tan * sin / (1 - cos) if tan * sin < 1 - cos else 1.0
         real = self._real - (tan - self._real_share) * self._offset
         imag = self._imag + (imag_share - self._imag_share) * self._offset
         self._real_share, self._imag_share = tan, imag_share
