@@ -31,9 +31,19 @@ class Change(NamedTuple):
         return 20 * math.log10((self.after.amplitude + 1e-300) / (self.before.amplitude + 1e-300))
 
     @property
-    def is_least(self) -> bool:
-        """Whether the true change may be larger, since one side is lost in the noise."""
-        return self.before.is_bound or self.after.is_bound
+    def bound(self) -> str | None:
+        """Which limit of the true change `db` is, if the tone is lost in one run's noise."""
+        if self.after.is_bound:
+            return "upper"
+        return "lower" if self.before.is_bound else None
+
+    @property
+    def verdict(self) -> str:
+        if not self.bound:
+            return f"{self.db:+.1f} dB"
+        has_fallen = self.db < 0
+        limit = "least" if has_fallen == (self.bound == "upper") else "most"
+        return f"{'fell' if has_fallen else 'rose'} by at {limit} {abs(self.db):.1f} dB"
 
 
 class Comparison(NamedTuple):

@@ -4,18 +4,20 @@ import math
 from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msfreq_ros.analysis.advice.interleaving import Interleaving
 from msfreq_ros.analysis.advice.offer import Offer
+from msfreq_ros.analysis.advice.outside import OutsideBand
 from msfreq_ros.analysis.advice.seas import SeaWatch
 from msfreq_ros.analysis.advice.wraps import Wraps
 from msfreq_ros.analysis.hindsight import Hindsight
 from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.obstacles import Obstacles
 from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.spectrum import MeanSpectrum, Spectrum
 from msfreq_ros.analysis.survey import derive_settings
 from msfreq_ros.analysis.ticks import TICKS_PER_WINDOW, replay
 from msfreq_ros.core.estimate import Estimate, Status, Tone
@@ -36,6 +38,14 @@ CROWDED = 0.25
 STATUSES = list(Status)
 
 
+class Extras(NamedTuple):
+    """The results that cost time, and are gathered only if they are asked for."""
+
+    overview: bool = False
+    integrals: bool = False
+    spectrum: bool = False
+
+
 @dataclass(frozen=True)
 class Analysis:
     """`ticks` has rows of time and status index; `tones` of tick index and the fields of Tone."""
@@ -53,6 +63,7 @@ class Analysis:
     nearest_miss: Miss | None
     has_more_tones: bool  # than the estimates had room for
     overview: Overview | None
+    spectrum: Spectrum | None
     hindsight: Hindsight | None
     offers: list[Offer]
 
@@ -82,11 +93,10 @@ def analyse(
     recording: Recording,
     given: dict[str, Any],
     source: NodeSettings,
-    with_overview: bool,
+    extras: Extras,
     show_progress: Callable[[float], None],
     ticks_per_window: int = TICKS_PER_WINDOW,
     show_event: Callable[[float, str], None] | None = None,
-    with_integrals: bool = False,
 ) -> Analysis:
     """Run the estimator with the `given` settings, deriving a missing band or window.
 
@@ -95,14 +105,12 @@ def analyse(
     samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
-    watch = _Watch(recording, settings, source, with_overview, show_event)
+    watch = _Watch(recording, settings, source, extras, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
-    if with_integrals and not source.rate_hz:
+    if extras.integrals and not source.rate_hz:
         interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
     for t, y, tick in replay(watch.engine, watch.blocks(show_progress), interval):
         watch.see(t, y, tick, interval)
-        if with_integrals:
-            watch.read_integral()
     return watch.finish(list(derived))
 
 
@@ -114,13 +122,16 @@ class _Watch:
         recording: Recording,
         settings: Settings,
         source: NodeSettings,
-        with_overview: bool,
+        extras: Extras,
         show_event: Callable[[float, str], None] | None,
     ) -> None:
         self._recording, self._settings, self._show_event = recording, settings, show_event
         self._pipeline = Pipeline(settings, source)
         self.engine = self._pipeline.estimator
-        self._overview = Overview(settings) if with_overview else None
+        self._overview = Overview(settings) if extras.overview else None
+        self._spectrum = MeanSpectrum(settings) if extras.spectrum else None
+        self._holds_modes = method_for(settings).holds_modes
+        self._keeps_integrals, self._outside = extras.integrals, OutsideBand()
         self._hindsight: Hindsight | None = None
         if source.forecast_s:
             integrates = bool(settings.integrate)
@@ -137,6 +148,7 @@ class _Watch:
             self._interleaving.add(batch)
             for block in self._pipeline.place(batch):
                 self._seas.add(*block)
+                self._outside.add(*block)
                 yield block
             show_progress(share)
         yield self._pipeline.flush()
@@ -156,7 +168,11 @@ class _Watch:
             self._overview.add(t, y)
         if self._overview and self._settings.integrate:
             self._overview.add_integral(t, estimator)
+        if self._keeps_integrals and (now := pipeline.forecast(None)):
+            self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
         self._levels.read(estimator, self._duration)
+        if self._spectrum:
+            self._spectrum.read(estimator, self._duration)
         self._start = float(t[0]) if math.isnan(self._start) else self._start
         for time, reason in pipeline.take_events():
             if self._show_event:
@@ -164,10 +180,6 @@ class _Watch:
         # Time that the clock takes back counts only once, unless it is a jump.
         self._duration += float(t[-1] - (self._last if t[0] > self._last - interval else t[0]))
         self._last = float(t[-1])
-
-    def read_integral(self) -> None:
-        if now := self._pipeline.forecast(None):
-            self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
 
     def finish(self, derived: list[str]) -> Analysis:
         counters, ticks = self._pipeline.counters, np.reshape(self._ticks, (-1, 2))
@@ -191,6 +203,7 @@ class _Watch:
             self.engine.tick().nearest_miss,
             self._crowded_ticks > CROWDED * len(ticks),
             self._overview,
+            self._spectrum.result if self._spectrum else None,
             self._hindsight,
             [offer for offer in self._offers() if offer],
         )
@@ -208,6 +221,10 @@ class _Watch:
         if not (self._settings.integrate or self._pipeline.gravity.is_weightless_norm):
             yield self._seas.offer()
         yield self._interleaving.offer()
+        settings = self._settings
+        # Moves, wraps and a shaft's band all lie where they do for reasons of their own.
+        if not (settings.integrate or settings.orders or settings.wrap or self._holds_modes):
+            yield self._outside.offer(settings, self._pipeline.counters.sample_rate_hz)
 
 
 def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:

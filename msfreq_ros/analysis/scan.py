@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.harmonics import offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.ringing import ringing_at_a_glance
-from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
+from msfreq_ros.analysis.advice.seas import SeaWatch
+from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone, lasting_tones
 from msfreq_ros.analysis.survey import derive_settings, first_samples
 from msfreq_ros.core.errors import UsageError
@@ -32,6 +34,8 @@ MOST_DRAWN = 24
 _STAMP = re.compile(r".*(stamp\w*|\b(seq|sec|nanosec|nsecs?))$", re.IGNORECASE)
 # A counter takes whole steps, and this share of them or more do not go back.
 RISING = 0.99
+# The top of the band in heave.yaml.
+SEA_TOP_HZ = 0.4
 
 
 @dataclass
@@ -42,6 +46,19 @@ class Finding:
     analysis: Analysis
     tones: list[LastingTone]
     taken: list[Offer]  # the offers whose flags the analysis ran with
+
+    @property
+    def preset(self) -> str | None:
+        """The parameter file to start from, for the node."""
+        if not self.tones:
+            return None
+        if self.analysis.holds_modes:
+            return "ringdown.yaml"
+        if self.analysis.settings.integrate:
+            return "heave_imu.yaml"
+        if max(self.tones, key=lambda tone: tone.share * tone.amplitude).frequency_hz < SEA_TOP_HZ:
+            return "heave.yaml"
+        return "shaft.yaml" if offer_orders(self.tones) else "vibration.yaml"
 
     @cached_property
     def clarity(self) -> float:
@@ -78,6 +95,8 @@ def scan(
         try:
             recording = reader.open(replace(selection, topic=signal.topic, field=signal.field))
             batches = [batch for batch, _ in recording.read()]
+            if signal.is_for_heave and not _offer_sea(recording, batches, source):
+                continue
             result.notes |= dict.fromkeys(recording.notes)
             if reason := _dull_by_values(np.concatenate([EMPTY, *(b.values for b in batches)])):
                 result.passed_over[reason] += 1
@@ -122,9 +141,12 @@ def _examine(
 ) -> Finding:
     source, whole = recording.timing(source), _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
-    ringing = ringing_at_a_glance(*first_samples(blocks))
-    # The lines of a machine that rings are only the rhythm of its moves.
-    taken = [ringing.offer] if ringing else []
+    # A sea's acceleration has no clear peak, and the lines of a machine that rings are only the
+    # rhythm of its moves.
+    job = _offer_sea(recording, batches, source)
+    if not job and (ringing := ringing_at_a_glance(*first_samples(blocks))):
+        job = ringing.offer
+    taken = [job] if job else []
     given = given | {name: value for offer in taken for name, value in offer.flags.items()}
     settings = given | derive_settings(blocks, given, recording.note)
     steps = np.diff(np.concatenate([t for t, _ in blocks]))
@@ -133,9 +155,16 @@ def _examine(
     part = middle(count, math.ceil(count * MOST_WINDOWS / max(windows, MOST_WINDOWS)))
     excerpt = _replayed(recording, list(_within(batches, part)))
     ticks = max(TICKS_PER_WINDOW, math.ceil(FEWEST_TICKS / max(windows, 1)))
-    analysis = analyse(excerpt, settings, source, with_overview, lambda _: None, ticks)
+    analysis = analyse(excerpt, settings, source, Extras(with_overview), lambda _: None, ticks)
     share = recording.share * len(part) / count
     return Finding(signal, recording.name, share, analysis, lasting_tones(analysis), taken)
+
+
+def _offer_sea(recording: Recording, batches: list[Batch], source: NodeSettings) -> Offer | None:
+    seas = SeaWatch()
+    for block in timed_blocks(_replayed(recording, batches), recording.timing(source)):
+        seas.add(*block)
+    return seas.offer()
 
 
 def _replayed(recording: Recording, batches: list[Batch]) -> Recording:

@@ -1,17 +1,29 @@
 """A whole recording's mean spectrum, and the amplitude of a tone in it."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import rfft
 
-from msfreq_ros.core.numerics.arrays import Floats, History
+from msfreq_ros.core.engine import Engine
+from msfreq_ros.core.method import Conditioned
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
-from msfreq_ros.core.stages.conditioning.intake import are_usable
 
-# A segment counts if it has this share of its samples.
-COVERED = 0.8
+# Windows are taken this share of their length apart.
+HOP_SHARE = 0.39
+# A window counts if its gaps take up no more than this share of it. Samples that are lost here and
+# there do little harm, so a gap is an interval of over that share of the window.
+MAX_GAP_SHARE = 0.2
+MIN_GAP_SHARE = 0.02
+# Uneven samples are put on a grid with so many points a cycle of the band's top.
+GRID_PER_CYCLE = 16
+# The machine is taken to be off in a window with under this share of the power of the loud ones.
+OFF_SHARE = 0.1
+LOUD_PERCENTILE = 90
+# Under Hann's taper, a tone's power spreads over so many bins.
+HANN_BINS = 1.5
 # The floor under a tone is the median over so many times its width to each side, and so many bins.
 FLOOR_WIDTHS, FLOOR_BINS = 3, 12
 # A tone stands so many standard deviations above what the floor alone would give.
@@ -30,7 +42,9 @@ class Spectrum(NamedTuple):
 
     hz: Floats
     power: Floats
-    segments: int
+    segments: float  # independent ones
+    running_share: float  # of the windows, in which the machine ran; the others are left out
+    running_gain: float  # by how much leaving them out has raised the band's RMS
 
     def level(self, low_hz: float, high_hz: float) -> Level:
         """Return the amplitude of a sinusoid with the power that stands on the floor there."""
@@ -47,31 +61,66 @@ class Spectrum(NamedTuple):
         return Level(math.sqrt(2 * (max(power, 0) + doubt)), True)
 
 
-def mean_spectrum(
-    blocks: Iterable[tuple[Floats, Floats]], settings: Settings, rate_hz: float
-) -> Spectrum | None:
-    """Average over windows that overlap by half. Return None if no window is whole."""
-    size = max(round(settings.horizon * rate_hz), FEWEST_SAMPLES)
-    grid, taper = np.arange(1 - size, 1) / rate_hz, np.hanning(size + 2)[1:-1]
-    recent, total, segments, waited = History(size / rate_hz, 2), np.zeros(size // 2 + 1), 0, 0
-    for t, y in blocks:
-        usable = are_usable(t, y)
-        t, y = t[usable], y[usable]
-        for start in range(0, len(t), step := size // 8):
-            part = slice(start, start + step)
-            if t[start] < recent.after(-math.inf)[0].max(initial=-math.inf) - size / rate_hz / 4:
-                recent = History(size / rate_hz, 2)  # the clock has jumped back
-            recent.append(t[part], y[part])
-            times, values = recent.after(-math.inf)
-            waited += len(t[part])
-            is_whole = len(times) >= COVERED * size and np.ptp(times) * rate_hz >= size - step
-            if waited >= size / 2 and is_whole:
-                even = np.interp(times[-1] + grid, times, values)
-                even -= np.polyval(np.polyfit(grid, even, 1), grid)
-                total += np.abs(np.fft.rfft(even * taper)) ** 2
-                segments, waited = segments + 1, 0
-    if not segments:
-        return None
-    hz = np.fft.rfftfreq(size, 1 / rate_hz)
-    gains = settings.gain(np.maximum(hz, hz[1]))
-    return Spectrum(hz, 2 * total * gains**2 / (segments * size * (taper @ taper)), segments)
+class MeanSpectrum:
+    """Averages the windows that the estimator has conditioned."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._due_s = settings, 0.0
+        self._hz: Floats | None = None
+        # The spectra are summed by their power in the band, in steps of a factor of two. So those
+        # of a machine that was off can be left out at the end, and no single one need be kept.
+        self._sums: dict[int, Floats] = {}
+        self._steps: list[int] = []
+
+    def read(self, estimator: Engine, elapsed_s: float) -> None:
+        if elapsed_s < self._due_s or not (window := estimator.conditioned()):
+            return
+        if not _is_whole(window, self._settings.horizon):
+            return
+        self._due_s = elapsed_s + HOP_SHARE * self._settings.horizon
+        hz, power = _periodogram(window, self._settings)
+        self._hz = hz if self._hz is None else self._hz
+        power = np.interp(self._hz, hz, power)
+        step = round(math.log2(self._in_band(power) + 1e-300))
+        self._sums[step] = self._sums.get(step, 0) + power
+        self._steps.append(step)
+
+    @property
+    def result(self) -> Spectrum | None:
+        """None if no window was whole."""
+        if self._hz is None:
+            return None
+        lowest = np.percentile(self._steps, LOUD_PERCENTILE) + math.log2(OFF_SHARE)
+        count = sum(step >= lowest for step in self._steps)
+        running = np.sum([x for step, x in self._sums.items() if step >= lowest], axis=0) / count
+        overall = np.sum(list(self._sums.values()), axis=0) / len(self._steps)
+        gain = math.sqrt((self._in_band(running) + 1e-300) / (self._in_band(overall) + 1e-300))
+        segments = 1 + (count - 1) * 2 * HOP_SHARE
+        return Spectrum(self._hz, running, segments, float(count / len(self._steps)), gain)
+
+    def _in_band(self, power: Floats) -> float:
+        assert self._hz is not None
+        band = self._settings.bottom_hz, self._settings.top_hz
+        return float(power[slice(*self._hz.searchsorted(band))].sum())
+
+
+def _is_whole(window: Conditioned, seconds: float) -> bool:
+    intervals = np.diff(window.t, prepend=-seconds, append=0) - window.period
+    gaps_s = intervals[intervals > MIN_GAP_SHARE * seconds].sum()
+    return len(window.t) >= FEWEST_SAMPLES - 1 and gaps_s <= MAX_GAP_SHARE * seconds
+
+
+def _periodogram(window: Conditioned, settings: Settings) -> tuple[Floats, Floats]:
+    """Missing samples count as zeros, since interpolating would dull the faster tones."""
+    ages, span = window.t[-1] - window.t, window.t[-1] - window.t[0] + 2 * window.period
+    taper = np.sin(np.pi * (ages + window.period) / span) ** 2
+    y, x = window.y - window.y.mean(), ages - ages.mean()
+    y = y - x * (x @ y) / (x @ x)
+    step = window.period / math.ceil(GRID_PER_CYCLE * settings.top_hz * window.period)
+    size = max(round(settings.horizon / step), round(ages[0] / step) + 1)
+    grid = np.bincount(np.rint(ages / step).astype(int), y * taper, size)
+    hz = np.arange(int(size * step / window.period / 2) + 1) / (size * step)
+    amplitudes = 2 * np.abs(rfft(grid)[: len(hz)]) / taper.sum()
+    above_zero = np.maximum(hz, hz[1])
+    amplitudes *= settings.gain(above_zero) / window.gain(above_zero)
+    return hz, amplitudes**2 / 2 / (HANN_BINS * size * step / span)

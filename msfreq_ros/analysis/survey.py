@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from msfreq_ros.analysis.advice.outside import RANGE_RATIO, main_motion_hz
 from msfreq_ros.analysis.advice.ringing import find_ringing, ringing_window_s
 from msfreq_ros.analysis.advice.seas import Sea, SeaWatch
 from msfreq_ros.core.methods.choice import METHODS
@@ -45,6 +46,7 @@ ENOUGH_WINDOWS = 200
 # A recording of a few cycles has no clear peaks, but it matches itself this well a period later.
 FEW_CYCLES = 3 * SEGMENTS
 REPEATS = 0.8
+SAME_PEAK_RATIO = 1.1
 # Tones also repeat together, at a rate that holds less than this share of the signal.
 FUNDAMENTAL_SHARE = 0.1
 # A sea's band reaches this factor to each side of its peak, and its window holds so many periods.
@@ -199,9 +201,15 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
             peaks = _peaks(y / (highest - lowest), period, segments)
             hz, db, clear_in_s = peaks[:, (peaks[0] >= low) & (peaks[0] <= high)]
     cycles = _repetitions(y)
-    if cycles and low <= cycles / t[-1] <= high and not (hz < 1.1 * cycles / t[-1]).any():
-        hz, db = np.append(cycles / t[-1], hz), np.append(db.max() if len(db) else 0, db)
-        clear_in_s = np.append(0, clear_in_s)
+    # A few cycles make no peak, and a motion that wanders makes too broad a hump for one.
+    slow = (
+        (cycles and cycles / t[-1], SAME_PEAK_RATIO),
+        (main_motion_hz(y, 1 / period), RANGE_RATIO),
+    )
+    for slow_hz, ratio in slow:
+        if slow_hz and low <= slow_hz <= high and not (hz < ratio * slow_hz).any():
+            hz, db = np.append(slow_hz, hz), np.append(db.max() if len(db) else 0, db)
+            clear_in_s = np.append(0, clear_in_s)
     db = db - db.max(initial=-math.inf)
     pause_s = float(np.percentile(steps, PAUSE_PERCENTILE))
     pause_s *= pause_s > longest_bridge(math.inf, period)

@@ -8,7 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from msfreq_ros.analysis.advice.tones import offer_method, offer_more_tones
-from msfreq_ros.analysis.replay import analyse
+from msfreq_ros.analysis.replay import Extras, analyse
 from msfreq_ros.analysis.summary import lasting_tones
 from msfreq_ros.cli import report
 from msfreq_ros.cli.arguments import (
@@ -116,15 +116,8 @@ def _analyze(
     chosen = selection(arguments, node_values.get("field"), source)
     with open_recording(path, chosen) as recording, progress(path) as show:
         timing, tell = recording.timing(source), print_event if arguments.verbose else None
-        analysis = analyse(
-            recording,
-            given,
-            timing,
-            "plot" in outputs,
-            show,
-            show_event=tell,
-            with_integrals="integral_csv" in outputs,
-        )
+        extras = Extras(overview="plot" in outputs, integrals="integral_csv" in outputs)
+        analysis = analyse(recording, given, timing, extras, show, show_event=tell)
         tones = lasting_tones(analysis)
         further = offer_method(recording, timing, analysis, tones), offer_more_tones(analysis)
         analysis.offers.extend(offer for offer in further if offer)

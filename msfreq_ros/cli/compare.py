@@ -10,11 +10,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from msfreq_ros.analysis.advice.tones import offer_ringdown
 from msfreq_ros.analysis.comparison import Comparison, Run, compare
-from msfreq_ros.analysis.replay import Analysis, analyse, timed_blocks
-from msfreq_ros.analysis.spectrum import mean_spectrum
+from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.summary import lasting_tones
-from msfreq_ros.analysis.survey import derive_settings
+from msfreq_ros.analysis.survey import STRETCH, derive_settings, first_samples
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
 from msfreq_ros.cli.arguments import FILE_HELP, selection
 from msfreq_ros.cli.main import printable
@@ -22,6 +24,7 @@ from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import MOST_CYCLES, MOST_TONES
 from msfreq_ros.messages.settings import NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
@@ -30,10 +33,12 @@ from msfreq_ros.recordings.recording import Recording
 SIDES = "before", "after"
 COLUMNS = (
     *("frequency_hz", "frequency_after_hz", "amplitude_before", "amplitude_after"),
-    *("change_db", "at_least"),
+    *("change_db", "at_least", "bound"),
 )
 # The shared band stays below this share of the slower file's sample rate.
 TOP_SHARE = 0.45
+# The odd quiet window is not worth a note.
+MAX_UNNOTED_OFF_SHARE = 0.05
 
 
 class _Side(NamedTuple):
@@ -44,7 +49,18 @@ class _Side(NamedTuple):
 
     @property
     def notes(self) -> list[str]:
-        return notes_and_offers(self.recording, self.analysis.offers)
+        notes, share = list[str](), self.run.spectrum.running_share
+        if 1 - share > MAX_UNNOTED_OFF_SHARE:
+            notes.append(
+                f"It is far quieter for {1 - share:.0%} of the time, as if the machine was off. "
+                "Only the rest is compared."
+            )
+        return notes_and_offers(self.recording, self.analysis.offers) + notes
+
+    @property
+    def rms(self) -> float | None:
+        """While the machine runs."""
+        return self.analysis.rms and self.analysis.rms * self.run.spectrum.running_gain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,15 +118,16 @@ def _shared_settings(
     each, top_hz, longest_s = [], math.inf, math.inf
     for path, recording in files:
         with _blaming(path):
-            timing, count, seconds = recording.timing(source), 0, 0.0
+            timing = recording.timing(source)
             each.append(derive_settings(timed_blocks(recording, timing), given, recording.note))
-            for t, _ in timed_blocks(recording, timing) if each[-1] else ():
-                count, seconds = (
-                    count + max(len(t) - 1, 0),
-                    seconds + (t[1:] - t[:-1]).clip(0).sum(),
-                )
-        if seconds:
-            top_hz, longest_s = min(top_hz, TOP_SHARE * count / seconds), min(longest_s, seconds)
+            if not each[-1]:
+                continue
+            t, _ = first_samples(timed_blocks(recording, timing))
+        intervals = np.diff(t)
+        period = typical_period(intervals[intervals > 0])
+        top_hz = min(top_hz, TOP_SHARE / period)
+        if len(t) < STRETCH:  # that was all of it
+            longest_s = min(longest_s, len(t) * period)
     shared = {name: (min if name == "min_hz" else max)(d[name] for d in each) for name in each[0]}
     if "max_hz" in shared:
         shared["max_hz"] = min(shared["max_hz"], float(f"{top_hz:.2g}"))
@@ -126,22 +143,32 @@ def _measure(
     timing = recording.timing(source)
     with _blaming(path), progress(path) as show:
         tell = print_event if verbose else None
-        analysis = analyse(recording, settings, timing, False, show, show_event=tell)
-        used, rate_hz = analysis.settings, analysis.counters.sample_rate_hz
-        blocks = timed_blocks(recording, timing, used.top_hz, used.wrap)
-        if not (spectrum := mean_spectrum(blocks, used, rate_hz)):
-            raise UsageError(f"It holds no whole window of {used.horizon:g} s. Lower --window-s.")
-    return _Side(path, recording, analysis, Run(lasting_tones(analysis), spectrum))
+        analysis = analyse(
+            recording, settings, timing, Extras(spectrum=True), show, show_event=tell
+        )
+        if not analysis.spectrum:
+            window_s = analysis.settings.horizon
+            raise UsageError(f"It holds no whole window of {window_s:g} s. Lower --window-s.")
+        analysis.offers.extend(filter(None, [offer_ringdown(recording, timing, analysis)]))
+    return _Side(path, recording, analysis, Run(lasting_tones(analysis), analysis.spectrum))
 
 
 def _rms_change_db(sides: list[_Side]) -> float | None:
-    before, after = (side.analysis.rms for side in sides)
+    before, after = (side.rms for side in sides)
     return 20 * math.log10(after / before) if before and after else None
 
 
 def _rows(comparison: Comparison) -> list[tuple[Any, ...]]:
     return [
-        (c.before_hz, c.after_hz, c.before.amplitude, c.after.amplitude, c.db, c.is_least)
+        (
+            c.before_hz,
+            c.after_hz,
+            c.before.amplitude,
+            c.after.amplitude,
+            c.db,
+            bool(c.bound),
+            c.bound,
+        )
         for c in comparison.changes
     ]
 
@@ -155,17 +182,16 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
         f"Both: band {settings.min_hz:g} to {settings.max_hz:g} Hz, window {settings.window:g} s"
     )
     if (db := _rms_change_db(sides)) is not None:
-        before, after = (side.analysis.rms for side in sides)
+        before, after = (side.rms for side in sides)
         lines.append(f"RMS in the band {before:.3g} before and {after:.3g} after: {db:+.1f} dB")
     if not comparison.changes:
         return "\n".join([*lines, "No lasting tone in either."])
     lines += [_speed(comparison), ""]
-    lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>22}")
+    lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>28}")
     for change in comparison.changes:
         sizes = (f"{'< ' * x.is_bound}{x.amplitude:.3g}" for x in (change.before, change.after))
         cells = f"{change.before_hz:.5g}", f"{change.after_hz:.5g}", *sizes
-        verdict = f"{'at least ' * change.is_least}{change.db:+.1f} dB"
-        lines.append("".join(f"{cell:>12}" for cell in cells) + f"{verdict:>22}")
+        lines.append("".join(f"{cell:>12}" for cell in cells) + f"{change.verdict:>28}")
     return "\n".join(lines)
 
 
@@ -181,10 +207,11 @@ def _speed(comparison: Comparison) -> str:
 def _as_json(sides: list[_Side], comparison: Comparison, notes: list[str]) -> str:
     result: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for name, side in zip(SIDES, sides, strict=True):
-        result |= {f"file_{name}": str(side.path), f"rms_{name}": side.analysis.rms}
+        result |= {f"file_{name}": str(side.path), f"rms_{name}": side.rms}
     result |= {
         "rms_change_db": _rms_change_db(sides),
         "speed_ratio": comparison.speed_ratio,
+        "speed_tones": comparison.twins,
         "settings": settings_object(sides[0].analysis.settings),
         "tones": [dict(zip(COLUMNS, row, strict=True)) for row in _rows(comparison)],
         "notes": notes,

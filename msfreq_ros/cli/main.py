@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from msfreq_ros import __version__
-from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.errors import OUT_OF_MEMORY, UsageError
 from msfreq_ros.threads import limit_blas_threads
 
 COMMANDS = {
@@ -70,6 +70,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(arguments.run(arguments))
     except UsageError as error:
         complain(str(error))
+        return 2
+    except MemoryError:
+        complain(OUT_OF_MEMORY)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -26,7 +26,7 @@ def draw_overlay(
     figure = Figure(figsize=(10, 5), dpi=110, constrained_layout=True)
     axes, band = figure.subplots(), (settings.bottom_hz, settings.top_hz)
     curves = []
-    for (name, (hz, power, _)), colour in zip(spectra.items(), ("0.55", "C0"), strict=True):
+    for (name, (hz, power, *_)), colour in zip(spectra.items(), ("0.55", "C0"), strict=True):
         shown = (hz >= band[0] - hz[1]) & (hz <= band[1] + hz[1])
         curves.append((hz[shown], 10 * np.log10(power[shown] / hz[1] + 1e-300)))
         axes.plot(*curves[-1], color=colour, linewidth=1, label=plain_text(name[-60:]))
@@ -50,7 +50,8 @@ def _label(axes: Axes, result: Comparison, curves: list[tuple[Floats, Floats]]) 
         top, hz = max((float(np.interp(hz, *curve)), hz) for hz, curve in places)
         x = to_share.transform((hz, top))[0]
         if abs(change.db) >= NOTABLE_DB and all(abs(x - other) > LABEL_WIDTH for other in taken):
-            text = f"{'at least ' * change.is_least}{change.db:+.0f} dB"
+            sign = {"upper": "≤ ", "lower": "≥ ", None: ""}[change.bound]
+            text = f"{sign}{change.db:+.0f} dB"
             label = axes.annotate(text, (hz, top), (0, 6), textcoords="offset points")
             label.set(rotation=90, ha="center", va="bottom", size="small")
             taken.append(x)

@@ -28,7 +28,15 @@ SETTINGS = "min_hz", "max_hz", "window_s", *TIMING
 # Whichever of these the file needed here, it needs in `analyze` too.
 PASSED_ON = "time_column", "time_unit", "date_order", "decimal", *SETTINGS
 MAIN_TONES = 3
-HEADINGS = "signal", "rate Hz", "main tones, Hz", "locked", "looked at", "flags for msfreq analyze"
+HEADINGS = (
+    "signal",
+    "rate Hz",
+    "main tones, Hz",
+    "locked",
+    "looked at",
+    "preset",
+    "flags for msfreq analyze",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,6 +121,7 @@ def _table(findings: list[Finding], flags: list[list[str]]) -> list[str]:
                 ", ".join(f"{tone.frequency_hz:.4g}" for tone in main) or "none",
                 f"{found.analysis.locked_fraction:.0%}",
                 _part(found),
+                found.preset or "",
                 shlex.join(words),
             )
         )
@@ -125,6 +134,7 @@ def _as_json(found: Finding, flags: list[str]) -> str:
         "format_version": FORMAT_VERSION,
         "signal": found.name,
         "flags": flags,
+        "preset": found.preset,
         "sample_rate_hz": found.analysis.counters.sample_rate_hz,
         "locked_fraction": found.analysis.locked_fraction,
         "tones": tone_objects(found.tones),

@@ -10,7 +10,7 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters, Ledger
-from msfreq_ros.core.method import Method, Tick
+from msfreq_ros.core.method import Conditioned, Method, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import Settings
@@ -76,6 +76,11 @@ class Engine:
             return math.nan
         with np.errstate(all="ignore"):
             return self._method.rms(self._intake.elapsed)
+
+    def conditioned(self) -> Conditioned | None:
+        if not (self._method and self._intake.running):
+            return None
+        return self._method.conditioned(self._intake.elapsed)
 
     def reset(self) -> None:
         self._ledger.counters.resets += 1

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+OUT_OF_MEMORY = "The machine ran out of memory. Close other programs, or lower --window-s."
+
 
 class UsageError(ValueError):
     """Something that the user can put right; shown without a traceback."""

@@ -4,7 +4,7 @@ The engine cuts the samples into runs, and makes a new method for each run. With
 count from its first sample, and `now` is the time of its newest sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from msfreq_ros.core.estimate import Estimate
@@ -39,6 +39,15 @@ class Miss(NamedTuple):
     reason: str
 
 
+class Conditioned(NamedTuple):
+    """The window's samples as the method sees them. Their times count from the newest sample's."""
+
+    t: Floats
+    y: Floats
+    period: float
+    gain: Callable[[Floats], Floats]  # by which conditioning has changed a tone at each frequency
+
+
 class Tick(NamedTuple):
     """All that a method has to say at one moment. Its times are on the user's clock."""
 
@@ -70,3 +79,6 @@ class Method(Protocol):
 
     def rms(self, now: float) -> float:
         """Return the RMS within the band over the window, or NaN if too early."""
+
+    def conditioned(self, now: float) -> Conditioned:
+        """Return the window, less its spikes and other faults."""

@@ -23,6 +23,7 @@ from msfreq_ros.recordings.recording import (
     cause_of,
     choice_error,
     no_time_signal,
+    raise_if_no_room,
     too_large,
 )
 from msfreq_ros.recordings.time_unit import (
@@ -52,6 +53,7 @@ class MatFile:
             with ProcessPoolExecutor(1) as apart:  # a damaged file can crash SciPy's reader
                 self._vectors = apart.submit(_load, path).result()
         except Exception as error:
+            raise_if_no_room(error)
             raise RecordingError(
                 f"The MATLAB file is damaged ({cause_of(error)}). "
                 "Copy it again, or save it with -v7."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from itertools import islice
 from operator import xor
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from msfreq_ros.recordings.recording import (
     choice_error,
 )
 from msfreq_ros.recordings.table.layout import SAMPLE_LINES
-from msfreq_ros.recordings.text import Lines
+from msfreq_ros.recordings.text import PROBE_BYTES, Lines, control_share
 from msfreq_ros.recordings.time_unit import find_unit
 
 # Each field's place between the commas. Angles are in degrees, and heave in metres.
@@ -31,14 +32,38 @@ SENTENCES = {
 GGA_FIX = 6  # 0 where the receiver has none
 # A motion unit sends about so many other sentences, of position and quality, for each of ours.
 SENTENCES_PER_SAMPLE = 8
+# A log has binary frames if this share of its start is control characters.
+MIN_BINARY_SHARE = 0.005
+MIN_FRAMED_SENTENCES = 2
 _SENTENCE = re.compile(r"\$([A-Z]{4,6},[^$*\r\n]*)(?:\*([0-9A-Fa-f]{1,2}))?")
 # Ashtech receivers send other things as $PASHR too, with a word in place of the time of day.
-_MOTION = re.compile(r"PSXN,23(?=,)|PASHR(?=,[\d.]*,)|G[A-Z]GGA(?=,)|INGGA(?=,)")
+_MOTION = re.compile(r"PSXN,23(?=,)|PASHR(?=,[\d.]*,)|[A-Z]{2}GGA(?=,)")
 
 
 def is_nmea(lines: Lines) -> bool:
     head = [line for line in islice(lines, 40) if line.strip()]
     return 2 * sum(bool(_SENTENCE.search(line)) for line in head) > len(head)
+
+
+class FramedSentences(Lines):
+    """The sentences alone, of a receiver's log that has binary frames between them."""
+
+    @staticmethod
+    def are_in(path: Path) -> bool:
+        with path.open("rb") as file:
+            text = file.read(PROBE_BYTES).decode("latin-1").rstrip("\0")
+        sound = sum(map(_is_sound, _SENTENCE.finditer(text)))
+        return sound >= MIN_FRAMED_SENTENCES and control_share(text) > MIN_BINARY_SHARE
+
+    def _find_encoding(self, head: bytes) -> str:
+        return "latin-1"
+
+    def _read(self) -> Iterator[str]:
+        return (found[0] for line in super()._read() for found in _SENTENCE.finditer(line))
+
+
+def _is_sound(sentence: re.Match[str]) -> bool:
+    return bool(sentence[2]) and int(sentence[2], 16) == reduce(xor, map(ord, sentence[1]))
 
 
 class NmeaLog:
@@ -111,7 +136,7 @@ def _samples(
         if not (sentence and sentence[1].startswith(kind) and _MOTION.match(sentence[1])):
             continue
         parts = sentence[1].split(",")
-        if not sentence[2] or int(sentence[2], 16) != reduce(xor, map(ord, sentence[1])):
+        if not _is_sound(sentence):
             corrupt += 1
             continue
         time = read_stamp(line[: sentence.start()], number)

@@ -71,6 +71,8 @@ def _file_reader(path: Path, selection: Selection, most_samples: int | None) -> 
         return ulog.ULogFile(path, selection, most_samples)
     if matlab.is_matlab(head, suffix):
         return matlab.MatFile(path, most_samples)
+    if nmea.FramedSentences.are_in(path):
+        return nmea.NmeaLog(nmea.FramedSentences(path), most_samples)
     lines = Lines(path)
     if any(line.startswith(labview.MARK) for line in islice(lines, 5)):
         return labview.LabviewFile(lines, most_samples)

@@ -1,13 +1,16 @@
 """What every kind of recording offers."""
 
+import errno
+import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from tempfile import gettempdir
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from msfreq_ros.core.errors import UsageError
+from msfreq_ros.core.errors import OUT_OF_MEMORY, UsageError
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES
 from msfreq_ros.messages.decoder import Batch
@@ -17,6 +20,7 @@ BLOCK = 4096
 MOST_LISTED = 40
 LARGEST_IN_MEMORY = 10**9  # bytes
 OPTIONAL_FLAGS = "topic", "time_column", "time_unit", "decimal", "date_order", "stamp_field"
+_NO_MEMORY = re.compile(r"(not enough|out of|allocat\w+) memory", re.IGNORECASE)
 
 
 class RecordingError(UsageError):
@@ -72,6 +76,7 @@ class Signal(NamedTuple):
     topic: str | None
     field: str | None
     is_series: bool = True
+    is_for_heave: bool = False  # made of other signals, and of interest only at sea
 
 
 class Reader(Protocol):
@@ -110,6 +115,26 @@ def plain_batch(t: Floats, y: Floats) -> Batch:
 def cause_of(error: BaseException) -> str:
     """Return a library's words for what went wrong. Some errors have only their kind."""
     return str(error).strip(". ")[:150] or type(error).__name__
+
+
+class NoRoomError(RecordingError):
+    """A limit, or the machine's memory or disk, has been reached. Unlike damage, that ends it."""
+
+
+def raise_if_no_room(error: BaseException | None) -> None:
+    """Libraries wrap a lack of room in errors of their own, which would pass for a damaged file."""
+    while error:
+        if isinstance(error, NoRoomError):
+            raise error from None
+        code, text = getattr(error, "errno", None), str(error)
+        if isinstance(error, MemoryError) or code == errno.ENOMEM or _NO_MEMORY.search(text):
+            raise NoRoomError(OUT_OF_MEMORY) from None
+        if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "disk is full" in text:
+            raise NoRoomError(
+                f"There is no room left in the temporary folder, {gettempdir()}. "
+                "Free some, or set TMPDIR to a larger one."
+            ) from None
+        error = error.__cause__ or error.__context__
 
 
 def too_short(count: int) -> RecordingError:

@@ -14,6 +14,7 @@ from msfreq_ros.recordings.recording import BLOCK, RecordingError, middle, plain
 
 LONGEST_LINE = 1_000_000
 PROBE_BYTES = 1 << 16
+MAX_CONTROL_SHARE = 0.05
 # An excerpt is held in memory.
 LARGEST_EXCERPT = 1 << 23
 # UTF-32's mark begins with UTF-16's.
@@ -41,6 +42,10 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def control_share(text: str) -> float:
+    return sum(char < " " and char not in "\t\n\r\f" for char in text) / max(len(text), 1)
+
+
 class Lines:
     """A file's lines with their ends. `share_read` is the progress of the latest pass."""
 
@@ -51,14 +56,7 @@ class Lines:
         self.share_read = 0.0
         self._held: list[str] | None = None
         with path.open("rb") as file:
-            head = file.read(PROBE_BYTES)
-        self._encoding = encoding_of(head)
-        text = head.decode(self._encoding, "replace").rstrip("\0")
-        if (
-            sum(char < " " and char not in "\t\n\r\f" for char in text[:2000])
-            > len(text[:2000]) / 20
-        ):
-            raise RecordingError("This is no text, and no format that is known. Export it as CSV.")
+            self._encoding = self._find_encoding(file.read(PROBE_BYTES))
 
     def __iter__(self) -> Iterator[str]:
         return self._read() if self._held is None else iter(self._held)
@@ -72,6 +70,12 @@ class Lines:
         lines = self._read()
         self._held = [*islice(lines, header_lines), *islice(lines, part.start, part.stop)]
         self.share = len(part) / max(count, 1)
+
+    def _find_encoding(self, head: bytes) -> str:
+        encoding = encoding_of(head)
+        if control_share(head.decode(encoding, "replace").rstrip("\0")[:2000]) > MAX_CONTROL_SHARE:
+            raise RecordingError("This is no text, and no format that is known. Export it as CSV.")
+        return encoding
 
     def _read(self) -> Iterator[str]:
         with self._path.open("rb") as file:

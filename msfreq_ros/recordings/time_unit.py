@@ -12,6 +12,11 @@ from msfreq_ros.recordings.recording import Selection, choice_error
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # Unix time from 2001 to 2038, in any unit, is told by its size.
 EPOCH_S = 1e9, 2**31
+# Those years in ticks of 100 ns, which .NET counts from the year 1 and Windows from 1601.
+TICK_S = 1e-7
+TICK_EPOCHS_S = 62_135_596_800, 11_644_473_600  # before 1970
+# PX4 counts microseconds since it booted, which is seconds to hours ago.
+PX4_STAMPS = 1e6, 1e10
 # Spreadsheets keep a date as days since 1900, and MATLAB since the year 0.
 SPREADSHEET_DAYS, MATLAB_DAYS = (25_000, 75_000), (700_000, 760_000)
 # A unit matches a sample rate within this factor, or that if the times are whole numbers.
@@ -86,6 +91,9 @@ def find_unit(name: str, stated: str | None, values: Floats, selection: Selectio
     ):
         if unit:
             return TimeUnit(TIME_UNITS[unit], f"in {unit} ({why})")
+    seconds = float(np.median(values)) * TICK_S
+    if any(EPOCH_S[0] < seconds - epoch_s < EPOCH_S[1] for epoch_s in TICK_EPOCHS_S):
+        return TimeUnit(TICK_S, "in ticks of 100 ns, as .NET and Windows count them")
     if selection.rate_hz and are_ticks and not _unix_units(values):
         if not selection.sample_rate_hz:
             flags = [("--time-unit", unit) for unit in _plausible_units(words(name), values)]
@@ -139,7 +147,8 @@ def _plausible_units(name_words: list[str], values: Floats) -> list[str]:
         for u in ("ms", "us", "ns")
         if DEVICE_RATES[0] <= 1 / (step * TIME_UNITS[u]) <= DEVICE_RATES[1]
     ]
-    if name_words[:1] == ["timestamp"] and "us" in ticks and "ms" not in ticks and size > 1e6:
-        return ["us"]  # PX4's: microseconds since boot
+    is_since_boot = PX4_STAMPS[0] < values.min() < PX4_STAMPS[1]
+    if name_words[:1] == ["timestamp"] and ticks[:1] == ["us"] and is_since_boot:
+        return ["us"]
     slow = ["s"] * bool(step < 60 or unix) + ["ms"] * (step % 1000 == 0 and step <= 60_000)
     return list(dict.fromkeys(slow + ticks)) or ["s", "ms", "us", "ns"]

@@ -20,6 +20,7 @@ from msfreq_ros.recordings.recording import (
     array_recording,
     cause_of,
     choice_error,
+    raise_if_no_room,
     too_large,
 )
 
@@ -94,6 +95,7 @@ def _load(path: Path) -> Any:
         with redirect_stdout(io.StringIO()):  # it prints its warnings
             return ULog(str(path))
     except Exception as error:  # a damaged file can make it raise almost anything
+        raise_if_no_room(error)
         raise RecordingError(
             f"The ULog file is damaged ({cause_of(error)}). Copy it again."
         ) from None

@@ -19,7 +19,7 @@ from msfreq_ros.recordings.recording import (
     choice_error,
 )
 
-BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"RIFX": ">"}
+BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 # The longest `fmt ` chunk has 40 bytes, and no more of any chunk is read.
 LONGEST_FORMAT = 40
@@ -72,7 +72,7 @@ def _read_header(file: BinaryIO) -> _Header:
     while len(tag := file.read(8)) == 8 and len(chunks) < MOST_CHUNKS:
         (name, size), start = struct.unpack(f"{order}4sI", tag), file.tell()
         if name == b"data":
-            if len(chunks.get(b"ds64", b"")) >= 16:  # RF64 has its sizes there
+            if len(chunks.get(b"ds64", b"")) >= 16:  # RF64 and BW64 have their sizes there
                 (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
             return _Header(order, *_format(chunks.get(b"fmt ", b""), order), start, size)
         if not name.isascii() or not name.strip(b"\0"):

@@ -6,6 +6,8 @@ import pytest
 from support.files import save_table
 from support.signals import needs_recordings, recording, resonance, times, tones, wander
 
+from msfreq_ros.analysis.comparison import Change
+from msfreq_ros.analysis.spectrum import Level
 from msfreq_ros.cli.main import main
 
 T = times(8, 2000)
@@ -53,11 +55,12 @@ def test_a_tone_that_one_run_does_not_list_is_measured_there_all_the_same(compar
 def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare, tmp_path):
     runs = tones(T, [47, 130], [1, 0.3]), tones(T, [130], [0.3], seed=1)
     sunk, _ = compare(*runs, "--json")["tones"]
-    assert sunk["at_least"]
+    assert (sunk["at_least"], sunk["bound"]) == (True, "upper")
+    assert compare(*runs[::-1], "--json")["tones"][0]["bound"] == "lower"
     assert -60 < sunk["change_db"] < -35
     out = compare(*runs, "--plot", "a.svg", "--csv", "a.out", "--write-params", "a.yaml")
-    assert f"at least {sunk['change_db']:+.1f} dB" in out
-    assert "at least" in (tmp_path / "a.svg").read_text()
+    assert f"fell by at least {-sunk['change_db']:.1f} dB" in out
+    assert "≤" in (tmp_path / "a.svg").read_text()
     rows = list(csv.DictReader((tmp_path / "a.out").read_text().splitlines()))
     assert float(rows[0]["change_db"]) == sunk["change_db"]
     assert compare(*runs, "--json", "--params", "a.yaml")["tones"][0] == sunk
@@ -67,6 +70,7 @@ def test_a_tone_that_has_sunk_into_the_noise_has_fallen_at_least_so_far(compare,
 def test_it_says_what_the_change_of_speed_rests_on(compare):
     before = tones(T, [47, 130], [1, 0.3])
     assert "+2.00%, going by the 1 of 2" in compare(before, tones(T, [132.6], [0.3], seed=1))
+    assert compare(before, before, "--json")["speed_tones"] == 2
     assert "No tone is listed in both" in compare(before, tones(T, [200], [0.3], seed=1))
 
 
@@ -96,6 +100,45 @@ def test_the_mains_half_a_minute_later_are_unchanged(compare):
     result = compare(y[:12_000], y[12_000:], "--json", t=(t[:12_000], t[12_000:]))
     strong = [tone for tone in result["tones"] if tone["amplitude_before"] > 0.01 * y.std()]
     assert [tone["change_db"] for tone in strong] == pytest.approx([0, 0], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "verdict"),
+    [
+        (Level(1, False), Level(0.1, True), "fell by at least 20.0 dB"),
+        (Level(1, False), Level(10, True), "rose by at most 20.0 dB"),
+        (Level(1, True), Level(10, False), "rose by at least 20.0 dB"),
+        (Level(1, True), Level(0.1, False), "fell by at most 20.0 dB"),
+    ],
+)
+def test_a_bound_says_which_way_it_goes(before, after, verdict):
+    assert Change(50, 50, before, after).verdict == verdict
+
+
+REPAIRED, KEPT = tones(T, [50, 620], [0.1, 0.5], seed=1), np.random.default_rng(0).random(len(T))
+FLAWED = {
+    "a wild sample": (T, np.where(T == 5, -9999, REPAIRED)),
+    "a pause": (T + 60 * (T > 4), REPAIRED),
+    "a clock that jumps back": (T - 60 * (T > 4), REPAIRED),
+    "lost samples": (T[KEPT > 0.25], REPAIRED[KEPT > 0.25]),
+    "mostly off": (T, np.where(np.abs(T - 4) < 1.5, REPAIRED, tones(T, [50], [0]))),
+}
+
+
+@pytest.mark.parametrize("flaw", FLAWED)
+def test_a_flaw_in_one_log_does_not_change_the_verdict(compare, flaw):
+    t, after = FLAWED[flaw]
+    result = compare(tones(T, [50, 620], [1, 0.5]), after, "--json", t=(T, t))
+    tolerance = 1.5 if flaw == "mostly off" else 0.2  # some windows hold the start or the stop
+    assert column(result, "change_db") == pytest.approx([-20, 0], abs=tolerance)
+    assert result["rms_change_db"] == pytest.approx(-6.8, abs=max(tolerance, 1))
+    assert ("machine was off" in " ".join(result["notes"])) == (flaw == "mostly off")
+
+
+def test_moves_that_ring_are_offered_their_method(compare):
+    age = T % 2
+    y = np.exp(-3 * age) * np.sin(90 * age) + tones(T, [1], [0], sigma=0.003)
+    assert "--method ringdown" in compare(y, y / 2)
 
 
 def test_a_bad_file_is_named(tmp_path, capsys):

@@ -173,3 +173,26 @@ def test_blocks_with_a_lost_message(settings):
 def test_a_wrong_sample_rate_is_warned_of():
     assert "differs from sample_rate_hz = 900" in run(T, sample_rate_hz=900).rate_warning
     assert run(T, sample_rate_hz=990).rate_warning is None
+
+
+def test_an_encoder_that_sticks_between_moves_is_no_driver_that_repeats():
+    t = times(30, 200)
+    age = np.minimum(t % 5, 2.025)
+    counts = np.round(1600 * np.exp(-1.05 * age) * np.cos(13.2 * age)) + (t % 5 > 2.648)
+    pipeline = Pipeline(Settings.parse(band(1, 20, 5)), NodeSettings.parse({}))
+    for at in np.split(np.arange(len(t)), 300):
+        list(pipeline.place(Batch(t[at] + 9, t[at], np.ones(20, int), counts[at])))
+    assert pipeline.timeline.repeated == 0
+
+
+def test_repeated_values_are_kept_if_stamps_are_never_to_be_repaired():
+    pipeline, _ = replay(STREAMS["copies"], repair_stamps="never")
+    assert pipeline.counters.sample_rate_hz == pytest.approx(200)
+
+
+@pytest.mark.parametrize(("stamps", "first"), [(0 * T, 50), (T, 0)], ids=["all", "the first"])
+def test_zero_stamps_get_their_clock_from_the_first_sample_on(stamps, first):
+    timeline = Timeline(NodeSettings.parse({}))
+    batches = (Batch(stamps[[n]], 50 + T[[n]], np.ones(1, int), T[[n]]) for n in range(30))
+    t, _ = np.hstack([block for batch in batches for block in timeline.place(batch)])
+    np.testing.assert_allclose(t, first + T[:30])

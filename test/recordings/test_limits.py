@@ -1,5 +1,6 @@
 """Small files that would unpack without end, and damaged headers."""
 
+import errno
 import struct
 
 import numpy as np
@@ -37,10 +38,22 @@ def rf64(samples):
     return b"RF64\xff\xff\xff\xffWAVE" + sizes + form + b"data\xff\xff\xff\xff" + samples
 
 
+@pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOSPC, "No space left")])
+def test_a_sound_bag_is_not_called_corrupt_for_want_of_room(tmp_path, monkeypatch, error):
+    def unpack_file(*_):
+        raise RuntimeError("a library's own words") from error
+
+    path = write_bag(tmp_path / "bag", np.arange(1000) / 100, Y, compression="FILE")
+    monkeypatch.setattr("msfreq_ros.recordings.bag.files.unpack_file", unpack_file)
+    with pytest.raises(UsageError, match=r"out of memory|no room left in the temporary folder"):
+        read(path)
+
+
+@pytest.mark.parametrize("kind", [b"RF64", b"BW64"])
 @pytest.mark.parametrize(("end", "frames"), [(None, 1000), (-312, 900)])
-def test_rf64_of_24_bits_whole_and_cut_off(tmp_path, end, frames):
+def test_rf64_of_24_bits_whole_and_cut_off(tmp_path, end, frames, kind):
     samples = b"".join(int(y * 2**23).to_bytes(3, "little", signed=True) for y in Y)
-    (tmp_path / "a.wav").write_bytes((rf64(samples) + b"LIST\4\0\0\0INFO")[:end])
+    (tmp_path / "a.wav").write_bytes((kind + rf64(samples)[4:] + b"LIST\4\0\0\0INFO")[:end])
     _, y, notes = read(tmp_path / "a.wav")
     np.testing.assert_allclose(y, Y[:frames], atol=1e-6)
     assert ("cut off" in notes) == bool(end)

@@ -140,3 +140,44 @@ def test_a_line_break_in_a_quoted_name_loses_no_name(table):
     path = table('"time\n(ms)","left\nwing",right', 10 * N, Y, -Y)
     t, y, _ = read(path, field="left wing")
     np.testing.assert_allclose((t, y), (N / 100, Y))
+
+
+def test_sensors_with_stamps_of_their_own_are_listed_and_a_topic_always_splits(table):
+    with pytest.raises(UsageError, match="--topic 1"):
+        read(table("TimeUS,I,GyrX", 500 * N, N % 2, Y), field="GyrX")
+    path = table("TimeUS,unit,GyrX", 500 * N, N // 3 % 2, Y)
+    np.testing.assert_array_equal(read(path, field="GyrX", topic="1")[1], Y[N // 3 % 2 == 1])
+
+
+@pytest.mark.parametrize("start", [6384 * 10**14, 1335 * 10**14], ids=[".NET", "Windows"])
+def test_ticks_of_100_ns(table, start):
+    t, _, notes = read(table("timestamp,a", start + 10**5 * N, Y))
+    assert (np.median(np.diff(t)), "100 ns" in notes) == (pytest.approx(0.01, rel=0.01), True)
+
+
+@pytest.mark.parametrize("start", [0, 45 * 10**9])
+def test_what_may_be_nanoseconds_is_not_taken_for_px4s_microseconds(table, start):
+    with pytest.raises(UsageError, match="--time-unit ns"):
+        read(table("timestamp,a", start + 10**6 * N, Y))
+
+
+def test_the_last_second_of_a_short_log_does_not_set_its_rate(table):
+    t, _, _ = read(table("time,a", 17 * 10**8 + N // 160, Y))
+    np.testing.assert_allclose(np.diff(t), 1 / 160, rtol=1e-3)
+
+
+@pytest.mark.parametrize("start", [3000, 5000, 9000])
+def test_times_that_were_32_bit_floats_are_evened_out(table, start):
+    n = np.arange(3000)
+    stamps = (start + n / 1000).astype(np.float32).astype(float)
+    t, _, _ = read(table("time,a", stamps, np.sin(0.58 * n)))
+    assert np.diff(t[1000:]).std() < 2e-5
+
+
+@pytest.mark.parametrize("frame", [b"", b"\xb5\x62\x01\x07\x5c\x00\x0a$12\x03" * 9])
+@pytest.mark.parametrize("talker", ["BD", "II"])
+def test_gga_from_any_talker_also_between_binary_frames(tmp_path, talker, frame):
+    fixes = (f"{talker}GGA,08{n // 60:02}{n % 60:02},0,N,0,E,4,9,1,{Y[n]},M" for n in N)
+    lines = (f"${fix}*{reduce(xor, fix.encode()):02X}\r\n".encode() for fix in fixes)
+    (tmp_path / "a.log").write_bytes(frame + frame.join(lines))
+    np.testing.assert_allclose(read(tmp_path / "a.log")[:2], (8 * 3600 + N, Y))

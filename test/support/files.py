@@ -59,3 +59,19 @@ def write_bag(path, t, y, storage="MCAP", compression=None, custom=False, topics
                     connection, ns + 5000, serialise(store.types[name](header, *rest), name)
                 )
     return path
+
+
+def write_imu_bag(path, t, felt, quaternions, stamps=None):
+    store = get_typestore(Stores.ROS2_JAZZY)
+    name, types = "sensor_msgs/msg/Imu", store.types
+    vector, quaternion = (types[f"geometry_msgs/msg/{n}"] for n in ("Vector3", "Quaternion"))
+    stamps, unknown = EPOCH + t if stamps is None else stamps, np.zeros(9)
+    with rosbag2.Writer(path, version=9) as writer:
+        connection = writer.add_connection("/imu", name, typestore=store)
+        for seconds, stamp, a, q in zip(t, stamps, felt, quaternions, strict=True):
+            time = types["builtin_interfaces/msg/Time"](*divmod(round(stamp * 1e9), 10**9))
+            header = types["std_msgs/msg/Header"](time, "imu")
+            parts = quaternion(*q), unknown, vector(0, 0, 0), unknown, vector(*a), unknown
+            data = store.serialize_cdr(types[name](header, *parts), name)
+            writer.write(connection, round((EPOCH + seconds) * 1e9), data)
+    return path

@@ -19,11 +19,15 @@ def offer_method(
     """Offer the method for ring-downs, or the one for a shaft, unless either is in use."""
     if analysis.settings.orders or analysis.holds_modes:
         return None
-    start = first_samples(
-        timed_blocks(recording, source, wrap=analysis.settings.wrap), PREVIEW_SAMPLES
-    )
-    ringing = ringing_at_a_glance(*start)
-    return ringing.offer if ringing else offer_orders(tones)
+    return offer_ringdown(recording, source, analysis) or offer_orders(tones)
+
+
+def offer_ringdown(recording: Recording, source: NodeSettings, analysis: Analysis) -> Offer | None:
+    if analysis.settings.orders or analysis.holds_modes:
+        return None
+    blocks = timed_blocks(recording, source, wrap=analysis.settings.wrap)
+    ringing = ringing_at_a_glance(*first_samples(blocks, PREVIEW_SAMPLES))
+    return ringing.offer if ringing else None
 
 
 def offer_more_tones(analysis: Analysis) -> Offer | None:

@@ -29,6 +29,7 @@ class ClockChoice:
         self._unit: float | None = None
         self._first: tuple[float, float] | None = None  # stamp and arrival
         self._zeros, self._frozen, self._seen = 0, False, False
+        self._first_stamps: set[float] = set()  # until there are two
         self._anchor = self._anchored = math.nan  # the stamp at its last advance, and when
         self._offset: float | None = None
         # How far the arrival clock is ahead of the times given, where they stand in for it.
@@ -38,6 +39,11 @@ class ClockChoice:
     def state(self) -> object:
         """Times given under one state say nothing under another."""
         return self.source, self._unit if self.source == "header" else None
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether the stamps so far are all alike, but may yet prove to be a true clock."""
+        return len(self._first_stamps) == 1 and not (self._fault or self._unit)
 
     @property
     def uses_arrivals(self) -> bool:
@@ -118,6 +124,8 @@ class ClockChoice:
         self._frozen |= now - self._anchored > FROZEN_S and math.isfinite(self._anchor)
         stamped = np.flatnonzero(stamps != 0)
         self._zeros = len(stamps) - 1 - stamped[-1] if len(stamped) else self._zeros + len(stamps)
+        if len(self._first_stamps) < 2:
+            self._first_stamps.update(stamps[np.isfinite(stamps)].tolist())
         self._seen |= not np.isnan(stamps).all()
         if not self._seen:
             return "messages have no header"

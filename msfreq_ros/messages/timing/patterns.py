@@ -46,13 +46,27 @@ def find_pattern(stamps: Floats, short: float) -> Pattern | None:
     ordered = np.sort(steps[-RECENT:])
     if len(ordered) < FEWEST_SAMPLES - 2:
         return None
-    low, high = ordered[[len(ordered) // 20, -1 - len(ordered) // 20]]
-    if ROUNDED_RATIO[0] * low < high < ROUNDED_RATIO[1] * low:
-        off = np.minimum(np.abs(ordered - low), np.abs(ordered - high))
-        if np.mean(off < 0.01 * (high - low)) > 0.95:
-            return Pattern("rounded")
+    if _take_two_values(ordered) or _are_float32(stamps[-RECENT:], ordered):
+        return Pattern("rounded")
     low, high = ordered[[len(ordered) // 4, -1 - len(ordered) // 4]]
     return Pattern("jittery") if high - low > EVEN * high else None
+
+
+def _take_two_values(ordered: Floats) -> bool:
+    for outliers in len(ordered) // 20, len(ordered) // 100:
+        low, high = ordered[[outliers, -1 - outliers]]
+        if ROUNDED_RATIO[0] * low < high < ROUNDED_RATIO[1] * low:
+            off = np.minimum(np.abs(ordered - low), np.abs(ordered - high))
+            return bool(np.mean(off < 0.01 * (high - low)) > 0.95)
+    return False
+
+
+def _are_float32(stamps: Floats, ordered: Floats) -> bool:
+    """Whether the stamps have been 32-bit floats, whose last digit makes all their unevenness."""
+    spread = ordered[-1] - ordered[0]
+    if not EVEN / 10 * ordered[-1] < spread <= 2**-22 * abs(stamps[-1]) < 1e30:
+        return False
+    return bool((stamps.astype(np.float32) == stamps).all())
 
 
 def _bursts(steps: Floats, short: float) -> Pattern | None:

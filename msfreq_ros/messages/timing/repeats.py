@@ -5,12 +5,13 @@ The staircase has images of every tone, so only each value's first copy is passe
 
 import numpy as np
 
-from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.messages.timing.samples import Samples
 
 FEWEST_RUNS, MOST_RUNS, MOST_SAMPLES = 12, 64, 4096
 # On fewer copies than this, on average, repeats may well be chance.
 FEWEST_COPIES = 1.4
+LONG_RUN_RATIO = 4
 
 
 class RepeatFilter:
@@ -31,7 +32,7 @@ class RepeatFilter:
         starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MOST_RUNS - 1 :] + 1
         oldest = starts[0] - 1 if len(starts) > MOST_RUNS else 0
         self._past = past.at(slice(max(oldest, past.size - MOST_SAMPLES), None))
-        runs = starts[1:] - starts[:-1]
+        runs = _usual(starts[1:] - starts[:-1])
         regular = len(runs) > 0 and _are_regular(runs)
         if len(runs) < FEWEST_RUNS:
             if regular and not final and waiting.size == past.size < MOST_SAMPLES:
@@ -39,6 +40,7 @@ class RepeatFilter:
                 return Samples()
         elif regular and _are_varied(past.values[starts]):
             copies, span = float(runs.mean()), past.t[starts[-1]] - past.t[starts[0]]
+            span *= runs.sum() / (starts[-1] - starts[0])
             if span > 0 and abs(copies / (self.copies or np.inf) - 1) > 1 / 3:
                 self.copies, self.rate_hz = copies, len(runs) / float(span)
         elif runs.mean() < (1 + (self.copies or 0)) / 2:
@@ -58,6 +60,13 @@ class RepeatFilter:
         self._run, self._count = int(within[-1]), self._count + len(numbers)
         self.dropped += samples.size - len(numbers)
         return Samples(samples.t[kept], numbers, samples.values[kept])
+
+
+def _usual(runs: Ints) -> Ints:
+    """A sensor that rests or sticks makes a long run, which says nothing of its driver."""
+    if len(runs) < FEWEST_RUNS or runs.max() <= LONG_RUN_RATIO:
+        return runs
+    return runs[runs <= LONG_RUN_RATIO * np.median(runs)]
 
 
 def _are_regular(runs: Floats) -> bool:

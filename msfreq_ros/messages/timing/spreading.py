@@ -1,6 +1,7 @@
 """Recover a sensor's even sampling from stamps that are repeated, bunched or rounded."""
 
 import math
+from itertools import starmap
 
 import numpy as np
 
@@ -37,7 +38,10 @@ class Spreader:
         self._held = samples.at(slice(max(done, samples.size - MOST_HELD), None))
         starts = [0, *ends[:-1]] if ends else []
         last_numbers = numbers[np.array(ends, dtype=int) - 1]
-        clock = list(map(self._advance, stamps[starts].tolist(), last_numbers.tolist()))
+        bursts = list(zip(stamps[starts].tolist(), last_numbers.tolist(), strict=True))
+        # The end of a recording cuts its last burst short, so that says nothing of the pace.
+        cut = [bursts.pop()] if final and within and bursts else []
+        clock = [*starmap(self._advance, bursts), *starmap(self._finish, cut)]
         end, period, last = np.repeat(
             np.c_[np.reshape(clock, (-1, 2)), last_numbers],
             np.subtract(ends, starts).astype(int),
@@ -45,6 +49,13 @@ class Spreader:
         ).T
         times = end + (numbers[:done] - last) * period
         return samples.at(slice(done))._replace(t=times).at(np.isfinite(times))
+
+    def _finish(self, stamp: float, number: float) -> tuple[float, float]:
+        if self._seen < 2 or self._period is None:
+            return self._advance(stamp, number)
+        if abs(stamp - self._end) > (1 + GAP_BURSTS) * self._size * self._period:
+            return stamp, self._period
+        return self._end + (number - self._number) * self._period, self._period
 
     def _memory(self, error: float) -> int:
         self._lean += (error - self._lean) / FEW

@@ -52,6 +52,7 @@ class Timeline:
         """Forget every decision."""
         self.clock = ClockChoice(self._settings)
         self._angles = Unwrapper(self._wrap)  # jumps would mislead the repair of stamps
+        self._unstamped: list[Batch] = []  # the first messages, while their stamps are all alike
         self._last_stamp = self._last_value = math.nan
         self._restart()
 
@@ -62,7 +63,13 @@ class Timeline:
             if state != self.clock.state:
                 self.version += 1
                 self._restart()
-            yield self._staged(self._samples(piece, clock), bool(piece.counts.max() > 1), False)
+            if self.clock.is_undecided:
+                self._unstamped.append(piece)
+                continue
+            held, self._unstamped = self._unstamped, []
+            timed = [(p, p.stamps if self.clock.source == "header" else p.arrivals) for p in held]
+            for part, times in (*timed, (piece, clock)):
+                yield self._staged(self._samples(part, times), bool(part.counts.max() > 1), False)
 
     def flush(self) -> tuple[Floats, Floats]:
         """Return what is still held back at the end of a recording."""
@@ -94,7 +101,7 @@ class Timeline:
             before = self._strays.dropped
             samples = self._strays.process(samples, final)
             self.strays += self._strays.dropped - before
-        if counted or not self._blocks:
+        if counted or not (self._blocks or self._settings.repair_stamps == "never"):
             before, copies = self._repeats.dropped, self._repeats.copies
             samples = self._repeats.process(samples, final)
             self.repeated += self._repeats.dropped - before

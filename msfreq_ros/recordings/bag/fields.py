@@ -1,15 +1,20 @@
 """List the signals in a topic's messages, each array element by element."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.decoder import Decoder
+from msfreq_ros.messages.gravity import is_gravity
 from msfreq_ros.messages.schema import Schema
+from msfreq_ros.messages.vectors import NORM, UP
 
 # An array of up to so many numbers holds a channel each. A longer one is a block of samples.
 MOST_CHANNELS = 16
+ACCELERATION = "linear_acceleration"
 
 
 def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list[str]:
@@ -51,3 +56,20 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
     quaternions = [field.removesuffix("yaw") for field in fields if field.endswith("yaw")]
     parts = {start + part for start in quaternions if f"{start}w" in fields for part in "xyzw"}
     return [element for field in fields if field not in parts for element in elements(field)]
+
+
+def heave_field(schema: Schema, examples: Sequence[bytes], ros1: bool) -> str | None:
+    """Return the field for the upward acceleration, if the messages are an IMU's and allow one."""
+
+    def decoded(field: str) -> tuple[Decoder, Floats]:
+        decoder = Decoder(schema, field, ros1)
+        return decoder, decoder.decode(examples, np.zeros(len(examples))).values
+
+    with suppress(SettingsError):
+        leveller = decoded(f"{ACCELERATION}.{UP}")[0].leveller
+        if not (leveller.error or leveller.warning):
+            return f"{ACCELERATION}.{UP}"
+    with suppress(SettingsError):
+        if any(map(is_gravity, decoded(f"{ACCELERATION}.{NORM}")[1])):
+            return f"{ACCELERATION}.{NORM}"
+    return None

@@ -18,8 +18,8 @@ from rosbags.interfaces import Connection
 
 from msfreq_ros.recordings.bag import salvage
 from msfreq_ros.recordings.bag.mcap_records import published_messages
-from msfreq_ros.recordings.bag.unpacking import TooLargeError, limit_rosbags, unpack_file, unpacked
-from msfreq_ros.recordings.recording import RecordingError, cause_of
+from msfreq_ros.recordings.bag.unpacking import limit_rosbags, unpack_file, unpacked
+from msfreq_ros.recordings.recording import RecordingError, cause_of, raise_if_no_room
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 # A bag recorded on simulated time has the publisher's times on the wall clock, years away.
@@ -42,9 +42,8 @@ class BagFiles:
         for file in files:
             try:
                 self._readers.append(self._open(file))
-            except TooLargeError:
-                raise
             except Exception as error:
+                raise_if_no_room(error)
                 remedy = "Run rosbag reindex on it" if self.ros1 else "Copy or record it again"
                 problem = f"{file.name} is corrupt or no bag ({cause_of(error)})."
                 if not self._readers and file == files[-1]:
@@ -75,9 +74,8 @@ class BagFiles:
                     packed = not self.ros1 and data[:4] == ZSTD_MAGIC
                     topic = connection.topic, connection.msgtype
                     yield topic, time, unpacked("zstd", data) if packed else data
-            except TooLargeError:
-                raise
             except Exception as error:
+                raise_if_no_room(error)
                 self._warn(f"Part of the bag is corrupt ({cause_of(error)}); read what is whole.")
 
     def _open(self, file: Path) -> Any:
@@ -89,8 +87,10 @@ class BagFiles:
             unpack_file(packed, file)
         log = Path(f"{file}-wal")
         if not (log.exists() and log.stat().st_size):
-            with suppress(Exception):
+            try:
                 return self._stack.enter_context(rosbag2.Reader(file))
+            except Exception as error:
+                raise_if_no_room(error)
         copy = self._scratch(f"whole{file.suffix.lower()}")
         (salvage.salvage_mcap if copy.suffix == ".mcap" else salvage.salvage_sqlite)(file, copy)
         reader = self._stack.enter_context(rosbag2.Reader(copy))

@@ -15,7 +15,7 @@ from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import DEFAULT_FIELD, resolve
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.recordings.bag.definitions import describe
-from msfreq_ros.recordings.bag.fields import signal_fields
+from msfreq_ros.recordings.bag.fields import heave_field, signal_fields
 from msfreq_ros.recordings.bag.files import BagFiles, TopicKey
 from msfreq_ros.recordings.recording import (
     BLOCK,
@@ -82,6 +82,8 @@ class Bag:
             if topic.schema:
                 examples = [data for _, data in self._held.get(topic.key, [])[:EXAMPLES]]
                 fields = signal_fields(topic.schema, examples, self._files.ros1)
+                if upward := heave_field(topic.schema, examples, self._files.ros1):
+                    signals.append(Signal(topic.name, upward, is_for_heave=True))
             signals += [Signal(topic.name, field) for field in fields]
         return signals
 

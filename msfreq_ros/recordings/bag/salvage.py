@@ -3,10 +3,11 @@
 import os
 import shutil
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from msfreq_ros.recordings.bag import mcap_records as mcap
+from msfreq_ros.recordings.recording import raise_if_no_room
 
 
 def salvage_mcap(source: Path, copy: Path) -> None:
@@ -36,9 +37,11 @@ def salvage_sqlite(source: Path, copy: Path) -> None:
             names = ", ".join('"{}"'.format(column[1].replace('"', '""')) for column in columns)
             new.execute(f"CREATE TABLE {table} ({names})")
             insert = f"INSERT INTO {table} VALUES ({', '.join('?' * len(columns))})"
-            with suppress(sqlite3.DatabaseError):
+            try:
                 for row in old.execute(f"SELECT * FROM {table}"):
                     new.execute(insert, row)
+            except sqlite3.DatabaseError as error:
+                raise_if_no_room(error)
         new.commit()
     damaged.unlink()
 

@@ -13,7 +13,7 @@ import lz4.frame
 from rosbags.rosbag1 import reader as rosbag1_reader
 from rosbags.rosbag2 import storage_mcap
 
-from msfreq_ros.recordings.recording import RecordingError
+from msfreq_ros.recordings.recording import NoRoomError
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -35,17 +35,13 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 }
 
 
-class TooLargeError(RecordingError):
-    """Unlike damage, this is never passed over."""
-
-
 def unpacked(compression: str, data: bytes, *_: object) -> bytes:
     """Return as much as there is of a message or a chunk."""
     pieces, size, decompressor = [], 0, _DECOMPRESSORS[compression]()
     while piece := decompressor.decompress(data, PIECE):
         pieces.append(piece)
         if (size := size + len(piece)) > LARGEST:
-            raise TooLargeError(
+            raise NoRoomError(
                 f"A message or a chunk unpacks to over the limit of {LARGEST / 1e6:g} MB. "
                 "Write the signal's topic alone to a new bag, with ros2 bag convert."
             )
@@ -65,7 +61,7 @@ def unpack_file(source: Path, copy: Path) -> None:
         while piece := reader.read1(PIECE):
             if writer.tell() + len(piece) > most:
                 limit = "the room in TMPDIR" if most == free else f"{MOST_RATIO} times its size"
-                raise TooLargeError(
+                raise NoRoomError(
                     f"{source.name} unpacks to over {most / 1e6:.0f} MB, more than {limit}. "
                     "If that is right, unpack it yourself with zstd -d."
                 )

@@ -43,7 +43,7 @@ class TableFile:
         self._whole = whole = _Table(_Rows(lines, layout, bool(most_samples)), layout, selection)
         others = [column for column in layout.columns if column not in whole.times.columns]
         self._series = find_series(
-            others, whole.columns, whole.rows, whole.times.rough_reader().read
+            others, whole.columns, whole.rows, whole.times.rough_reader().read, selection.topic
         )
         self._by_series: dict[str, _Table] = {}
 

@@ -17,7 +17,7 @@ MOST_SERIES, MOST_SENSORS, GLANCE = 1000, 16, 200
 # Sensors that are read one after the other are stamped within this share of the mean step.
 SAME_TIME = 0.1
 _SERIES_WORDS = re.compile(r"topic|series|signal|channel|sensor|variable|metric|measurement|field")
-_NUMBERED_WORDS = re.compile(r"id|channel|series|instance")
+_NUMBERED_WORDS = re.compile(r"id|channel|series|instance|i|imu")
 
 
 @dataclass
@@ -40,8 +40,10 @@ class _Labels:
             return (
                 overlap or take_turns or any(map(_SERIES_WORDS.fullmatch, words(self.column.name)))
             )
+        if _is_named(self.column):  # sensors may each have stamps of their own
+            return overlap or (take_turns and len(self.names) <= MOST_SENSORS)
         # A coarse signal under a coarse clock overlaps too, but its values come again at one time.
-        return overlap and (_is_named(self.column) or (take_turns and 10 * self.stalls < rows))
+        return overlap and take_turns and 10 * self.stalls < rows
 
 
 class Series(NamedTuple):
@@ -60,10 +62,14 @@ class Series(NamedTuple):
 
 
 def find_series(
-    columns: list[Column], table: Columns, rows: Iterable[Row], time_of: Callable[[Row], float]
+    columns: list[Column],
+    table: Columns,
+    rows: Iterable[Row],
+    time_of: Callable[[Row], float],
+    wanted: str | None,
 ) -> Series | None:
-    """Return the table's series, if it has several."""
-    candidates = [_Labels(column) for column in columns if _could_name(column, table)]
+    """Return the table's series, if it has several, or if some column has the `wanted` name."""
+    candidates = [_Labels(column) for column in columns if _could_name(column, table, wanted)]
     count, before, first = 0, math.nan, math.nan
     for row in rows if candidates else ():
         count, time = count + 1, time_of(row)
@@ -80,18 +86,20 @@ def find_series(
                     labels.names[name] = time
         before = time
     stacked = [labels for labels in candidates if labels.names_series(count)]
+    stacked = stacked or [labels for labels in candidates if wanted in labels.names][:1]
     if not stacked:
         return None
     labels = max(stacked, key=lambda labels: len(labels.names))
     return Series(labels.column, list(labels.names))
 
 
-def _could_name(column: Column, table: Columns) -> bool:
+def _could_name(column: Column, table: Columns, wanted: str | None) -> bool:
     if column.kind != "number" or _is_named(column):
         return column.kind in ("text", "number")
     # A sensor's number, by any name: a few small whole numbers that change from row to row.
     values = table.values(column)[:GLANCE]
-    return bool(np.isin(values, range(MOST_SENSORS)).all() and np.mean(np.diff(values) != 0) > 0.9)
+    changes = np.mean(np.diff(values) != 0)
+    return bool(np.isin(values, range(MOST_SENSORS)).all() and changes > (0 if wanted else 0.9))
 
 
 def _is_named(column: Column) -> bool:

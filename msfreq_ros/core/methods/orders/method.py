@@ -7,7 +7,7 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Tick
+from msfreq_ros.core.method import Conditioned, Tick
 from msfreq_ros.core.methods.orders.comb import Comb
 from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
@@ -84,6 +84,9 @@ class OrdersMethod:
 
     def rms(self, now: float) -> float:
         return band_rms(self._conditioner, now, self._settings)
+
+    def conditioned(self, now: float) -> Conditioned:
+        return self._conditioner.window(now)
 
     def _carried(self, now: float) -> list[Carried]:
         if not (shaft := self._shaft):

@@ -7,7 +7,7 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Tick
+from msfreq_ros.core.method import Conditioned, Tick
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
@@ -66,6 +66,9 @@ class PaperMethod:
 
     def rms(self, now: float) -> float:
         return band_rms(self._conditioner, now, self._settings)
+
+    def conditioned(self, now: float) -> Conditioned:
+        return self._conditioner.window(now)
 
     def _on_grid(self, t: Floats, y: Floats) -> Floats:
         """The delays need a uniform grid. Short gaps are filled in, and long ones are NaN."""

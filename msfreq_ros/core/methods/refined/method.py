@@ -7,7 +7,7 @@ a kind. What is no line is looked at for broad peaks. All of it leaves through o
 from typing import ClassVar
 
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Tick
+from msfreq_ros.core.method import Conditioned, Tick
 from msfreq_ros.core.methods.refined.lifecycle import Lifecycle
 from msfreq_ros.core.methods.refined.sorting import Findings, sort
 from msfreq_ros.core.numerics.arrays import Floats
@@ -71,6 +71,9 @@ class RefinedMethod:
 
     def rms(self, now: float) -> float:
         return band_rms(self._conditioner, now, self._settings)
+
+    def conditioned(self, now: float) -> Conditioned:
+        return self._conditioner.window(now)
 
     def _carried(self, now: float) -> list[Carried]:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""

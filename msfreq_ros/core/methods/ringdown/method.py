@@ -8,7 +8,7 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Status, Tone, assemble
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Tick
+from msfreq_ros.core.method import Conditioned, Tick
 from msfreq_ros.core.methods.ringdown.finder import DecayFinder
 from msfreq_ros.core.methods.ringdown.fit import project
 from msfreq_ros.core.methods.ringdown.mode import Mode
@@ -65,6 +65,9 @@ class RingdownMethod:
 
     def rms(self, now: float) -> float:
         return band_rms(self._conditioner, now, self._settings)
+
+    def conditioned(self, now: float) -> Conditioned:
+        return self._conditioner.window(now)
 
     def _set_status(self, modes: list[Mode], held: list[Mode], now: float) -> None:
         if not held:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from msfreq_ros.core.ledger import Counters
+from msfreq_ros.core.method import Conditioned
 from msfreq_ros.core.numerics.arrays import Backlog, Floats, History
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
@@ -65,6 +66,10 @@ class Conditioner:
     def samples(self, now: float, after: float = -math.inf) -> Floats:
         """Return the window that ends `now`, as rows: time, value, unfiltered value."""
         return self._history.after(max(now - self._span, after))
+
+    def window(self, now: float) -> Conditioned:
+        t, y, _ = self.samples(now)
+        return Conditioned(t - now, y, self.period, self.gain)
 
     def undecimated(self, now: float) -> Floats:
         """Return the window's times and values with no filter's delay."""
