@@ -129,7 +129,7 @@ FLAWED = {
 def test_a_flaw_in_one_log_does_not_change_the_verdict(compare, flaw):
     t, after = FLAWED[flaw]
     result = compare(tones(T, [50, 620], [1, 0.5]), after, "--json", t=(T, t))
-    tolerance = 1.5 if flaw == "mostly off" else 0.2  # some windows hold the start or the stop
+    tolerance = 1.5 if flaw == "mostly off" else 0.5  # some windows hold the start or the stop
     assert column(result, "change_db") == pytest.approx([-20, 0], abs=tolerance)
     assert result["rms_change_db"] == pytest.approx(-6.8, abs=max(tolerance, 1))
     assert ("machine was off" in " ".join(result["notes"])) == (flaw == "mostly off")

@@ -166,7 +166,7 @@ def test_the_last_second_of_a_short_log_does_not_set_its_rate(table):
     np.testing.assert_allclose(np.diff(t), 1 / 160, rtol=1e-3)
 
 
-@pytest.mark.parametrize("start", [3000, 5000, 9000])
+@pytest.mark.parametrize("start", [3000, 5000, 9000, 20_000])
 def test_times_that_were_32_bit_floats_are_evened_out(table, start):
     n = np.arange(3000)
     stamps = (start + n / 1000).astype(np.float32).astype(float)

@@ -43,7 +43,7 @@ class ClockChoice:
     @property
     def is_undecided(self) -> bool:
         """Whether the stamps so far are all alike, but may yet prove to be a true clock."""
-        return len(self._first_stamps) == 1 and not (self._fault or self._unit)
+        return len(self._first_stamps) == 1 and not (self._unit or self.uses_arrivals)
 
     @property
     def uses_arrivals(self) -> bool:

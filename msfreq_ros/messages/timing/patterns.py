@@ -6,6 +6,7 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
 RECENT = 256
 # Stamps are bunched when this share of the intervals is short, and at least this many are long.
@@ -46,7 +47,8 @@ def find_pattern(stamps: Floats, short: float) -> Pattern | None:
     ordered = np.sort(steps[-RECENT:])
     if len(ordered) < FEWEST_SAMPLES - 2:
         return None
-    if _take_two_values(ordered) or _are_float32(stamps[-RECENT:], ordered):
+    spread = ordered[-1] - ordered[0]
+    if _take_two_values(ordered) or EVEN * ordered[-1] < spread <= float32_step(stamps):
         return Pattern("rounded")
     low, high = ordered[[len(ordered) // 4, -1 - len(ordered) // 4]]
     return Pattern("jittery") if high - low > EVEN * high else None
@@ -61,12 +63,13 @@ def _take_two_values(ordered: Floats) -> bool:
     return False
 
 
-def _are_float32(stamps: Floats, ordered: Floats) -> bool:
-    """Whether the stamps have been 32-bit floats, whose last digit makes all their unevenness."""
-    spread = ordered[-1] - ordered[0]
-    if not EVEN / 10 * ordered[-1] < spread <= 2**-22 * abs(stamps[-1]) < 1e30:
-        return False
-    return bool((stamps.astype(np.float32) == stamps).all())
+def float32_step(stamps: Floats) -> float:
+    """Return the step to which the latest stamps are rounded if they were 32-bit floats, else 0."""
+    recent = stamps[-RECENT:]
+    if not (len(recent) and np.abs(recent).max() < LARGEST):
+        return 0.0
+    narrowed = recent.astype(np.float32)
+    return float(np.spacing(np.abs(narrowed[-1]))) if (narrowed == recent).all() else 0.0
 
 
 def _bursts(steps: Floats, short: float) -> Pattern | None:

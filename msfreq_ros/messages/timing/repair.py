@@ -6,7 +6,13 @@ import numpy as np
 
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.coherence import is_more_coherent
-from msfreq_ros.messages.timing.patterns import FEWEST_BURSTS, RECENT, Pattern, find_pattern
+from msfreq_ros.messages.timing.patterns import (
+    FEWEST_BURSTS,
+    RECENT,
+    Pattern,
+    find_pattern,
+    float32_step,
+)
 from msfreq_ros.messages.timing.samples import Samples
 from msfreq_ros.messages.timing.spreading import Spreader
 
@@ -66,6 +72,7 @@ class Repair:
         if self.repairing or self._blocks:
             if not self._spreading:
                 self._spreader, new = self._new_spreader(), past  # the past shows it the pace
+            self._spreader.rounding_s = float32_step(self._past.t)
             new = self._spreader.spread(new, self.pattern.within if self.pattern else 0.0, final)
             new = new.at(new.numbers > self._passed) if not self._spreading else new
         self._spreading = self.repairing or self._blocks

@@ -14,6 +14,8 @@ MEMORY, FEW = 300, 8
 # A burst this far from its forecast, in bursts and in RMS errors, follows a gap or a jump.
 GAP_BURSTS = 0.6
 GAP_SIGMAS = 5.0
+# It must also be further off than so many steps of the stamps' rounding.
+GAP_ROUNDINGS = 1.5
 MOST_HELD = 1_000_000
 
 
@@ -22,6 +24,8 @@ class Spreader:
 
     def __init__(self, period: float | None) -> None:
         self._period = period
+        # An error within the stamps' rounding is no sign of a gap, nor of a clock that wanders.
+        self.rounding_s = 0.0
         self._held = Samples()
         self._seen = self._misses = 0
         self._end = self._stamp = self._number = self._size = self._variance = 0.0
@@ -61,7 +65,7 @@ class Spreader:
         self._lean += (error - self._lean) / FEW
         self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(self._seen, 4 * FEW)
         self._error, self._seen = error, min(self._seen + 1, MEMORY)
-        if self._lean**2 > self._scatter and self._seen >= FEW:
+        if self._lean**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= FEW:
             self._seen, self._lean = self._seen // 2, 0.0
         return self._seen
 
@@ -76,7 +80,7 @@ class Spreader:
         else:
             error = stamp - self._end - size * self._period
             limit = max(GAP_BURSTS * self._size * self._period, GAP_SIGMAS * self._variance**0.5)
-            if abs(error) < limit:
+            if abs(error) < max(limit, GAP_ROUNDINGS * self.rounding_s):
                 k = self._memory(error)
                 advance = size * self._period + error * 2 * (2 * k - 1) / (k * (k + 1))
                 self._size += (size - self._size) / k
