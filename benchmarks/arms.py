@@ -11,10 +11,13 @@ from msfreq_ros import Estimate, Estimator
 from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 
 SENSORS = "acceleration", "effort", "position"
-RATE_HZ, MOVES, PAYLOAD, TICK = 500, 10, 6, 50
+RATE_HZ = 500
+MOVES = 10
+PAYLOAD_MOVE = 6
+TICK_SAMPLES = 50
 BAND = {"method": "ringdown", "min_hz": 2, "max_hz": 60}
 # After the start and after the payload, two moves are allowed for measuring.
-SCORED = [move for move in range(2, MOVES) if move not in (PAYLOAD, PAYLOAD + 1)]
+SCORED = [move for move in range(2, MOVES) if move not in (PAYLOAD_MOVE, PAYLOAD_MOVE + 1)]
 
 
 class Arm(NamedTuple):
@@ -29,7 +32,7 @@ def arm(sensor: str, number: int, flexible: bool = True) -> Arm:
     rng = np.random.default_rng([23, SENSORS.index(sensor), number])
     modes = rng.integers(1, 3)
     unloaded = between(rng, 4, 15) * np.array([1, rng.uniform(2.2, 3.5)])[:modes]
-    hz = np.outer(np.where(np.arange(MOVES) < PAYLOAD, 1, rng.uniform(0.75, 0.9)), unloaded)
+    hz = np.outer(np.where(np.arange(MOVES) < PAYLOAD_MOVE, 1, rng.uniform(0.75, 0.9)), unloaded)
     damping = np.array([between(rng, 0.01, 0.08) for _ in range(modes)])
     shares = np.array([1, rng.uniform(0.3, 0.7)])[:modes] * flexible
     commands, flexes, swings = (
@@ -60,10 +63,10 @@ def arm(sensor: str, number: int, flexible: bool = True) -> Arm:
 def before_moves(a: Arm, tones: int = 0) -> Iterator[Estimate]:
     """Yield what is known just before each move, with a tick every 0.1 s."""
     estimator = Estimator(**BAND, tones=tones)
-    for end in range(TICK, a.starts[-1] + 1, TICK):
-        estimator.push(np.arange(end - TICK, end) / RATE_HZ, a.y[end - TICK : end])
+    for end in range(TICK_SAMPLES, a.starts[-1] + 1, TICK_SAMPLES):
+        estimator.push(np.arange(end - TICK_SAMPLES, end) / RATE_HZ, a.y[end - TICK_SAMPLES : end])
         estimate = estimator.estimate()
-        if ((end <= a.starts) & (a.starts < end + TICK)).any():
+        if ((end <= a.starts) & (a.starts < end + TICK_SAMPLES)).any():
             yield estimate
 
 

@@ -13,7 +13,9 @@ from msfreq_ros import Estimator
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 MOTOR = Task(rate_hz=1000, tones=3, min_hz=20, max_hz=300)
-WINDOW, BLOCK, TICKS = 500, 50, 400
+WINDOW_SAMPLES = 500
+BLOCK_SAMPLES = 50
+TICKS = 400
 
 
 def timed(job: Callable[..., object], *arguments: object) -> float:
@@ -30,13 +32,16 @@ def ticks(y: Floats, from_scratch: bool = False, **settings: object) -> list[flo
     def tick(end: int) -> None:
         if from_scratch:
             ours.reset()
-        block = slice(end - (WINDOW if from_scratch else BLOCK), end)
+        block = slice(end - (WINDOW_SAMPLES if from_scratch else BLOCK_SAMPLES), end)
         ours.push(t[block], y[block])
         ours.estimate()
 
-    for end in range(WINDOW, len(y), BLOCK):
+    for end in range(WINDOW_SAMPLES, len(y), BLOCK_SAMPLES):
         rows.append(
-            [timed(tick, end), *(timed(p, y[end - WINDOW : end], MOTOR) for p in (fft, esprit))]
+            [
+                timed(tick, end),
+                *(timed(p, y[end - WINDOW_SAMPLES : end], MOTOR) for p in (fft, esprit)),
+            ]
         )
     own, by_fft, by_esprit = np.transpose(rows[20:])
     figures = np.array([np.median(own), own.mean(), np.percentile(own, 99)])
@@ -44,7 +49,7 @@ def ticks(y: Floats, from_scratch: bool = False, **settings: object) -> list[flo
 
 
 def situations() -> Iterator[list[object]]:
-    rng, t = np.random.default_rng(0), np.arange(TICKS * BLOCK) / MOTOR.rate_hz
+    rng, t = np.random.default_rng(0), np.arange(TICKS * BLOCK_SAMPLES) / MOTOR.rate_hz
     noise = rng.standard_normal(len(t))
 
     def motor(speed: Floats) -> Floats:

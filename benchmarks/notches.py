@@ -19,7 +19,8 @@ from msfreq_ros import Estimate, Estimator, Notches, Status
 from msfreq_ros.core.estimate import Tone, assemble
 from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
 
-SCENES, TICK_HZ = 10, 20
+SCENES = 10
+TICK_HZ = 20
 
 
 def locked_on(time: float, hz: Floats) -> Estimate:

@@ -11,9 +11,13 @@ from msfreq_ros import Estimator
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 KINDS = "steady", "wander", "harmonics", "swell", "run-up", "step", "on and off", "knocks"
-AT_REST, AT_REST_SECONDS = ("a sensor at rest", "smooth starts and stops"), 30
-# The window is 1 s. No causal estimator knows of an event at once, so a grace follows each.
-SECONDS, WARM_UP_S, GRACE_S = 12, 2.0, 0.3
+AT_REST = ("a sensor at rest", "smooth starts and stops")
+AT_REST_SECONDS = 30
+# The window is 1 s.
+SECONDS = 12
+WARM_UP_S = 2.0
+# No causal estimator knows of an event at once, so this long after one does not count.
+GRACE_S = 0.3
 Rng = np.random.Generator
 
 

@@ -1,7 +1,7 @@
 """Arms that ring after each move: their modes before the next one, and the cost of a tick."""
 
 import numpy as np
-from arms import BAND, RATE_HZ, SENSORS, TICK, arm, before_moves, score
+from arms import BAND, RATE_HZ, SENSORS, TICK_SAMPLES, arm, before_moves, score
 from cost import timed
 from scipy.signal import iirpeak, lfilter
 from tables import print_table
@@ -39,4 +39,4 @@ def main() -> None:
     headings = ["Sensor", "Every mode right", "Locked, beyond 5 sigma", "Rigid, yet locked"]
     print_table("Before each move", headings, map(row, SENSORS))
     headings = ["Tick every, s", "Mean, ms", "Mean / the default's on a broad peak", "The dearest"]
-    print_table("A tick of ringdown", headings, map(cost_row, (TICK, 5 * TICK)))
+    print_table("A tick of ringdown", headings, map(cost_row, (TICK_SAMPLES, 5 * TICK_SAMPLES)))

@@ -14,7 +14,9 @@ from voyages import BAND, Voyage, voyage
 from msfreq_ros import Estimator
 from msfreq_ros.core.numerics.arrays import TAU, Bools, Floats, rms
 
-VOYAGES, SETTLED_S, TICK_S = 24, 400, 11
+VOYAGES = 24
+SETTLED_S = 400
+TICK_S = 11
 EVENT_VOYAGES = 10
 AHEAD_S = np.array([0, 1, 2, 4])
 

@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
-GRAVITY, SECONDS = 9.81, 900
+GRAVITY = 9.81
+SECONDS = 900
 BAND = {"min_hz": 0.04, "max_hz": 0.4, "window_s": 300, "tones": 1}
 
 

@@ -11,7 +11,10 @@ from tables import print_table
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 TASK = Task(rate_hz=1000, tones=1, min_hz=20, max_hz=300)
-CENTRE_HZ, SAMPLES, TICK, SKIPPED = 60, 40_000, 50, 3000
+CENTRE_HZ = 60
+SAMPLES = 40_000
+TICK_SAMPLES = 50
+SKIPPED_SAMPLES = 3000
 OUR_WINDOWS_S = 0.5, 4.0
 PEER_WINDOWS = 35, 50, 70, 100, 140, 200, 280, 400
 
@@ -50,21 +53,21 @@ class Wander(NamedTuple):
 
 def row(wander: Wander) -> list[object]:
     y, hz = wander.draw(np.random.default_rng(0))
-    t, ends = np.arange(SAMPLES) / TASK.rate_hz, np.arange(TICK, SAMPLES + 1, TICK)
+    t, ends = np.arange(SAMPLES) / TASK.rate_hz, np.arange(TICK_SAMPLES, SAMPLES + 1, TICK_SAMPLES)
     cells: list[object] = [*wander, wander.bound()]
     for window_s in OUR_WINDOWS_S:
         ours, rows = estimator(TASK, window_s), []
         for end in ends:
-            ours.push(t[end - TICK : end], y[end - TICK : end])
-            if (found := ours.estimate()).locked and end > SKIPPED:
+            ours.push(t[end - TICK_SAMPLES : end], y[end - TICK_SAMPLES : end])
+            if (found := ours.estimate()).locked and end > SKIPPED_SAMPLES:
                 rows.append((found.frequency_hz[0] - hz[end - 1], found.sigma_hz[0]))
         errors, sigmas = np.transpose(rows)
         cells.append(rms(errors) / wander.bound())
     cells += [
-        f"{len(errors) / np.sum(ends > SKIPPED):.0%}",
+        f"{len(errors) / np.sum(ends > SKIPPED_SAMPLES):.0%}",
         f"{np.mean(abs(errors) < 2 * sigmas):.0%}",
     ]
-    ends = ends[ends > SKIPPED][::2]
+    ends = ends[ends > SKIPPED_SAMPLES][::2]
     for name in ("FFT", "ESPRIT"):
         error, size = min(
             (rms([peer(y[end - n : end], TASK)[0] - hz[end - 1] for end in ends]), n)

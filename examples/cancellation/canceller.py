@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from msfreq_ros import Estimate
 
 ADAPTATION_PER_S = 12.0
-FADE_IN_S, FADE_OUT_S = 0.01, 0.3
+FADE_IN_S = 0.01
+FADE_OUT_S = 0.3
 # A node that has died cannot say so.
 SILENCE_S = 0.3
 

@@ -6,7 +6,8 @@ from collections import deque
 
 RATE_HZ = 400
 ACTUATOR_DELAY = 8  # samples: 20 ms, over half a cycle of the higher tone
-ORDERS, AMPLITUDES = (1.0, 2.3), (1.0, 0.6)
+ORDERS = (1.0, 2.3)
+AMPLITUDES = (1.0, 0.6)
 NOISE = 0.03
 STEP_S = 8.0
 

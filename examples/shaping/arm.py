@@ -7,7 +7,10 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 
-RATE_HZ, MOVES, CYCLE_S, REST_S = 500, 12, 2.5, 1.0
+RATE_HZ = 500
+MOVES = 12
+CYCLE_S = 2.5
+REST_S = 1.0
 PAYLOAD = MOVES // 2  # it is picked up before this move, counted from 0
 NOISE = 0.003
 

@@ -10,9 +10,11 @@ from msfreq_ros.analysis.spectrum import Level, Spectrum
 from msfreq_ros.analysis.summary import LastingTone
 
 # The speeds of two runs may differ by this share.
-MOST_SPEED_CHANGE = 0.05
-# A line's power lies within so many bins of the frequencies that it took, and so many sigma.
-LOBE_BINS, SIGMAS = 2.5, 2.0
+MAX_SPEED_CHANGE = 0.05
+# A line's power lies within this many bins of the frequencies that it took.
+LOBE_BINS = 2.5
+# This many of its sigma are added to that margin.
+MARGIN_SIGMAS = 2.0
 
 
 class Run(NamedTuple):
@@ -91,7 +93,7 @@ def _speed_ratio(
         return [twin.frequency_hz / tone.frequency_hz for tone, twin in twins if twin]
 
     ratios = [b.frequency_hz / a.frequency_hz for a in before for b in after]
-    likely = [r for r in ratios if abs(r - 1) < MOST_SPEED_CHANGE]
+    likely = [r for r in ratios if abs(r - 1) < MAX_SPEED_CHANGE]
     likely += [
         b.frequency_hz / a.frequency_hz for a in before for b in after if a.order == b.order > 0
     ]
@@ -103,7 +105,7 @@ def _twin(
     tone: LastingTone, others: Sequence[LastingTone], ratio: float, bin_hz: float
 ) -> LastingTone | None:
     def distance(other: LastingTone) -> float:
-        margin = bin_hz + SIGMAS * (tone.sigma_hz + other.sigma_hz)
+        margin = bin_hz + MARGIN_SIGMAS * (tone.sigma_hz + other.sigma_hz)
         return abs(other.frequency_hz - ratio * tone.frequency_hz) / margin
 
     nearest = min(others, key=distance, default=None)
@@ -111,12 +113,12 @@ def _twin(
 
 
 def _place(tone: LastingTone, bin_hz: float) -> _Place:
-    margin = LOBE_BINS * bin_hz + SIGMAS * tone.sigma_hz
+    margin = LOBE_BINS * bin_hz + MARGIN_SIGMAS * tone.sigma_hz
     return _Place(tone.frequency_hz, tone.lowest_hz - margin, tone.highest_hz + margin)
 
 
 def _likeliest(place: _Place, ratio: float, run: Run) -> _Place:
-    """A tone that a run does not list may have moved with the speed, or not. Doubt is no cure."""
+    """An unlisted tone may or may not have moved. The louder place never overstates a repair."""
     return max(place.scaled(ratio), place, key=lambda p: run.spectrum.level(*p[1:]).amplitude)
 
 

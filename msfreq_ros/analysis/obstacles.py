@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 
-# Fewer such ticks than this share are not worth a note.
-NOTABLE = 0.1
+# An obstacle is worth a note if it held on this share of the ticks.
+MIN_NOTED_SHARE = 0.1
 
 
 class Obstacles:
@@ -21,7 +21,7 @@ class Obstacles:
 
     def advice(self, ticks: int) -> str | None:
         share = self._counts.total() / max(ticks, 1)
-        if share < NOTABLE:
+        if share < MIN_NOTED_SHARE:
             return None
         commonest = self._latest[self._counts.most_common(1)[0][0]]
-        return f"No shaft {share:.0%} of the time. The commonest cause: {commonest}"
+        return f"No shaft was found for {share:.0%} of the time. The commonest cause: {commonest}"

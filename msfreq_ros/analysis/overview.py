@@ -6,17 +6,17 @@ import numpy as np
 
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.numerics.arrays import Floats, History
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
-MOST_COLUMNS = 1200
-MOST_POINTS = 8000
+MAX_COLUMNS = 1200
+MAX_POINTS = 8000
 ROWS = 400
 INTEGRAL_POINTS = 300  # a tick
 # The last window is drawn in so many lengths.
-ENDINGS = 4
+LAST_WINDOW_LENGTHS = 4
 # A band wider than this factor is drawn on a logarithmic scale.
-WIDE_BAND = 25
+LOG_SCALE_RATIO = 25
 
 
 class Envelope:
@@ -32,7 +32,7 @@ class Envelope:
         whole = samples.shape[1] // self._bin * self._bin
         (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
         self.rows = np.hstack((self.rows, (t[:, 0], y.min(axis=1), y.max(axis=1))))
-        while self.rows.shape[1] > MOST_POINTS:
+        while self.rows.shape[1] > MAX_POINTS:
             (t, low, high), pairs = self.rows, np.arange(0, self.rows.shape[1], 2)
             merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
             self.rows, self._bin = np.array(merged), 2 * self._bin
@@ -44,7 +44,7 @@ class Overview:
     def __init__(self, settings: Settings) -> None:
         self._recent = History(settings.horizon, 2)
         lowest_hz = min(settings.min_hz, settings.bottom_hz)
-        self.logarithmic = settings.top_hz > WIDE_BAND * lowest_hz
+        self.logarithmic = settings.top_hz > LOG_SCALE_RATIO * lowest_hz
         spaced = np.geomspace if self.logarithmic else np.linspace
         self.edges_hz = spaced(lowest_hz, settings.top_hz, ROWS + 1)
         self._gains = settings.gain(self.edges_hz[1:]) ** 2
@@ -61,7 +61,7 @@ class Overview:
         self._ticks += 1
         if self._ticks % self._stride == 0:
             self._columns += self._column(*self._recent.after(-math.inf))
-        if len(self._columns) > MOST_COLUMNS:
+        if len(self._columns) > MAX_COLUMNS:
             self._columns, self._stride = self._columns[::2], 2 * self._stride
 
     def add_integral(self, t: Floats, estimator: Engine) -> None:
@@ -77,7 +77,7 @@ class Overview:
         """Rising times, and the power at each. Ever shorter windows carry it to the last sample."""
         t, y = self._recent.after(-math.inf)
         columns = list(self._columns)
-        for start in len(t) * np.arange(ENDINGS) // ENDINGS:
+        for start in len(t) * np.arange(LAST_WINDOW_LENGTHS) // LAST_WINDOW_LENGTHS:
             columns += self._column(t[start:], y[start:])
         if columns and len(t):
             columns += [(self.signal.rows[0, 0], columns[0][1]), (t[-1], columns[-1][1])]
@@ -85,7 +85,7 @@ class Overview:
         return times, np.array([columns[index][1] for index in first])
 
     def _column(self, t: Floats, y: Floats) -> list[tuple[float, Floats]]:
-        if len(t) < FEWEST_SAMPLES or t[-1] <= t[0]:
+        if len(t) < MIN_SAMPLES or t[-1] <= t[0]:
             return []
         y = np.interp(np.linspace(t[0], t[-1], len(t)), t, y - y.mean()) * np.hanning(len(t))
         power = np.abs(np.fft.rfft(y, 4 * len(y)) / len(y)) ** 2

@@ -25,7 +25,7 @@ from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Decay, Miss, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.messages.pipeline import Pipeline
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
@@ -34,7 +34,7 @@ from msfreq_ros.recordings.recording import Recording, RecordingError, too_short
 # A series of the integral needs this many ticks for a cycle of the band's top.
 INTEGRALS_PER_CYCLE = 5
 # There are more tones than are listed if this share of the ticks left one out.
-CROWDED = 0.25
+MIN_CROWDED_SHARE = 0.25
 STATUSES = list(Status)
 
 
@@ -183,7 +183,7 @@ class _Watch:
 
     def finish(self, derived: list[str]) -> Analysis:
         counters, ticks = self._pipeline.counters, np.reshape(self._ticks, (-1, 2))
-        if (usable := counters.samples_received - counters.samples_rejected) < FEWEST_SAMPLES:
+        if (usable := counters.samples_received - counters.samples_rejected) < MIN_SAMPLES:
             raise too_short(usable)
         if problem := self._pipeline.gravity.error:
             raise RecordingError(problem)
@@ -201,7 +201,7 @@ class _Watch:
             np.reshape(self._integrals, (-1, 3)),
             list(self._decays.values()),
             self.engine.tick().nearest_miss,
-            self._crowded_ticks > CROWDED * len(ticks),
+            self._crowded_ticks > MIN_CROWDED_SHARE * len(ticks),
             self._overview,
             self._spectrum.result if self._spectrum else None,
             self._hindsight,

@@ -20,20 +20,23 @@ from msfreq_ros.analysis.summary import LastingTone, lasting_tones
 from msfreq_ros.analysis.survey import derive_settings, first_samples
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.recordings.recording import Reader, Recording, Selection, Signal, middle
 
-# Of a longer signal the middle is looked at: so many samples, and then so many windows.
-MOST_SAMPLES, MOST_WINDOWS = 2**16, 16
-# Enough to find a tone. A signal that has none costs a whole search at every tick.
-TICKS_PER_WINDOW, FEWEST_TICKS = 3, 16
+# Of a longer signal, only this many samples from its middle are read.
+MAX_SAMPLES = 2**16
+# Of those samples, only this many windows are analysed.
+MAX_WINDOWS = 16
+# Few ticks are enough to find a tone, and a signal without one costs a search at every tick.
+TICKS_PER_WINDOW = 3
+MIN_TICKS = 16
 # Only the clearest keep their spectrograms.
-MOST_DRAWN = 24
+MAX_DRAWN = 24
 _STAMP = re.compile(r".*(stamp\w*|\b(seq|sec|nanosec|nsecs?))$", re.IGNORECASE)
 # A counter takes whole steps, and this share of them or more do not go back.
-RISING = 0.99
+MIN_RISING_SHARE = 0.99
 # The top of the band in heave.yaml.
 SEA_TOP_HZ = 0.4
 
@@ -85,7 +88,7 @@ def scan(
     with_overview: bool,
     show_progress: Callable[[float], None],
 ) -> Scan:
-    """The reader must have been made with MOST_SAMPLES."""
+    """The reader must have been made with MAX_SAMPLES."""
     result, signals = Scan(), reader.signals(selection)
     for done, signal in enumerate(signals):
         show_progress(done / len(signals))
@@ -108,7 +111,7 @@ def scan(
             continue
         place = bisect(result.findings, -finding.clarity, key=lambda found: -found.clarity)
         result.findings.insert(place, finding)
-        for undrawn in result.findings[max(place, MOST_DRAWN) :][:1]:
+        for undrawn in result.findings[max(place, MAX_DRAWN) :][:1]:
             undrawn.analysis = replace(undrawn.analysis, overview=None)
     return result
 
@@ -123,11 +126,11 @@ def _dull_by_name(signal: Signal) -> str | None:
 
 def _dull_by_values(values: Floats) -> str | None:
     steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < FEWEST_SAMPLES:
+    if len(steps) < MIN_SAMPLES:
         return "too short"
-    if np.count_nonzero(steps) < FEWEST_SAMPLES:  # a mode or a flag changes now and then
+    if np.count_nonzero(steps) < MIN_SAMPLES:  # a mode or a flag changes now and then
         return "constant"
-    counts = (steps == np.rint(steps)).all() and np.mean(steps[steps != 0] > 0) >= RISING
+    counts = (steps == np.rint(steps)).all() and np.mean(steps[steps != 0] > 0) >= MIN_RISING_SHARE
     return "counters or stamps" if counts else None
 
 
@@ -152,9 +155,9 @@ def _examine(
     steps = np.diff(np.concatenate([t for t, _ in blocks]))
     windows = len(steps) * float(np.median(steps)) / settings["window_s"]
     count = sum(len(batch.stamps) for batch in batches)
-    part = middle(count, math.ceil(count * MOST_WINDOWS / max(windows, MOST_WINDOWS)))
+    part = middle(count, math.ceil(count * MAX_WINDOWS / max(windows, MAX_WINDOWS)))
     excerpt = _replayed(recording, list(_within(batches, part)))
-    ticks = max(TICKS_PER_WINDOW, math.ceil(FEWEST_TICKS / max(windows, 1)))
+    ticks = max(TICKS_PER_WINDOW, math.ceil(MIN_TICKS / max(windows, 1)))
     analysis = analyse(excerpt, settings, source, Extras(with_overview), lambda _: None, ticks)
     share = recording.share * len(part) / count
     return Finding(signal, recording.name, share, analysis, lasting_tones(analysis), taken)

@@ -9,13 +9,13 @@ from scipy.fft import rfft
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.method import Conditioned
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 
 # Windows are taken this share of their length apart.
 HOP_SHARE = 0.39
-# A window counts if its gaps take up no more than this share of it. Samples that are lost here and
-# there do little harm, so a gap is an interval of over that share of the window.
+# A window counts if gaps take up no more than this share of it.
 MAX_GAP_SHARE = 0.2
+# Scattered lost samples do little harm, so a gap is an interval of over this share of the window.
 MIN_GAP_SHARE = 0.02
 # Uneven samples are put on a grid with so many points a cycle of the band's top.
 GRID_PER_CYCLE = 16
@@ -24,12 +24,13 @@ OFF_SHARE = 0.1
 LOUD_PERCENTILE = 90
 # Under Hann's taper, a tone's power spreads over so many bins.
 HANN_BINS = 1.5
-# The floor under a tone is the median over so many times its width to each side, and so many bins.
-FLOOR_WIDTHS, FLOOR_BINS = 3, 12
+# The noise floor under a tone is the median over this many times its width to each side.
+FLOOR_WIDTHS = 3
+MIN_FLOOR_BINS = 12
 # A tone stands so many standard deviations above what the floor alone would give.
-SIGMAS = 3.0
+DETECTION_SIGMAS = 3.0
 # Under Hann's taper, so many neighbouring bins are one independent one.
-BANDWIDTH = 2.0
+BINS_PER_INDEPENDENT = 2.0
 
 
 class Level(NamedTuple):
@@ -48,13 +49,17 @@ class Spectrum(NamedTuple):
 
     def level(self, low_hz: float, high_hz: float) -> Level:
         """Return the amplitude of a sinusoid with the power that stands on the floor there."""
-        reach = max(FLOOR_WIDTHS * (high_hz - low_hz), FLOOR_BINS * self.hz[1])
+        reach = max(FLOOR_WIDTHS * (high_hz - low_hz), MIN_FLOOR_BINS * self.hz[1])
         inside = (self.hz >= low_hz) & (self.hz <= high_hz)
         beside = (self.hz >= low_hz - reach) & (self.hz <= high_hz + reach) & ~inside
         # The median of a mean of n exponentials lies below their mean by about this factor.
         bias = 1 - 1 / (3 * self.segments)
         floor = np.median(self.power[beside]) / bias * inside.sum() if beside.any() else 0.0
-        doubt = SIGMAS * floor * math.sqrt(BANDWIDTH / (max(inside.sum(), 1) * self.segments))
+        doubt = (
+            DETECTION_SIGMAS
+            * floor
+            * math.sqrt(BINS_PER_INDEPENDENT / (max(inside.sum(), 1) * self.segments))
+        )
         power = float(self.power[inside].sum() - floor)
         if power > doubt:
             return Level(math.sqrt(2 * power), False)
@@ -107,7 +112,7 @@ class MeanSpectrum:
 def _is_whole(window: Conditioned, seconds: float) -> bool:
     intervals = np.diff(window.t, prepend=-seconds, append=0) - window.period
     gaps_s = intervals[intervals > MIN_GAP_SHARE * seconds].sum()
-    return len(window.t) >= FEWEST_SAMPLES - 1 and gaps_s <= MAX_GAP_SHARE * seconds
+    return len(window.t) >= MIN_SAMPLES - 1 and gaps_s <= MAX_GAP_SHARE * seconds
 
 
 def _periodogram(window: Conditioned, settings: Settings) -> tuple[Floats, Floats]:

@@ -8,15 +8,18 @@ from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.numerics.arrays import Floats
 
-# A tone lasts if it is there for this share of the time, not counting the first window, or keeps
-# one id for this many windows.
+# A tone lasts if it is there for this share of the time, not counting the first window.
 LASTING_SHARE = 0.25
+# It also lasts if it keeps one id for this many windows.
 LASTING_WINDOWS = 4.0
 # A step skips this many sigmas, and this many of the tone's usual moves from tick to tick.
 STEP_CONTRAST = 5.0
-MOVING_SIGMAS, MOVING_SHARE = 20.0, 0.02
+# A tone has moved if its range exceeds this many sigma.
+MOVING_SIGMAS = 20.0
+# The range must also exceed this share of its frequency.
+MOVING_SHARE = 0.02
 TICK, HZ, SIGMA, AMPLITUDE, _, ID, DRIFT, DAMPING, ORDER = range(9)
-SUMMED_UP = [HZ, SIGMA, AMPLITUDE, DRIFT, DAMPING, ORDER]
+SUMMARY_COLUMNS = [HZ, SIGMA, AMPLITUDE, DRIFT, DAMPING, ORDER]
 
 
 class LastingTone(NamedTuple):
@@ -84,7 +87,7 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
             typical = np.median(rows, axis=0)
         else:
             continue
-        hz, sigma, amplitude, drift, damping, order = typical[SUMMED_UP].tolist()
+        hz, sigma, amplitude, drift, damping, order = typical[SUMMARY_COLUMNS].tolist()
         span = float(rows[:, HZ].min()), float(rows[:, HZ].max())
         tones.append(LastingTone(hz, sigma, amplitude, share, drift, damping, order, *span, rows))
     return sorted(tones, key=lambda tone: tone.frequency_hz)

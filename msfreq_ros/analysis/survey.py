@@ -13,44 +13,51 @@ from msfreq_ros.core.methods.choice import METHODS
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.numerics.window import APART_BINS
-from msfreq_ros.core.settings import FEWEST_SAMPLES, MOST_CYCLES, Settings
+from msfreq_ros.core.settings import MAX_CYCLES, MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 from msfreq_ros.recordings.recording import RecordingError, too_short
 
 # The survey reads this many samples at a time, until it meets a peak.
-STRETCH = 2**18
+SURVEY_SAMPLES = 2**18
 SEGMENTS = 8
-# A peak stands this far above the ground on both sides, and on a spectrum of few segments further.
+# A peak stands this far above the valleys on both sides, and twice as far in a single segment.
 PROMINENCE_DB = 10.0
 # It stands this far above the level beside it, too.
 OVER_LEVEL_DB = 7.0
-# Peaks within this much of the strongest set the window; within the second, the band.
-MAJOR_DB, MINOR_DB = 15.0, 40.0
-# The window holds this many cycles of the lowest major peak, and more in a long recording. It puts
-# this many bins between the two nearest, and lifts each sharp one this far above its ground.
-CYCLES = 25, 100
+# Peaks within this much of the strongest set the window.
+MAJOR_DB = 15.0
+# Peaks within this much of the strongest set the band.
+MINOR_DB = 40.0
+# The window holds this many cycles of the lowest major peak: in a short recording, and a long one.
+WINDOW_CYCLES = 25, 100
+# The window puts this many bins between the two nearest major peaks.
 BINS_APART = 5.0
+# The window lifts each sharp peak this far above the noise floor.
 CLEAR_DB = 27.0
-# The band reaches this factor below and above the peaks, and stays clear of Nyquist.
-BELOW, ABOVE = 5.0, 4.0
+# The band reaches this factor below the lowest peak.
+MARGIN_BELOW = 5.0
+# The band reaches this factor above the highest peak.
+MARGIN_ABOVE = 4.0
 NYQUIST_SHARE = 0.9
 # Intervals above this percentile are too rare to shape the band.
 PAUSE_PERCENTILE = 98
 # More cycles of max_hz in a window than this make a tick slow.
 AFFORDABLE_CYCLES = 2000
 SAMPLES_WITHOUT_PEAK = 500
-# A long recording gets a longer window, up to CYCLES, until it is this many windows long.
+# A long recording gets a longer window, until it is this many windows long.
 ENOUGH_WINDOWS = 200
-# A recording of a few cycles has no clear peaks, but it matches itself this well a period later.
+# A recording of fewer cycles than these has no clear peaks.
 FEW_CYCLES = 3 * SEGMENTS
-REPEATS = 0.8
+# Such a recording repeats if it correlates this well with itself a period later.
+MIN_SELF_CORRELATION = 0.8
 SAME_PEAK_RATIO = 1.1
 # Tones also repeat together, at a rate that holds less than this share of the signal.
 FUNDAMENTAL_SHARE = 0.1
-# A sea's band reaches this factor to each side of its peak, and its window holds so many periods.
-AROUND_SEA, SEA_PERIODS = 3.0, 35
+# A sea's band reaches this factor to each side of its peak.
+SEA_BAND_MARGIN = 3.0
+SEA_WINDOW_PERIODS = 35
 Block = tuple[Floats, Floats]
 
 
@@ -94,18 +101,20 @@ def derive_settings(
     peaks = survey.peaks_hz[survey.peaks_db > -MINOR_DB]
     top = NYQUIST_SHARE * survey.rate_hz / 2
     if len(peaks):
-        top = min(top, max(ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
+        top = min(top, max(MARGIN_ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
     # The filter before the estimator loses the samples beside a pause that is long for the band.
     bridged = NYQUIST_SHARE * BRIDGED_CYCLES / survey.pause_s if survey.pause_s else math.inf
     if bridged > survey.peaks_hz[survey.peaks_db > -MAJOR_DB].max(initial=low):
         top = min(top, bridged)
     high = given.get("max_hz") or max(min(top, AFFORDABLE_CYCLES / usable), min(top, 2 * low))
-    low = low or min(max(peaks.min() / BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2)
-    derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MOST_CYCLES / high)}
+    low = low or min(
+        max(peaks.min() / MARGIN_BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2
+    )
+    derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MAX_CYCLES / high)}
     return {name: float(f"{derived[name]:.2g}") for name in missing}
 
 
-def first_samples(blocks: Iterable[Block], most: int = STRETCH) -> Floats:
+def first_samples(blocks: Iterable[Block], most: int = SURVEY_SAMPLES) -> Floats:
     """Return rows of time and value: the first usable samples, about so many."""
     held, count = [np.empty((2, 0))], 0
     for t, y in blocks:
@@ -123,7 +132,7 @@ def _for_ringing(
     if low and high:
         return {"window_s": ringing_window_s(low, high)}
     t, y = first_samples(blocks)
-    if np.count_nonzero(np.diff(t) > 0) < FEWEST_SAMPLES:
+    if np.count_nonzero(np.diff(t) > 0) < MIN_SAMPLES:
         raise too_short(len(t))
     derived = find_ringing(t, y, low or 0, high or math.inf).settings
     return {name: derived.get(name, 0.0) for name in missing}
@@ -136,7 +145,8 @@ def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block],
     watch, first, count = SeaWatch(), [], 0
     for t, y in blocks:
         watch.add(t, y)
-        first += [(t, y)] * (count < STRETCH)
+        if count < SURVEY_SAMPLES:
+            first.append((t, y))
         count += len(t)
         if watch.is_full:
             break
@@ -145,9 +155,9 @@ def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block],
 
 def _for_sea(sea: Sea, top_hz: float) -> dict[str, float]:
     return {
-        "min_hz": sea.peak_hz / AROUND_SEA,
-        "max_hz": min(sea.peak_hz * AROUND_SEA, top_hz),
-        "window_s": min(SEA_PERIODS / sea.peak_hz, sea.duration_s),
+        "min_hz": sea.peak_hz / SEA_BAND_MARGIN,
+        "max_hz": min(sea.peak_hz * SEA_BAND_MARGIN, top_hz),
+        "window_s": min(SEA_WINDOW_PERIODS / sea.peak_hz, sea.duration_s),
     }
 
 
@@ -157,7 +167,7 @@ def _window(survey: _Survey, low_hz: float) -> float:
     major = survey.peaks_hz[is_major]
     if len(major):
         resolving = BINS_APART / np.diff(major).min(initial=math.inf)
-        cheap = np.clip(survey.duration_s / ENOUGH_WINDOWS, *(n / major[0] for n in CYCLES))
+        cheap = np.clip(survey.duration_s / ENOUGH_WINDOWS, *(n / major[0] for n in WINDOW_CYCLES))
         needed = max(resolving, survey.clear_in_s[is_major].max())
         window = max(cheap, min(needed, AFFORDABLE_CYCLES / (2 * major[-1])))
         cycles = survey.duration_s * major[0]
@@ -165,7 +175,7 @@ def _window(survey: _Survey, low_hz: float) -> float:
     else:
         window = max(SAMPLES_WITHOUT_PEAK / survey.rate_hz, 10 / (low_hz or math.inf))
         longest = survey.duration_s / 2
-    return max(float(min(window, longest)), 2 * FEWEST_SAMPLES / survey.rate_hz)
+    return max(float(min(window, longest)), 2 * MIN_SAMPLES / survey.rate_hz)
 
 
 def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
@@ -174,11 +184,11 @@ def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
     for t, y in blocks:
         held.append(np.array((t, y))[:, are_usable(t, y)])
         count += held[-1].shape[1]
-        if count >= STRETCH:
+        if count >= SURVEY_SAMPLES:
             survey, held, count = _examine(np.hstack(held), low, high) or survey, [], 0
             if survey and len(survey.peaks_hz):
                 return survey
-    if held and (survey is None or count > STRETCH / 4):
+    if held and (survey is None or count > SURVEY_SAMPLES / 4):
         survey = _examine(np.hstack(held), low, high) or survey
     if survey is None:
         raise too_short(count)
@@ -187,7 +197,7 @@ def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
 
 def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
     steps = np.diff(samples[0])
-    if np.count_nonzero(steps > 0) < FEWEST_SAMPLES - 1:
+    if np.count_nonzero(steps > 0) < MIN_SAMPLES - 1:
         return None
     period = typical_period(steps[steps > 0])
     # Close up pauses and jumps: they only blur this spectrum.
@@ -225,7 +235,7 @@ def _repetitions(y: Floats) -> float | None:
     energy = np.concatenate(((0,), np.cumsum(y**2)))
     match = 2 * products / (energy[len(y) - lags] + energy[-1] - energy[lags] + 1e-300)
     match[: (match < 0).argmax() or len(match)] = 0
-    if match.max() < REPEATS:
+    if match.max() < MIN_SELF_CORRELATION:
         return None
     first = int((match > 0.9 * match.max()).argmax())
     lag = first + int(match[first : first * 3 // 2 + 1].argmax())
@@ -246,7 +256,7 @@ def _peaks(y: Floats, period: float, segments: int) -> Floats:
         peaks = signal.find_peaks(db, height=ground + 2 * PROMINENCE_DB, prominence=3)[0]
     else:
         peaks = signal.find_peaks(db, prominence=PROMINENCE_DB)[0]
-        # Scatter is prominent over its own dips, but not over the level beside it.
+        # Noise ripples stand above their own dips, but not above the median beside them.
         beside = np.array([[np.median(db[p // 3 : p]), np.median(db[p : 3 * p])] for p in peaks])
         peaks = peaks[db[peaks] > beside.reshape(-1, 2).max(axis=1) + OVER_LEVEL_DB]
     peaks = peaks[peaks >= (3 if segments == 1 else 6)]

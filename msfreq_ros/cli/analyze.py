@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.integral_csv and not values.get("integrate"):
         raise UsageError("--integral-csv needs an integral. Give --integrate 1 or 2 too.")
     outputs = [_outputs(arguments, number) for number in range(len(arguments.files))]
-    inputs = arguments.files + [arguments.params] * bool(arguments.params)
+    inputs = [*arguments.files, arguments.params] if arguments.params else arguments.files
     check_outputs([path for paths in outputs for path in paths.values()], inputs)
     if arguments.plot:
         from msfreq_ros.cli.figure import check_format

@@ -7,7 +7,7 @@ from typing import Any
 
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
-from msfreq_ros.recordings.time_unit import TIME_UNITS
+from msfreq_ros.recordings.unit_guess import TIME_UNITS
 
 TIMING = "time_source", "stamp_field", "repair_stamps", "sample_rate_hz"
 FILE_HELP = "a ROS 2 or ROS 1 bag, a text table, or a WAV, ULog, MATLAB, LabVIEW or NMEA file"

@@ -16,7 +16,7 @@ from msfreq_ros.analysis.advice.tones import offer_ringdown
 from msfreq_ros.analysis.comparison import Comparison, Run, compare
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.summary import lasting_tones
-from msfreq_ros.analysis.survey import STRETCH, derive_settings, first_samples
+from msfreq_ros.analysis.survey import SURVEY_SAMPLES, derive_settings, first_samples
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
 from msfreq_ros.cli.arguments import FILE_HELP, selection
 from msfreq_ros.cli.main import printable
@@ -25,7 +25,7 @@ from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.period import typical_period
-from msfreq_ros.core.settings import MOST_CYCLES, MOST_TONES
+from msfreq_ros.core.settings import MAX_CYCLES, MAX_TONES
 from msfreq_ros.messages.settings import NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.recording import Recording
@@ -52,8 +52,8 @@ class _Side(NamedTuple):
         notes, share = list[str](), self.run.spectrum.running_share
         if 1 - share > MAX_UNNOTED_OFF_SHARE:
             notes.append(
-                f"It is far quieter for {1 - share:.0%} of the time, as if the machine was off. "
-                "Only the rest is compared."
+                f"The signal is far quieter for {1 - share:.0%} of the time, as if the machine "
+                "was off. Only the louder part is compared."
             )
         return notes_and_offers(self.recording, self.analysis.offers) + notes
 
@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     paths, values = [arguments.before, arguments.after], gather_values(arguments)
     outputs = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
-    check_outputs(list(outputs.values()), paths + [arguments.params] * bool(arguments.params))
+    check_outputs(list(outputs.values()), [*paths, arguments.params] if arguments.params else paths)
     if arguments.plot:
         from msfreq_ros.cli.figure import check_format
 
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         settings = given | _shared_settings(files, given, source)
         sides = [_measure(*file, settings, source, arguments.verbose) for file in files]
         if not given.get("tones") and any(side.analysis.has_more_tones for side in sides):
-            settings |= {"tones": MOST_TONES}
+            settings |= {"tones": MAX_TONES}
             sides = [_measure(*file, settings, source, False) for file in files]
     comparison = compare(sides[0].run, sides[1].run)
     notes = [f"{side.path}: {note}" for side in sides for note in side.notes]
@@ -126,13 +126,13 @@ def _shared_settings(
         intervals = np.diff(t)
         period = typical_period(intervals[intervals > 0])
         top_hz = min(top_hz, TOP_SHARE / period)
-        if len(t) < STRETCH:  # that was all of it
+        if len(t) < SURVEY_SAMPLES:  # that was all of it
             longest_s = min(longest_s, len(t) * period)
     shared = {name: (min if name == "min_hz" else max)(d[name] for d in each) for name in each[0]}
     if "max_hz" in shared:
         shared["max_hz"] = min(shared["max_hz"], float(f"{top_hz:.2g}"))
     if "window_s" in shared:
-        affordable_s = 0.9 * MOST_CYCLES / (given | shared)["max_hz"]
+        affordable_s = 0.9 * MAX_CYCLES / (given | shared)["max_hz"]
         shared["window_s"] = float(f"{min(shared['window_s'], longest_s / 2, affordable_s):.2g}")
     return shared
 
@@ -148,7 +148,7 @@ def _measure(
         )
         if not analysis.spectrum:
             window_s = analysis.settings.horizon
-            raise UsageError(f"It holds no whole window of {window_s:g} s. Lower --window-s.")
+            raise UsageError(f"The file has no {window_s:g} s without a gap. Lower --window-s.")
         analysis.offers.extend(filter(None, [offer_ringdown(recording, timing, analysis)]))
     return _Side(path, recording, analysis, Run(lasting_tones(analysis), analysis.spectrum))
 
@@ -185,11 +185,13 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
         before, after = (side.rms for side in sides)
         lines.append(f"RMS in the band {before:.3g} before and {after:.3g} after: {db:+.1f} dB")
     if not comparison.changes:
-        return "\n".join([*lines, "No lasting tone in either."])
+        return "\n".join([*lines, "Neither file has a lasting tone. Try another band or window."])
     lines += [_speed(comparison), ""]
     lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>28}")
     for change in comparison.changes:
-        sizes = (f"{'< ' * x.is_bound}{x.amplitude:.3g}" for x in (change.before, change.after))
+        sizes = (
+            f"{'< ' if x.is_bound else ''}{x.amplitude:.3g}" for x in (change.before, change.after)
+        )
         cells = f"{change.before_hz:.5g}", f"{change.after_hz:.5g}", *sizes
         lines.append("".join(f"{cell:>12}" for cell in cells) + f"{change.verdict:>28}")
     return "\n".join(lines)
@@ -197,10 +199,10 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
 
 def _speed(comparison: Comparison) -> str:
     if not comparison.twins:
-        return "No tone is listed in both, so the speed is taken to be the same"
+        return "No tone is listed in both files, so the machine's speed is taken to be the same."
     return (
-        f"The tones have moved by {comparison.speed_ratio - 1:+.2%}, "
-        f"going by the {comparison.twins} of {len(comparison.changes)} that both list"
+        f"The machine's speed has changed by {round(comparison.speed_ratio - 1, 4) or 0:+.2%}, "
+        f"going by the {comparison.twins} of {len(comparison.changes)} tones that both files list."
     )
 
 

@@ -30,7 +30,7 @@ from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.numerics.arrays import Floats
 
 SPECTROGRAM_DB = 60
-MOST_IN_LEGEND = 8
+MAX_IN_LEGEND = 8
 LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 STATUS_COLOURS = {
     Status.LOCKED: "#2e8b57",
@@ -83,9 +83,14 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     Panels for the integral, the forecast, the shaft, drift and damping join if asked for.
     """
     assert analysis.overview is not None
-    further = ["integral"] * bool(analysis.settings.integrate)
-    further += ["forecast"] * bool(analysis.hindsight) + ["shaft"] * bool(analysis.settings.orders)
-    further += ["drift", "damping"] * extra
+    wanted = {
+        "integral": analysis.settings.integrate,
+        "forecast": analysis.hindsight,
+        "shaft": analysis.settings.orders,
+        "drift": extra,
+        "damping": extra,
+    }
+    further = [panel for panel, is_wanted in wanted.items() if is_wanted]
     figure = Figure(figsize=(10, 7 + 1.2 * len(further)), dpi=110, constrained_layout=True)
     heights = {"height_ratios": (2, 6, 2, *[2] * len(further), 0.4)}
     signal, tracks, amplitudes, *rest, status = figure.subplots(
@@ -163,7 +168,7 @@ def draw_tones(axes: Axes, time: TimeAxis, analysis: Analysis, tones: list[Lasti
     for number, (tone, rows, colour) in enumerate(_coloured(tones, len(times))):
         hz, margin = rows[:, HZ], 2 * rows[:, SIGMA]
         name = f"order {tone.order:g}" if tone.order else f"{tone.frequency_hz:.5g} Hz"
-        label = name if number < MOST_IN_LEGEND else None
+        label = name if number < MAX_IN_LEGEND else None
         axes.fill_between(times, hz - margin, hz + margin, color=colour, alpha=0.3, linewidth=0)
         axes.plot(times, hz, color=colour, linewidth=1.4, label=label)
     if overview.logarithmic:

@@ -8,16 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from msfreq_ros.analysis.comparison import Comparison
-from msfreq_ros.analysis.overview import WIDE_BAND
+from msfreq_ros.analysis.overview import LOG_SCALE_RATIO
 from msfreq_ros.analysis.spectrum import Spectrum
 from msfreq_ros.cli.figure import log_frequencies, plain_text, save
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
 # Smaller changes get no label.
-NOTABLE_DB = 3.0
-# A label needs these shares of the axes' width and height.
-LABEL_WIDTH, LABEL_HEIGHT = 0.014, 0.25
+MIN_LABELLED_DB = 3.0
+# A label needs this share of the axes' width.
+LABEL_WIDTH_SHARE = 0.014
+# A label needs this share of the axes' height.
+LABEL_HEIGHT_SHARE = 0.25
 
 
 def draw_overlay(
@@ -30,7 +32,7 @@ def draw_overlay(
         shown = (hz >= band[0] - hz[1]) & (hz <= band[1] + hz[1])
         curves.append((hz[shown], 10 * np.log10(power[shown] / hz[1] + 1e-300)))
         axes.plot(*curves[-1], color=colour, linewidth=1, label=plain_text(name[-60:]))
-    if band[1] > WIDE_BAND * band[0]:
+    if band[1] > LOG_SCALE_RATIO * band[0]:
         axes.set_xscale("log")
         log_frequencies(axes.xaxis)
     axes.set(xlim=band, xlabel="frequency, Hz", ylabel="power per Hz, dB")
@@ -43,13 +45,15 @@ def draw_overlay(
 def _label(axes: Axes, result: Comparison, curves: list[tuple[Floats, Floats]]) -> None:
     """Where tones crowd, the strongest gets the label."""
     low, high = axes.get_ylim()
-    axes.set_ylim(low, high + LABEL_HEIGHT * (high - low))
+    axes.set_ylim(low, high + LABEL_HEIGHT_SHARE * (high - low))
     to_share, taken = axes.transScale + axes.transLimits, list[float]()
     for change in sorted(result.changes, key=lambda c: -max(c.before.amplitude, c.after.amplitude)):
         places = zip((change.before_hz, change.after_hz), curves, strict=True)
         top, hz = max((float(np.interp(hz, *curve)), hz) for hz, curve in places)
         x = to_share.transform((hz, top))[0]
-        if abs(change.db) >= NOTABLE_DB and all(abs(x - other) > LABEL_WIDTH for other in taken):
+        if abs(change.db) >= MIN_LABELLED_DB and all(
+            abs(x - other) > LABEL_WIDTH_SHARE for other in taken
+        ):
             sign = {"upper": "≤ ", "lower": "≥ ", None: ""}[change.bound]
             text = f"{sign}{change.db:+.0f} dB"
             label = axes.annotate(text, (hz, top), (0, 6), textcoords="offset points")

@@ -15,7 +15,7 @@ from msfreq_ros.paper.experiments import METHODS, WINDOWED, Trace
 from msfreq_ros.paper.scenarios import SCENARIOS, Scenario
 
 COLUMNS = ("experiment", "method", "settling_time_s", "rms_error_rad_s")
-MOST_WORKERS = 4
+MAX_WORKERS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,14 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     arguments.out.mkdir(parents=True, exist_ok=True)
-    workers = min(os.cpu_count() or 1, MOST_WORKERS)
+    workers = min(os.cpu_count() or 1, MAX_WORKERS)
     rows = []
     print("{:<12}{:<14}{:>16}{:>18}".format(*COLUMNS))
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         jobs = {
             scenario: {
                 method: pool.submit(experiments.run, scenario, method)
-                for method in (*METHODS, *[WINDOWED] * bool(scenario.change_s))
+                for method in ((*METHODS, WINDOWED) if scenario.change_s else METHODS)
             }
             for scenario in SCENARIOS.values()
         }

@@ -73,7 +73,7 @@ def _play(
     try:
         player = Player(Node("msfreq_play", start_parameter_services=False), topic, stop)
     except NameValidationException:
-        raise UsageError(f"{topic!r} is no topic name. Use letters, digits, _ and /.") from None
+        raise UsageError(f"{topic!r} is not a topic name. Use letters, digits, _ and /.") from None
     lines = [*recording.notes, f"Playing {recording.name} on {player.topic}."]
     print(printable("\n".join(lines)), flush=True)
     if not player.wait_for_subscriber(PATIENCE_S) and not stop:

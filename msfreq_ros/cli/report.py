@@ -18,7 +18,8 @@ from msfreq_ros.recordings.recording import Recording
 
 FORMAT_VERSION = 1
 CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
-MOST_ROWS, MOST_DECAY_ROWS = 16, 60
+MAX_ROWS = 16
+MAX_DECAY_ROWS = 60
 
 
 def as_text(
@@ -40,11 +41,13 @@ def as_text(
     ]
     if not tones:
         return "\n".join([*lines, f"  {_advice_without_tones(analysis)}"])
-    headings = ("frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude")
+    headings = ["frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude"]
     extra = extra or bool(settings.orders or analysis.decays)
-    further = ("present", "from s", "to s") + ("drift Hz/s", "damping", "order") * extra
-    lines.append("  " + "".join(f"{heading:>12}" for heading in headings + further))
-    shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MOST_ROWS]
+    headings += ["present", "from s", "to s"]
+    if extra:
+        headings += ["drift Hz/s", "damping", "order"]
+    lines.append("  " + "".join(f"{heading:>12}" for heading in headings))
+    shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MAX_ROWS]
     for tone in sorted(shown, key=lambda tone: tone.frequency_hz):
         first, last = analysis.ticks[tone.rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
         order = f"{tone.order:g}" if tone.order else ""
@@ -52,11 +55,14 @@ def as_text(
             f"{tone.frequency_hz:14.6g}{1 / tone.frequency_hz:12.5g}{tone.sigma_hz:12.2g}"
             f"{tone.lowest_hz:12.5g}{tone.highest_hz:12.5g}{tone.amplitude:12.4g}"
             f"{tone.share:12.0%}{first:12.4g}{last:12.4g}"
-            + f"{tone.drift_hz_per_s:12.2g}{tone.damping:12.2g}{order:>12}".rstrip()
-            * extra
         )
+        if extra:
+            lines[-1] += f"{tone.drift_hz_per_s:12.2g}{tone.damping:12.2g}{order:>12}".rstrip()
     if any(tone.moves for tone in shown):
-        lines.append("  A frequency has moved: read its range. Sigma is that of a single estimate.")
+        lines.append(
+            "  A frequency has moved, so read its lowest and highest values. "
+            "Sigma does not include the movement."
+        )
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")
     return "\n".join(lines + _decay_table(analysis))
@@ -66,11 +72,15 @@ def _advice_without_tones(analysis: Analysis) -> str:
     if analysis.nearest_miss:
         return f"No mode. The nearest miss: {analysis.nearest_miss.reason}"
     if analysis.holds_modes:
-        return "No free decay. It takes three cycles of ringing with no move in them, in the band."
+        return (
+            "No free decay was found in the band. The machine must ring for three cycles or more "
+            "with no move; record a rest after a move, or try another band."
+        )
     if any(offer.flags for offer in analysis.offers):
         return "No lasting tone. Try what the note above offers."
-    longer = ", or a longer --window-s" * (analysis.settings.window < analysis.duration_s / 2)
-    return f"No lasting tone. Try another band{longer}."
+    if analysis.settings.window < analysis.duration_s / 2:
+        return "No lasting tone. Try another band, or a longer --window-s."
+    return "No lasting tone. Try another band."
 
 
 def _decay_table(analysis: Analysis) -> list[str]:
@@ -79,9 +89,10 @@ def _decay_table(analysis: Analysis) -> list[str]:
     headings = "decay from s", "to s", "frequency Hz", "sigma Hz", "damping", "amplitude"
     lines = ["", "".join(f"{heading:>14}" for heading in headings)]
     layout = "{:14.2f}{:14.2f}{:14.5g}{:14.2g}{:14.3g}{:14.3g}"
-    lines += [layout.format(*row.values()) for row in rows[:MOST_DECAY_ROWS]]
-    more = len(rows) - MOST_DECAY_ROWS
-    return lines + [f"  ... and {more} more; see --json."] * (more > 0)
+    lines += [layout.format(*row.values()) for row in rows[:MAX_DECAY_ROWS]]
+    if len(rows) > MAX_DECAY_ROWS:
+        lines.append(f"  ... and {len(rows) - MAX_DECAY_ROWS} more; see --json.")
+    return lines
 
 
 def _decay_objects(analysis: Analysis) -> list[dict[str, float]]:
@@ -103,9 +114,11 @@ def _decay_objects(analysis: Analysis) -> list[dict[str, float]]:
 def _level(analysis: Analysis) -> list[str]:
     if analysis.rms is None:
         return []
-    times = analysis.settings.integrate
-    height = f"; significant height, four times that, {4 * analysis.rms:.3g}" * (times == 2)
-    return [f"  RMS{' of the integral' * bool(times)} in the band {analysis.rms:.3g}{height}"]
+    subject = "RMS of the integral" if analysis.settings.integrate else "RMS"
+    line = f"  {subject} in the band {analysis.rms:.3g}"
+    if analysis.settings.integrate == 2:
+        line += f"; significant height, four times that, {4 * analysis.rms:.3g}"
+    return [line]
 
 
 def _shaft_and_forecast(analysis: Analysis) -> list[str]:
@@ -120,9 +133,9 @@ def _shaft_and_forecast(analysis: Analysis) -> list[str]:
             f"  Forecast {score.ahead_s:g} s ahead: RMS error {score.rms_error:.3g}, "
             f"{score.error_over_signal:.0%} of the signal's; "
             f"{score.within_two_sigma:.0%} within two sigma"
-            + " (against its own later estimates)"
-            * bool(analysis.settings.integrate)
         )
+        if analysis.settings.integrate:
+            lines[-1] += " (against its own later estimates)"
     elif analysis.hindsight:
         lines.append("  No forecast could be checked. Shorten --forecast-s or --window-s.")
     return lines
@@ -190,7 +203,7 @@ def write_csv(path: Path, analysis: Analysis, extra: bool) -> None:
     ends = analysis.tones[:, TICK].searchsorted(range(len(analysis.ticks) + 1))
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
-        names = CSV_COLUMNS + EXTRA_COLUMNS * extra
+        names = CSV_COLUMNS + EXTRA_COLUMNS if extra else CSV_COLUMNS
         writer.writerow(names)
         for tick, (time, status) in enumerate(analysis.ticks):
             tones = analysis.tones[ends[tick] : ends[tick + 1]].tolist()

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from msfreq_ros.analysis.scan import MOST_SAMPLES, Finding, Scan, scan
+from msfreq_ros.analysis.scan import MAX_SAMPLES, Finding, Scan, scan
 from msfreq_ros.cli.arguments import (
     FILE_HELP,
     TIMING,
@@ -59,13 +59,15 @@ def run(arguments: argparse.Namespace) -> int:
         check_outputs([plot], [path])
         check_format(plot)
     try:
-        with progress(path) as show, open_reader(path, chosen, MOST_SAMPLES) as reader:
+        with progress(path) as show, open_reader(path, chosen, MAX_SAMPLES) as reader:
             result = scan(reader, chosen, given, source, bool(plot), show)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     remarks = [f"{path}: {_counts(result)}", *result.notes, *_problems(result)]
     if not result.findings:
-        raise UsageError("\n  ".join([*remarks, "Nothing is left to look at."]))
+        raise UsageError(
+            "\n  ".join([*remarks, "No signal is left to analyse. Record a sensor while it runs."])
+        )
 
     flags = [_flags(found, arguments) for found in result.findings]
     if arguments.json:
@@ -87,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _counts(result: Scan) -> str:
     toned = sum(bool(found.tones) for found in result.findings)
     reasons = "; ".join(f"{reason}: {n}" for reason, n in result.passed_over.most_common())
-    passed = f" Passed over {result.passed_over.total()} ({reasons})." * bool(reasons)
+    passed = f" Passed over {result.passed_over.total()} ({reasons})." if reasons else ""
     return f"{toned} of {len(result.findings)} signals show a lasting tone.{passed}"
 
 

@@ -8,23 +8,23 @@ from matplotlib.figure import Figure
 from msfreq_ros.analysis.scan import Finding
 from msfreq_ros.cli.figure import TimeAxis, draw_tones, plain_text, save
 
-MOST_COLUMNS = 3
+MAX_COLUMNS = 3
 LONGEST_TITLE = 60
 
 
 def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
     drawn = [found for found in findings if found.analysis.overview]
-    columns = min(MOST_COLUMNS, math.ceil(math.sqrt(len(drawn))))
+    columns = min(MAX_COLUMNS, math.ceil(math.sqrt(len(drawn))))
     rows = math.ceil(len(drawn) / columns)
     figure = Figure(figsize=(6 * columns, 2.6 * rows + 0.4), dpi=90, constrained_layout=True)
     for number, found in enumerate(drawn, 1):
         axes, time = figure.add_subplot(rows, columns, number), TimeAxis.of(found.analysis)
         draw_tones(axes, time, found.analysis, found.tones)
         axes.set_title(plain_text(f"{number}. {found.name[-LONGEST_TITLE:]}"), size=10, loc="left")
-        part = f" into the middle {100 * found.share:.2g}%" * (found.share < 1)
+        part = f" into the middle {100 * found.share:.2g}%" if found.share < 1 else ""
         axes.set_xlabel(f"time, {time.unit}{part}")
         if found.tones:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, frameon=False)
-    of_all = f": the clearest {len(drawn)} of {len(findings)}" * (len(drawn) < len(findings))
+    of_all = f": the clearest {len(drawn)} of {len(findings)}" if len(drawn) < len(findings) else ""
     figure.suptitle(plain_text(title + of_all))
     save(figure, path)

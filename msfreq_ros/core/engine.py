@@ -122,6 +122,6 @@ class Engine:
         except SettingsError as error:
             if self._intake.steady and not self._has_run:
                 raise
-            self._method = None  # the rate went wrong later, which is the data's doing
+            self._method = None  # the rate fell later, so the settings are not at fault
             self._ledger.journal.note(str(error))
         self._has_run = True

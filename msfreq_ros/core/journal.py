@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 # If nobody takes the events, the oldest go.
-MOST_EVENTS = 1000
+MAX_EVENTS = 1000
 
 
 class Event(NamedTuple):
@@ -17,7 +17,7 @@ class Journal:
 
     def __init__(self) -> None:
         self.time = 0.0
-        self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
 
     def note(self, reason: str) -> None:
         self._events.append(Event(self.time, reason))

@@ -64,9 +64,8 @@ class Option:
     def _positive(self, value: Any) -> float:
         number = _number(value)
         if not (number > 0 and (self.infinite or math.isfinite(number))):
-            raise self._refuse(
-                value, "a number above 0" + ", or to 0 to unset it" * bool(self.unset)
-            )
+            or_unset = ", or to 0 to unset it" if self.unset else ""
+            raise self._refuse(value, f"a number above 0{or_unset}")
         return number
 
     def _list(self, value: Any) -> tuple[float, ...]:

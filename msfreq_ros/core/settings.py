@@ -9,16 +9,16 @@ from typing import Any
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Options, option
 
-MOST_COUNTED_TONES = 8
-MOST_TONES = 16
+MAX_COUNTED_TONES = 8
+MAX_TONES = 16
 # Cycles of max_hz in a window. Decimation leaves at most 6 samples a cycle, so this bounds a tick.
-MOST_CYCLES = 20_000
-FEWEST_SAMPLES = 17
+MAX_CYCLES = 20_000
+MIN_SAMPLES = 17
 # Ten cycles of the slowest tone show a sea's peak; a narrow band needs a few bins across it.
 DEFAULT_CYCLES = 10
 DEFAULT_BINS_IN_BAND = 4
 # The window counts as full at this share: filters and rounding take the rest.
-FULL = 0.95
+FULL_WINDOW_SHARE = 0.95
 PAPER_METHODS = "finite_time", "gradient"
 
 
@@ -128,7 +128,7 @@ class Settings(Options):
 
     def is_full(self, elapsed: float) -> bool:
         """Whether so many seconds fill the window."""
-        return elapsed >= FULL * self.horizon
+        return elapsed >= FULL_WINDOW_SHARE * self.horizon
 
     def in_band(self, hz: float) -> bool:
         return self.min_hz <= hz <= self.max_hz
@@ -145,10 +145,10 @@ class Settings(Options):
                 f"Even order {min(self.orders):g} is above the Nyquist frequency of samples at "
                 f"{rate_hz:.6g} Hz, whatever the shaft's rate. Check orders, or sample faster."
             )
-        if self.horizon * rate_hz < FEWEST_SAMPLES:
+        if self.horizon * rate_hz < MIN_SAMPLES:
             raise SettingsError(
                 f"window_s = {self.horizon:g} holds too few samples at {rate_hz:.6g} Hz. "
-                f"Raise window_s above {FEWEST_SAMPLES / rate_hz:.3g}."
+                f"Raise window_s above {MIN_SAMPLES / rate_hz:.3g}."
             )
 
     @property
@@ -159,7 +159,7 @@ class Settings(Options):
             DEFAULT_CYCLES / (spacing * self.min_hz),
             DEFAULT_BINS_IN_BAND / (self.max_hz - self.min_hz),
         )
-        return min(wanted, MOST_CYCLES / self.top_hz)
+        return min(wanted, MAX_CYCLES / self.top_hz)
 
     @property
     def _least_step(self) -> float:
@@ -167,19 +167,19 @@ class Settings(Options):
 
     def _check_orders(self) -> None:
         orders = self.orders or ()
-        if len(orders) > MOST_TONES:
-            raise SettingsError(f"{len(orders)} orders are too many; give {MOST_TONES} or fewer.")
+        if len(orders) > MAX_TONES:
+            raise SettingsError(f"{len(orders)} orders are too many; give {MAX_TONES} or fewer.")
         if twice := [order for order in orders if orders.count(order) > 1]:
             raise SettingsError(f"orders has {twice[0]:g} twice; give each order once.")
-        # The window must hold two cycles of the least step, and at most MOST_CYCLES of any order.
-        if orders and max(orders) > MOST_CYCLES / 2 * self._least_step:
+        # The window must hold two cycles of the least step, and at most MAX_CYCLES of any order.
+        if orders and max(orders) > MAX_CYCLES / 2 * self._least_step:
             raise SettingsError(
-                f"Order {max(orders):g} is over {MOST_CYCLES // 2} times the least step between "
+                f"Order {max(orders):g} is over {MAX_CYCLES // 2} times the least step between "
                 f"orders or from 0, {self._least_step:g}, so no window can show them all. "
                 "Check orders: each is a multiple of the shaft's rate."
             )
         if orders and self.method != "refined":
-            raise SettingsError(f"Method {self.method} knows no orders. Use method: refined.")
+            raise SettingsError(f"Method {self.method} cannot follow orders. Use method: refined.")
         if orders and self.tones not in (0, len(orders)):
             raise SettingsError(
                 f"tones = {self.tones} contradicts the {len(orders)} orders, which have a tone "
@@ -197,17 +197,17 @@ class Settings(Options):
                 "An infinite window_s is for the paper's methods. "
                 "Set a finite window_s, or method: finite_time."
             )
-        if math.isfinite(self.window) and self.window > MOST_CYCLES / self.top_hz:
+        if math.isfinite(self.window) and self.window > MAX_CYCLES / self.top_hz:
             of_order = f" times order {max(self.orders):g}" if self.orders else ""
-            or_order = " or that order" * bool(self.orders)
+            or_order = " or that order" if self.orders else ""
             raise SettingsError(
-                f"window_s = {self.window:g} holds over {MOST_CYCLES} cycles of max_hz{of_order}. "
-                f"Lower window_s to {MOST_CYCLES / self.top_hz:.4g}, or lower max_hz{or_order}."
+                f"window_s = {self.window:g} holds over {MAX_CYCLES} cycles of max_hz{of_order}. "
+                f"Lower window_s to {MAX_CYCLES / self.top_hz:.4g}, or lower max_hz{or_order}."
             )
 
     def _check_tones(self) -> None:
-        if self.tones > MOST_TONES:
-            raise SettingsError(f"tones = {self.tones} is too many; ask for {MOST_TONES} or fewer.")
+        if self.tones > MAX_TONES:
+            raise SettingsError(f"tones = {self.tones} is too many; ask for {MAX_TONES} or fewer.")
         if not self.is_papers:
             return
         if self.tones == 0:

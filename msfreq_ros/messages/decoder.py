@@ -11,7 +11,7 @@ import numpy as np
 from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
-from msfreq_ros.messages.field_path import MOST_LISTED, Target, frame_id_of, orientation_of, resolve
+from msfreq_ros.messages.field_path import MAX_LISTED, Target, frame_id_of, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.messages.leveller import Leveller
 from msfreq_ros.messages.schema import PRIMITIVES, Schema
@@ -166,8 +166,8 @@ class Decoder:
             if key in names:
                 self._other_names = None
                 return float(np.asarray(read_array(data))[names.index(key)])
-            if self._other_names is not None and len(self._other_names) < MOST_LISTED:
-                self._other_names.update(names[:MOST_LISTED])
+            if self._other_names is not None and len(self._other_names) < MAX_LISTED:
+                self._other_names.update(names[:MAX_LISTED])
             return None
 
         return read

@@ -19,7 +19,7 @@ from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 
 DEFAULT_FIELD = "data"
 LONGEST_PATH = 500
-MOST_LISTED = 40
+MAX_LISTED = 40
 _PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
 _NAMED = re.compile(r"(.+)\[(?!\s*[-+]?\d*\s*\])([^\[\]]+)\]")
 # The lists of strings that name an array's elements, as in sensor_msgs/JointState.
@@ -147,5 +147,5 @@ def _refuse(schema: Schema, path: str, reason: str) -> SettingsError:
     if not fields:
         return SettingsError(f"{problem} That type has no numeric field; choose another topic.")
     nearest = "".join(f" Did you mean {name!r}?" for name in get_close_matches(path, fields, n=1))
-    listed = ", ".join(fields[:MOST_LISTED]) + ", ..." * (len(fields) > MOST_LISTED)
+    listed = ", ".join(fields[:MAX_LISTED]) + (", ..." if len(fields) > MAX_LISTED else "")
     return SettingsError(f"{problem}{nearest} Its numeric fields: {listed}")

@@ -13,7 +13,7 @@ from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.forecast import Forecast
 from msfreq_ros.messages.gravity import GravityCheck
@@ -23,14 +23,15 @@ from msfreq_ros.messages.timing.timeline import Timeline
 TICKS_PER_WINDOW = 10
 RATE_TOLERANCE = 0.05
 # Where values repeat, the band is cut to this share of their true rate.
-BELOW_NYQUIST = 0.48
-# A forecast has this many rows a cycle of the highest tone, within these bounds.
-ROWS_PER_CYCLE, ROWS = 10, (10, 200)
+MAX_SHARE_OF_RATE = 0.48
+# A forecast has this many rows for each cycle of the highest tone.
+ROWS_PER_CYCLE = 10
+ROW_LIMITS = (10, 200)
 
 
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
     """Raise the SettingsError that samples at this rate would cause, if any."""
-    Engine(settings).push(np.arange(FEWEST_SAMPLES) / rate_hz, np.zeros(FEWEST_SAMPLES))
+    Engine(settings).push(np.arange(MIN_SAMPLES) / rate_hz, np.zeros(MIN_SAMPLES))
 
 
 class Pipeline:
@@ -67,10 +68,11 @@ class Pipeline:
     def rate_warning(self) -> str | None:
         measured, expected = self.estimator.counters.sample_rate_hz, self._expected_hz
         if self.timeline.true_rate_hz:
-            cut = self._settings.max_hz < self._given.max_hz
+            top_hz = self._settings.max_hz
+            cut = f", and the band up to {top_hz:.3g} Hz" if top_hz < self._given.max_hz else ""
             return (
                 f"The values repeat: a new one comes at only {self.timeline.true_rate_hz:.3g} Hz. "
-                f"Using each once{f', and the band up to {self._settings.max_hz:.3g} Hz' * cut}. "
+                f"Using each once{cut}. "
                 "Publish each sample once, or let the sensor sample faster."
             )
         if measured and expected and abs(measured / expected - 1) > RATE_TOLERANCE:
@@ -84,7 +86,10 @@ class Pipeline:
     def stray_warning(self) -> str | None:
         if not self.timeline.strays:
             return None
-        return f"Dropped {self.timeline.strays} samples whose stamps leapt away and came back."
+        return (
+            f"Dropped {self.timeline.strays} samples whose stamps leapt away and came back. "
+            "The other samples are used. Check how the driver stamps its messages."
+        )
 
     @property
     def stuck_warning(self) -> str | None:
@@ -131,7 +136,9 @@ class Pipeline:
             return None
         ahead = np.zeros(1)
         if forecast_s:
-            rows = np.clip(math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROWS)
+            rows = np.clip(
+                math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROW_LIMITS
+            )
             ahead = forecast_s * np.arange(rows + 1) / rows
         t = self.estimator.tick().estimate.time + ahead
         values, sigmas = self.estimator.forecast(t)
@@ -151,7 +158,7 @@ class Pipeline:
         if self.timeline.version == self._version:
             return
         self._version, self._settings = self.timeline.version, self._given
-        top_hz = BELOW_NYQUIST * (self.timeline.true_rate_hz or np.inf)
+        top_hz = MAX_SHARE_OF_RATE * (self.timeline.true_rate_hz or np.inf)
         if self._given.min_hz < top_hz < self._given.max_hz:
             self._settings = replace(self._given, max_hz=top_hz, window_s=self._given.window)
         self.estimator.restart(self._settings, "the samples are timed in another way from now on")

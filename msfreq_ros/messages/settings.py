@@ -13,8 +13,8 @@ from msfreq_ros.messages.field_path import DEFAULT_FIELD
 FASTEST_TIMER_HZ = 1000
 # Thirty years: beyond any use, and well short of where times overflow.
 LONGEST_FORECAST_S = 1e9
-# An unknown name this like one of ours is a slip. Others may be meant for another node.
-MISSPELT = 0.75
+# An unknown name this similar to one of ours is a typing error. Others may be for another node.
+MISSPELT_SIMILARITY = 0.75
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def is_ros_parameter(name: str) -> bool:
 def misspelt_parameter(name: str, given: Collection[str]) -> str | None:
     """Return the parameter that an unknown name misspells, unless that is given as well."""
     unset = [known for known in ALL_OPTIONS if known not in given]
-    return next(iter(get_close_matches(name.lower(), unset, n=1, cutoff=MISSPELT)), None)
+    return next(iter(get_close_matches(name.lower(), unset, n=1, cutoff=MISSPELT_SIMILARITY)), None)
 
 
 def split_settings(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -3,7 +3,8 @@
 import math
 
 ANGLES = ("roll", "pitch", "yaw")
-NORM, UP = "norm", "up"
+NORM = "norm"
+UP = "up"
 
 
 def euler(angle: str | None, x: float, y: float, z: float, w: float) -> float:

@@ -11,10 +11,11 @@ from msfreq_ros.paper.baselines import Observer
 from msfreq_ros.paper.scenarios import DT, DURATION_S, GUESS, REFINED, Scenario
 
 METHODS = ("finite_time", "gradient", "Pin-style", "Pyrkin-style", "refined")
-# Not the paper's: its finite-time estimator, given a window.
-WINDOWED, WINDOW_S = "finite_time, 4.8 s window", 4.8
+# This variant is not in the paper: its finite-time estimator, given a window.
+WINDOWED = "finite_time, 4.8 s window"
+WINDOW_S = 4.8
 READ_EVERY = 100
-SETTLED = 0.01
+SETTLED_TOLERANCE = 0.01
 STEADY_S = 10.0
 
 
@@ -41,7 +42,7 @@ def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Trac
 
 def settling_time(scenario: Scenario, trace: Trace) -> float:
     """Return the seconds from the last change until both estimates stay within 1 %."""
-    within = np.abs(trace.omega / scenario.omega(trace.t) - 1).max(axis=1) <= SETTLED
+    within = np.abs(trace.omega / scenario.omega(trace.t) - 1).max(axis=1) <= SETTLED_TOLERANCE
     if not within[-1]:
         return math.inf
     return max(float(trace.t[len(within) - within[::-1].argmin()]) - scenario.change_s, 0.0)

@@ -13,7 +13,8 @@ DT = 0.001
 DURATION_S = 60.0
 STEP_S = 30.0
 GUESS = (2.0, 5.0)
-OMEGA, OMEGA_BEFORE_STEP = (2.0, 3.0), (1.8, 3.2)
+OMEGA = (2.0, 3.0)
+OMEGA_BEFORE_STEP = (1.8, 3.2)
 REFINED = {"tones": 2, "min_hz": 0.1, "max_hz": 0.7, "window_s": 10.0}
 
 
@@ -64,7 +65,8 @@ class Scenario:
         }
 
 
-_PLAIN, _SMOOTHED = FilteredRegression(k=(3, 45)), FilteredRegression(k=(0.5, 15), m=6)
+_PLAIN = FilteredRegression(k=(3, 45))
+_SMOOTHED = FilteredRegression(k=(0.5, 15), m=6)
 SCENARIOS = {
     scenario.name: scenario
     for scenario in (

@@ -20,16 +20,17 @@ from msfreq_ros.recordings.recording import (
     no_time_signal,
 )
 from msfreq_ros.recordings.text import Lines
-from msfreq_ros.recordings.time_unit import TIME_UNITS, named_unit, names_frequency
+from msfreq_ros.recordings.time_unit import named_unit, names_frequency
+from msfreq_ros.recordings.unit_guess import TIME_UNITS
 
 MARK = "LabVIEW Measurement"
 TIME_COLUMN = "X_Value"
 # Segments are stamped by software. One that starts this share of the last one late follows a pause.
-PAUSE = 0.5
+PAUSE_SHARE = 0.5
 # X values and Delta_X that differ by this share are worth a note.
-CONFLICT = 1e-3
+NOTED_CONFLICT_SHARE = 1e-3
 # So is a Delta_X that may have been rounded by this share.
-COARSE = 1e-4
+NOTED_ROUNDING_SHARE = 1e-4
 Row = list[str]
 # A row's header, X value and value; an empty cell has none.
 Cell = tuple["_Header", str, float | None]
@@ -127,12 +128,12 @@ def _cells(lines: Lines, name: str, namesakes: int, recording: Recording) -> Ite
         elif row[0][:1].isalpha() or row[0].startswith("*"):
             facts[row[0]], header = (number, row), None  # until its names have come
         elif header and is_cut:
-            recording.note("The last line is cut off; left it out.")
+            recording.note("The last line is cut off, and was left out.")
         elif header:
             text = _cell(row, header.column)
             if math.isnan(value := _number(text)) and text.lower() not in cells.MISSING:
                 raise RecordingError(
-                    f"Line {number}: {text[:40]!r} is no number. Mend or delete it."
+                    f"Line {number}: {text[:40]!r} is not a number. Mend or delete it."
                 )
             yield header, _cell(row, header.x_column), value if text else None
 
@@ -171,7 +172,7 @@ def _samples(
         header = header._replace(offset=header.offset if first_x is None else first_x)
         if last:
             later = (header.offset - last.offset) * unit_s or header.written - last.written
-            start += later if later > (1 + PAUSE) * length else length
+            start += later if later > (1 + PAUSE_SHARE) * length else length
         last, length, x, origin = header, 0.0, -step, header.offset
         for _, text, value in chain(head, segment):
             if first_x is None or math.isnan(given := _number(text)):
@@ -197,7 +198,7 @@ def _spacing(
         step = float(np.mean(steps[steps < 2.5 * np.median(steps)] if is_fine else steps))
         agrees = abs(step - header.step) * len(steps) <= 2 * steps[steps > 0].min()
         if is_fine or not (agrees or given_step):
-            conflict = abs(step / (header.step or math.inf) - 1) > CONFLICT
+            conflict = abs(step / (header.step or math.inf) - 1) > NOTED_CONFLICT_SHARE
             stale = f" Delta_X says {header.step:g}, which they contradict." * conflict
             recording.note(f"Time is from the X values: {step:.4g} {header.unit} a sample.{stale}")
             return step, float(x[np.isfinite(x)][0]) if is_fine else None
@@ -210,13 +211,13 @@ def _spacing(
             "Give --sample-rate-hz, or save it with headers."
         )
     error = header.rounding / header.step
-    coarse = (
-        f" With so few digits, every frequency may be off by {100 * error:.2g} %, which sigma does "
-        "not show. Give --sample-rate-hz if you know it."
-    )
-    recording.note(
-        f"Time is from Delta_X: {header.step:g} {header.unit} a sample.{coarse * (error > COARSE)}"
-    )
+    note = f"Time is from Delta_X: {header.step:g} {header.unit} a sample."
+    if error > NOTED_ROUNDING_SHARE:
+        note += (
+            f" With so few digits, every frequency may be off by {100 * error:.2g} %, which sigma "
+            "does not show. Give --sample-rate-hz if you know it."
+        )
+    recording.note(note)
     return header.step, None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.recordings.recording import (
     LARGEST_IN_MEMORY,
     Recording,
@@ -34,9 +34,10 @@ from msfreq_ros.recordings.time_unit import (
     trend,
 )
 
-HEADER_BYTES, COMPRESSED = 128, 15
+HEADER_BYTES = 128
+COMPRESSED_TAG = 15
 # A matrix holds a channel in each of its rows or columns, whichever are fewer. More is a picture.
-MOST_CHANNELS = 256
+MAX_CHANNELS = 256
 
 
 def is_matlab(head: bytes, suffix: str) -> bool:
@@ -60,7 +61,7 @@ class MatFile:
             ) from None
         if not self._vectors:
             raise RecordingError(
-                f"It holds no vector of {FEWEST_SAMPLES} or more real numbers. "
+                f"It holds no vector of {MIN_SAMPLES} or more real numbers. "
                 "Save the samples as plain arrays, not as a table or a timeseries."
             )
 
@@ -125,7 +126,7 @@ class MatFile:
             found = [v for v in rising if v == wanted]
             if not found:
                 choices = (("--time-column", v) for v in rising)
-                raise choice_error(f"{wanted!r} is no rising vector as long as {name}.", choices)
+                raise choice_error(f"{wanted!r} is not a rising vector as long as {name}.", choices)
         beside = [v for v in found if name.startswith(v.rpartition(".")[0] + ".")]
         if len(found := beside or found) > 1:
             raise choice_error("It has several times.", (("--time-column", v) for v in found))
@@ -142,7 +143,7 @@ def _unpacked_size(path: Path) -> int:
         while order and len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)
             end = file.tell() + size
-            if kind == COMPRESSED:
+            if kind == COMPRESSED_TAG:
                 try:
                     inner = zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)
                     total += struct.unpack(f"{order}II", inner)[1] - size
@@ -169,10 +170,10 @@ def _vectors(name: str, value: Any) -> Iterator[tuple[str, Floats]]:
         for key, member in value.items():
             yield from _vectors(f"{name}.{key}", member)
     elif isinstance(value, list) or (is_array and value.dtype == object):
-        for index, member in enumerate(value[:MOST_CHANNELS]):
+        for index, member in enumerate(value[:MAX_CHANNELS]):
             yield from _vectors(f"{name}[{index}]", member)
-    elif is_array and value.dtype.kind in "fiu" and max(value.shape) >= FEWEST_SAMPLES:
+    elif is_array and value.dtype.kind in "fiu" and max(value.shape) >= MIN_SAMPLES:
         if value.ndim == 1:
             yield name, value
-        elif value.ndim == 2 and min(value.shape) <= MOST_CHANNELS:
+        elif value.ndim == 2 and min(value.shape) <= MAX_CHANNELS:
             yield from _vectors(name, list(min(value, value.T, key=len)))

@@ -12,12 +12,12 @@ import numpy as np
 
 from msfreq_ros.core.errors import OUT_OF_MEMORY, UsageError
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 
 BLOCK = 4096
-MOST_LISTED = 40
+MAX_LISTED = 40
 LARGEST_IN_MEMORY = 10**9  # bytes
 OPTIONAL_FLAGS = "topic", "time_column", "time_unit", "decimal", "date_order", "stamp_field"
 _NO_MEMORY = re.compile(r"(not enough|out of|allocat\w+) memory", re.IGNORECASE)
@@ -139,14 +139,14 @@ def raise_if_no_room(error: BaseException | None) -> None:
 
 def too_short(count: int) -> RecordingError:
     return RecordingError(
-        f"Too short: {count} samples have a value, and at least {FEWEST_SAMPLES} with rising "
+        f"Too short: {count} samples have a value, and at least {MIN_SAMPLES} with rising "
         "times are needed. Record for longer, or check --field and the time stamps."
     )
 
 
 def no_time_signal(evidence: str) -> RecordingError:
     return RecordingError(
-        f"This is a spectrum and no time signal: {evidence}. Export the samples over time."
+        f"This is a spectrum, not a signal over time: {evidence}. Export the samples over time."
     )
 
 
@@ -160,9 +160,10 @@ def too_large(size: int) -> RecordingError:
 def choice_error(problem: str, choices: Iterable[Iterable[str]]) -> RecordingError:
     """Return an error that lists command-line flags, ready to paste."""
     lines = [" ".join(map(shlex.quote, flags)) for flags in choices]
-    more = [f"... and {len(lines) - MOST_LISTED} more"] * (len(lines) > MOST_LISTED)
-    listed = "\n  ".join([f"{problem} Choose one:", *lines[:MOST_LISTED], *more])
-    of_signals = len(lines) > 1 and lines[0].startswith(("--topic", "--field"))
-    return RecordingError(
-        listed + "\nmsfreq scan FILE shows which of them hold tones." * of_signals
-    )
+    listed = [f"{problem} Choose one:", *lines[:MAX_LISTED]]
+    if len(lines) > MAX_LISTED:
+        listed.append(f"... and {len(lines) - MAX_LISTED} more")
+    text = "\n  ".join(listed)
+    if len(lines) > 1 and lines[0].startswith(("--topic", "--field")):
+        text += "\nmsfreq scan FILE shows which of them hold tones."
+    return RecordingError(text)

@@ -74,7 +74,9 @@ class Lines:
     def _find_encoding(self, head: bytes) -> str:
         encoding = encoding_of(head)
         if control_share(head.decode(encoding, "replace").rstrip("\0")[:2000]) > MAX_CONTROL_SHARE:
-            raise RecordingError("This is no text, and no format that is known. Export it as CSV.")
+            raise RecordingError(
+                "The file is neither text nor a format that msfreq knows. Export it as CSV."
+            )
         return encoding
 
     def _read(self) -> Iterator[str]:

@@ -67,7 +67,7 @@ class ULogFile:
         recording.uses |= {"topic", "series", "stamp_field"}
         recording.note(f"Time is {stamp}, in us.")
         if self._is_damaged:
-            recording.note("Part of the log is damaged; read what is whole.")
+            recording.note("Part of the log is damaged. Only the intact part was read.")
         return recording
 
     def _topic(self, selection: Selection) -> str:

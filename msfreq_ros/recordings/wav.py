@@ -23,7 +23,7 @@ BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 # The longest `fmt ` chunk has 40 bytes, and no more of any chunk is read.
 LONGEST_FORMAT = 40
-MOST_CHUNKS = 1000
+MAX_CHUNKS = 1000
 
 
 class _Header(NamedTuple):
@@ -61,7 +61,7 @@ class WavFile:
         channel = _channel(self._header.channels, selection.field)
         recording = array_recording(f"channel {channel + 1}", len(self._bytes), self._most, samples)
         if self._is_cut:
-            recording.note("The file is cut off or was not closed; read what is whole.")
+            recording.note("The file is cut off or was not closed. Only the intact part was read.")
         return recording
 
 
@@ -69,7 +69,7 @@ def _read_header(file: BinaryIO) -> _Header:
     head, chunks = file.read(12), dict[bytes, bytes]()
     if (order := BYTE_ORDERS.get(head[:4])) is None or head[8:] != b"WAVE":
         raise _unreadable("it does not start as one")
-    while len(tag := file.read(8)) == 8 and len(chunks) < MOST_CHUNKS:
+    while len(tag := file.read(8)) == 8 and len(chunks) < MAX_CHUNKS:
         (name, size), start = struct.unpack(f"{order}4sI", tag), file.tell()
         if name == b"data":
             if len(chunks.get(b"ds64", b"")) >= 16:  # RF64 and BW64 have their sizes there

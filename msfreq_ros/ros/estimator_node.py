@@ -196,7 +196,7 @@ class EstimatorNode(Node):
         self._forecast_s = source.forecast_s
         inputs = replace(source, rate_hz=None, forecast_s=None, extra_columns=False)
         configuration = settings, inputs, self._sim_time
-        if configuration != self._configuration:  # other outputs cost no lock
+        if configuration != self._configuration:  # new outputs alone need no restart
             if self._monitor:
                 self._connecting_s = self._monitor.samples.patience_s(
                     self._connecting_s or CONNECTING_S

@@ -18,7 +18,7 @@ def load_type(name: str) -> Any:
     match = _NAME.fullmatch(name)
     if not match:
         raise SettingsError(
-            f"input_type {name!r} is no type name. Write it as sensor_msgs/msg/Imu."
+            f"input_type {name!r} is not a type name. Write it as sensor_msgs/msg/Imu."
         )
     package, short = match.groups()
     try:

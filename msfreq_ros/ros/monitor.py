@@ -131,7 +131,10 @@ class Monitor:
             note("reset", f"The clock jumped back; starting afresh (reset {self._resets}).", OK)
         note("signal", self._pipeline.rate_error, ERROR)
         note("rate", self._pipeline.rate_warning)
-        mixed = f"{self.input.publishers} publishers share {topic}, so their signals are mixed."
+        mixed = (
+            f"{self.input.publishers} publishers share {topic}, so their signals are mixed and "
+            "the tones may be false. Give each sensor a topic of its own."
+        )
         note("publishers", mixed if self.input.publishers > 1 and not self.input.by_name else None)
         note("count", UNNUMBERED if self._counts_blindly() else None)
         strays = self._strays.recent(self._pipeline.timeline.strays)
@@ -140,12 +143,16 @@ class Monitor:
         note("stuck", self._pipeline.stuck_warning if stuck else None)
         unusable = counters.samples_rejected - counters.samples_stuck
         rejected = (
-            f"{unusable} samples rejected: NaN or infinite, missing from a short "
-            "array, spikes, or not later than the one before."
+            f"{unusable} samples rejected: NaN or infinite, missing from a short array, spikes, or "
+            "not later than the one before. They count as gaps. If they keep coming, check the "
+            "driver."
         )
         recent = self._rejections.recent(unusable, max(tolerated, 1))
         note("rejected", rejected if recent else None)
-        lost = f"{counters.samples_lost} samples lost: dropped under overload, or never sent."
+        lost = (
+            f"{counters.samples_lost} samples lost: dropped under overload, or never sent. They "
+            "count as gaps. Check the link, publish arrays, or lower rate_hz."
+        )
         note("lost", lost if self._losses.recent(counters.samples_lost, tolerated) else None)
         self._review_gravity()
         note("obstacle", self._obstacle)

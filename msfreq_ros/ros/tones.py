@@ -31,7 +31,7 @@ def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
     if e.shaft_hz is not None:
         label += f" shaft_hz={e.shaft_hz!r}"
     columns = e.ids, [e.time] * len(e.ids), e.frequency_hz, e.sigma_hz, e.amplitude, e.phase
-    names = COLUMNS + EXTRA_COLUMNS * extra_columns
+    names = COLUMNS + EXTRA_COLUMNS if extra_columns else COLUMNS
     return table_to_message(label, names, (*columns, e.drift_hz_per_s, e.damping, e.orders))
 
 

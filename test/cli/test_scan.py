@@ -126,7 +126,7 @@ def test_of_a_long_log_the_middle_is_looked_at_and_named(run, tmp_path, monkeypa
 
 def test_a_signal_of_many_windows_is_narrowed_further(run, tmp_path):
     table(path := tmp_path / "log.csv")
-    out = run("scan", path, "--window-s", 3 / scanning.MOST_WINDOWS, "--min-hz", 15)[1]
+    out = run("scan", path, "--window-s", 3 / scanning.MAX_WINDOWS, "--min-hz", 15)[1]
     assert out.count("middle 50%") == 3
 
 

@@ -9,17 +9,19 @@ import numpy as np
 from msfreq_ros.analysis.advice.offer import Flags, Offer
 from msfreq_ros.analysis.summary import HZ, MOVING_SHARE, SIGMA, TICK, LastingTone
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import MOST_TONES
+from msfreq_ros.core.settings import MAX_TONES
 
 # The lowest tone may be any of the first so many orders.
 HIGHEST_FIRST_ORDER = 6
 HIGHEST_ORDER = 40
-# A ratio of two tones is whole within this many sigma, or this share of it.
-SIGMAS, SLACK = 3.0, 1e-4
+# The ratio of two tones counts as whole within this many sigma.
+RATIO_SIGMAS = 3.0
+# However small sigma is, the ratio may be off by this share.
+MIN_RATIO_TOLERANCE = 1e-4
 # Unrelated tones must be this unlikely to fit some rate so well.
-CHANCE = 0.01
+FALSE_ALARM_RATE = 0.01
 # The band reaches this factor beyond the rates seen: well short of half or double.
-MARGIN = 1.25
+BAND_MARGIN = 1.25
 
 
 class _Family(NamedTuple):
@@ -36,13 +38,13 @@ def offer_orders(tones: Sequence[LastingTone]) -> Offer | None:
         for order in range(1, HIGHEST_FIRST_ORDER + 1)
     ]
     best = min(families, key=lambda family: family.chance, default=None)
-    if best is None or best.chance * len(families) > CHANCE:
+    if best is None or best.chance * len(families) > FALSE_ALARM_RATE:
         return None
     low, hz, high = np.percentile(best.rates_hz, (1, 50, 99))
     flags: Flags = {
-        "orders": tuple(best.orders[:MOST_TONES]),
-        "min_hz": float(f"{low / MARGIN:.3g}"),
-        "max_hz": float(f"{high * MARGIN:.3g}"),
+        "orders": tuple(best.orders[:MAX_TONES]),
+        "min_hz": float(f"{low / BAND_MARGIN:.3g}"),
+        "max_hz": float(f"{high * BAND_MARGIN:.3g}"),
     }
     rate = f"{hz:.5g} Hz ({60 * hz:.5g} rpm)"
     if high > (1 + MOVING_SHARE) * low:
@@ -66,7 +68,7 @@ def _family(tones: Sequence[LastingTone], first_order: int) -> _Family:
         multiples = first_order * rows[0][:, HZ] / rows[1][:, HZ]
         order = round(float(np.median(multiples)))
         error = np.median(np.hypot(*(row[:, SIGMA] / row[:, HZ] for row in rows)))
-        tolerance = order * max(SIGMAS * float(error), SLACK)
+        tolerance = order * max(RATIO_SIGMAS * float(error), MIN_RATIO_TOLERANCE)
         fits = np.median(np.abs(multiples - order)) < tolerance
         if fits and orders[-1] < order <= HIGHEST_ORDER and tolerance < 0.1:
             orders.append(order)

@@ -17,10 +17,11 @@ from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 
-# Bands of this ratio are tried, each lower than the last by that factor, down to where the
-# recording holds so many cycles.
+# Each band that is tried spans this ratio.
 BAND_RATIO = 10.0
+# The next band lies lower by this factor.
 BAND_STEP = 4.0
+# The lowest band is where the recording holds this many cycles.
 MIN_CYCLES = 3
 MAX_SHARE_OF_RATE = 0.4
 # A window holds this many cycles of the band's top, so that a long decay can be fitted whole.
@@ -30,11 +31,12 @@ BAND_MARGIN = 2.5
 # It leaves out the bands whose loudest mode has less than this share of the loudest one's energy.
 MIN_ENERGY_SHARE = 0.1
 # Two trials have found the same mode if they agree within this share.
-SAME_MODE = 0.03
-# Unless that method is asked for, only so many samples are looked at. And only if, cut into so many
-# pieces, the loudest few have that many times the variance of the quiet tenth.
+SAME_MODE_TOLERANCE = 0.03
+# Unless the method is asked for, only this many samples are searched for ringing.
 PREVIEW_SAMPLES = 2**16
+# To save time, the samples are first cut into this many pieces.
 PREVIEW_PIECES = 100
+# They are searched only if the loudest pieces have this many times the variance of quiet ones.
 MIN_LOUD_OVER_QUIET = 8.0
 # A recording is made of ring-downs if they fill this share of its time.
 MIN_RINGING_SHARE = 0.05
@@ -61,8 +63,8 @@ class Trial(NamedTuple):
     @property
     def offer(self) -> Offer:
         return Offer(
-            f"The signal rings down, at about {self.loudest[1]:.3g} Hz. For its modes and their "
-            "damping, held from one decay to the next",
+            f"The signal rings down, at about {self.loudest[1]:.3g} Hz. To measure its modes "
+            "and their damping",
             RINGDOWN,
         )
 
@@ -118,7 +120,9 @@ def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.
     major = (trial for trial in ringing if trial.loudest[0] >= MIN_ENERGY_SHARE * energy)
     for hz in [hz for trial in major for hz in trial.hz], [loudest_hz]:
         trial = trials.around(hz)
-        if trial.decays and any(abs(found / loudest_hz - 1) < SAME_MODE for found in trial.hz):
+        if trial.decays and any(
+            abs(found / loudest_hz - 1) < SAME_MODE_TOLERANCE for found in trial.hz
+        ):
             return trial
     return best
 

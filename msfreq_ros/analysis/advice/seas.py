@@ -21,12 +21,14 @@ LONGEST_S = 1800.0
 # The decimator is laid out for this period, at which it bridges the intervals of a 1 Hz sensor.
 INPUT_PERIOD_S = 0.5
 # Seas peak within this band, and it takes a third of this window to see one.
-SEAS = {"min_hz": 0.04, "max_hz": 0.8, "window_s": 300.0}
-# Between these multiples of its peak, a sea's spectrum falls as the fifth power of frequency, and
-# that of its acceleration as the first.
-TAIL, STEEPEST_TAIL = (1.4, 2.4), 3.0
+SEA_SETTINGS = {"min_hz": 0.04, "max_hz": 0.8, "window_s": 300.0}
+# A sea's tail lies between these multiples of its peak frequency.
+TAIL_RANGE = (1.4, 2.4)
+# The tail of a heave falls as the fifth power of frequency, and that of an acceleration as the
+# first.
+MAX_TAIL_EXPONENT = 3.0
 # A sea is all but Gaussian, with a kurtosis of 3. Far more is a few bumps.
-MOST_KURTOSIS = 12.0
+MAX_KURTOSIS = 12.0
 
 
 class Sea(NamedTuple):
@@ -38,7 +40,7 @@ class Sea(NamedTuple):
 class SeaWatch:
     def __init__(self) -> None:
         self._start, self._newest_s = math.nan, -math.inf
-        self._decimator = Decimator(INPUT_PERIOD_S, STEP_S / INPUT_PERIOD_S, SEAS["max_hz"])
+        self._decimator = Decimator(INPUT_PERIOD_S, STEP_S / INPUT_PERIOD_S, SEA_SETTINGS["max_hz"])
         self._t, self._y = EMPTY, EMPTY
         self.is_full = False
 
@@ -64,13 +66,13 @@ class SeaWatch:
         """Return the sea that the signal would show if it were integrated so many times."""
         if len(self._t) < 2:
             return None
-        settings = Settings.parse(SEAS | {"integrate": integrate})
+        settings = Settings.parse(SEA_SETTINGS | {"integrate": integrate})
         even = np.arange(self._t[0], self._t[-1], STEP_S)
         y = np.interp(even, self._t, self._y)
         if (series := Series.of(even - even[-1], y, STEP_S, settings)) is None:
             return None
         squares = (series.values / (np.abs(series.values).max() + 1e-300)) ** 2
-        if np.mean(squares**2) > MOST_KURTOSIS * np.mean(squares) ** 2:
+        if np.mean(squares**2) > MAX_KURTOSIS * np.mean(squares) ** 2:
             return None
         split = split_spectrum(series, settings)
         is_motion = (split.hz > split.trough_hz) & (split.level > PROMINENCE * split.floor)
@@ -85,13 +87,13 @@ class SeaWatch:
         if not (sea.has_flat_tail or abs(abs(self.mean) / GRAVITY - 1) < TOLERANCE):
             return None
         return Offer(
-            "This looks like a sea's acceleration, whose peak is not the waves'. For their period, "
-            f"about {1 / sea.peak_hz:.2g} s, and their height",
+            "This looks like a vessel's acceleration, which peaks at a higher frequency than the "
+            f"waves do. To get the waves' period, about {1 / sea.peak_hz:.2g} s, and their height",
             {"integrate": 2},
         )
 
 
 def _has_flat_tail(split: Split, peak_hz: float) -> bool:
-    near, far = np.interp(np.multiply(TAIL, peak_hz), split.hz, split.level)
-    is_flat = near < far * (TAIL[1] / TAIL[0]) ** STEEPEST_TAIL
+    near, far = np.interp(np.multiply(TAIL_RANGE, peak_hz), split.hz, split.level)
+    is_flat = near < far * (TAIL_RANGE[1] / TAIL_RANGE[0]) ** MAX_TAIL_EXPONENT
     return bool(is_flat and far > PROMINENCE * split.floor)

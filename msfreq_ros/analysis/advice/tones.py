@@ -8,7 +8,7 @@ from msfreq_ros.analysis.advice.ringing import PREVIEW_SAMPLES, ringing_at_a_gla
 from msfreq_ros.analysis.replay import Analysis, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone
 from msfreq_ros.analysis.survey import first_samples
-from msfreq_ros.core.settings import MOST_COUNTED_TONES, MOST_TONES
+from msfreq_ros.core.settings import MAX_COUNTED_TONES, MAX_TONES
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.recordings.recording import Recording
 
@@ -34,7 +34,7 @@ def offer_more_tones(analysis: Analysis) -> Offer | None:
     settings = analysis.settings
     if settings.orders or not analysis.has_more_tones:
         return None
-    found = f"The band holds more tones than the {settings.tones or MOST_COUNTED_TONES} listed."
-    if settings.tones == MOST_TONES:
+    found = f"The band holds more tones than the {settings.tones or MAX_COUNTED_TONES} listed."
+    if settings.tones == MAX_TONES:
         return Offer(f"{found} To see them, narrow the band.", {})
-    return Offer(f"{found} To see them, ask for more", {"tones": MOST_TONES})
+    return Offer(f"{found} To see them, ask for more", {"tones": MAX_TONES})

@@ -8,8 +8,8 @@ from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
 TURNS = 360.0, TAU
 # A wrap is a step of a whole turn, less at most this share of one.
-NEARLY = 0.1
-FEWEST_WRAPS = 2
+WRAP_TOLERANCE = 0.1
+MIN_WRAPS = 2
 
 
 class Wraps:
@@ -25,14 +25,14 @@ class Wraps:
         self._lowest = values.min(initial=self._lowest)
         self._highest = values.max(initial=self._highest)
         for turn in TURNS:
-            whole = int(np.count_nonzero(steps > (1 - NEARLY) * turn))
+            whole = int(np.count_nonzero(steps > (1 - WRAP_TOLERANCE) * turn))
             self._whole[turn] += whole
             self._between[turn] += int(np.count_nonzero(steps > turn / 3)) - whole
 
     def offer(self) -> Offer | None:
         for turn in TURNS:
             is_within = self._highest - self._lowest <= 1.001 * turn
-            if is_within and self._whole[turn] >= FEWEST_WRAPS + 10 * self._between[turn]:
+            if is_within and self._whole[turn] >= MIN_WRAPS + 10 * self._between[turn]:
                 return Offer(
                     f"The signal jumps by a whole turn {self._whole[turn]} times, as an angle that "
                     "wraps does. If it is one, give",

@@ -48,14 +48,14 @@ class History:
 class Backlog:
     """Like a History of times and values, for what is long, often added to and seldom read."""
 
-    _MOST_PIECES = 64
+    _MAX_PIECES = 64
 
     def __init__(self, span: float) -> None:
         self._span, self._pieces = span, list[Floats]()
 
     def append(self, t: Floats, y: Floats) -> None:
         self._pieces.append(np.array((t, y)))
-        if len(self._pieces) > self._MOST_PIECES or t[-1] > self._pieces[0][0, -1] + self._span:
+        if len(self._pieces) > self._MAX_PIECES or t[-1] > self._pieces[0][0, -1] + self._span:
             self.joined()
 
     def joined(self) -> Floats:

@@ -15,12 +15,14 @@ from msfreq_ros.core.settings import Settings
 SAMPLES_PER_CYCLE = 8
 # Two running means keep an engine from folding down to the slow motion.
 PASSES = 2
-# With less than this share of the window, or fewer values, the slowest motion may not have shown.
-ENOUGH, FEWEST_VALUES = 1 / 3, 12
+# With less than this share of the window, the slowest motion may not have shown.
+MIN_WINDOW_SHARE = 1 / 3
+MIN_VALUES = 12
 # A taper fades out over this share of the series on each side of a gap.
-FADE = 0.05
-# A gap is an interval of more than so many periods. Up to so many steps, it is bridged.
+GAP_FADE_SHARE = 0.05
+# An interval of more than this many periods is a gap.
 GAP_PERIODS = 2.5
+# A gap of up to this many steps is bridged.
 MAX_BRIDGED_STEPS = 2
 BRIDGE_POINTS = 8
 
@@ -42,7 +44,7 @@ class Series(NamedTuple):
     def of(cls, t: Floats, y: Floats, period: float, settings: Settings) -> "Series | None":
         """`t` counts from the newest sample's time. Return None until enough has been seen."""
         factor = max(math.floor(1 / (SAMPLES_PER_CYCLE * settings.top_hz * period)), 1)
-        factor = min(factor, max(len(t) // (8 * FEWEST_VALUES), 1))
+        factor = min(factor, max(len(t) // (8 * MIN_VALUES), 1))
         blocks = math.floor((t[-1] - t[0]) / period + 1.01) // factor if len(t) else 0
         grid = even_times(t[-1] if len(t) else 0, period, blocks * factor)
         ends, reach = grid[PASSES * factor - 1 :: factor], PASSES * (factor - 1) * period
@@ -50,7 +52,9 @@ class Series(NamedTuple):
         is_gap, is_long = intervals > GAP_PERIODS, intervals > MAX_BRIDGED_STEPS * factor
         gaps = np.flatnonzero(is_gap & is_long)
         is_known = t[gaps].searchsorted(ends) == t[gaps + 1].searchsorted(ends - reach, "right")
-        if is_known.sum() < max(ENOUGH * settings.horizon / (factor * period), FEWEST_VALUES):
+        if is_known.sum() < max(
+            MIN_WINDOW_SHARE * settings.horizon / (factor * period), MIN_VALUES
+        ):
             return None
         bridged = _bridged(t, y - y.mean(), np.flatnonzero(is_gap & ~is_long), period, factor)
         values = averaged_down(np.interp(grid, *bridged), factor, PASSES)
@@ -83,7 +87,7 @@ class Series(NamedTuple):
         edge = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
         rise = np.minimum(edge / (share * size), 1)
         if not self.is_known.all():
-            rise = np.minimum(rise, distance_transform_cdt(self.is_known) / (FADE * size))
+            rise = np.minimum(rise, distance_transform_cdt(self.is_known) / (GAP_FADE_SHARE * size))
         return np.sin(np.pi / 2 * rise) ** 2
 
     def spectrum(self, taper: Floats) -> tuple[Floats, Floats]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats, rms
 
-# One kind of bend this many times the other is no accident.
-LOPSIDED = 8.0
+# If the phase bends this many times as much as the amplitude, or the reverse, that is no chance.
+MIN_BEND_RATIO = 8.0
 # Bends below this are ripple: a neighbour that caused them would be 23 dB down.
-RIPPLE = 0.05
+MAX_RIPPLE_BEND = 0.05
 # Narrow-band noise bends the log amplitude by 0.64. Half of that may still be one tone.
-FADING = 0.3
+MAX_TONE_FADING = 0.3
 
 
 def bends(path: Floats) -> Floats:
@@ -39,9 +39,11 @@ class Shape(NamedTuple):
     def is_one_tone(self) -> bool:
         """Whether nothing hints at a second tone."""
         calm = min(self.swell, self.wander)
-        return self.swell <= RIPPLE or calm < min(max(self) / LOPSIDED, FADING)
+        return self.swell <= MAX_RIPPLE_BEND or calm < min(
+            max(self) / MIN_BEND_RATIO, MAX_TONE_FADING
+        )
 
     @property
     def fades(self) -> bool:
         """Whether it comes and goes as noise does."""
-        return self.swell >= FADING and not self.is_one_tone
+        return self.swell >= MAX_TONE_FADING and not self.is_one_tone

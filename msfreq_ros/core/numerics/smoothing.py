@@ -9,11 +9,12 @@ from scipy.special import fdtrc
 
 from msfreq_ros.core.numerics.arrays import Floats
 
-# The kernel's standard deviation: a share of the frequency, about the width of a sea's peak, plus
-# a floor in bins.
-SMOOTHING, SMOOTHING_BINS = 0.08, 0.7
+# The kernel's standard deviation is this share of the frequency, about the width of a sea's peak.
+SMOOTHING_SHARE = 0.08
+# This many bins are added to that standard deviation.
+SMOOTHING_BINS = 0.7
 CELLS_PER_SIGMA = 3
-# A peak stands this factor above the ground on both sides; less is a ripple in the noise.
+# A peak stands this factor above the noise floor on both sides; less is a ripple in the noise.
 PROMINENCE = 6.0
 
 
@@ -72,7 +73,7 @@ def smooth(power: Floats, step: float, lowest: float) -> Cells:
 
 @lru_cache(maxsize=16)
 def _scale(lowest: float, highest: int) -> tuple[Floats, ...]:
-    corner, growth = SMOOTHING_BINS / SMOOTHING, SMOOTHING / CELLS_PER_SIGMA
+    corner, growth = SMOOTHING_BINS / SMOOTHING_SHARE, SMOOTHING_SHARE / CELLS_PER_SIGMA
     count = max(int(math.log((corner + highest) / (corner + lowest)) / growth), 3)
     edges = (corner + lowest) * np.exp(growth * np.arange(count + 1)) - corner
     cells = np.arange(count)

@@ -9,7 +9,7 @@ from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 # A ring-down began at some time, and nothing grows for ever. So a tone gains at most e to this.
-MOST_GROWTH = 3.0
+MAX_GROWTH = 3.0
 
 
 def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.inf) -> Floats:
@@ -24,5 +24,5 @@ def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.
     if math.isfinite(slopes_last_s):
         sloping = np.clip(ahead, -slopes_last_s, slopes_last_s)
         squares = sloping * (2 * ahead - sloping)
-    envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MOST_GROWTH))
+    envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MAX_GROWTH))
     return envelopes * np.sin(phases + omegas * ahead + bends * squares)

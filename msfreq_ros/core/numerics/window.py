@@ -30,15 +30,18 @@ LEGENDRE = np.array(
 # Weaker tones than this share of the signal's RMS (-70 dB) can come from rounded time stamps or
 # from the decimator's stop band.
 DYNAMIC_RANGE = 3e-4
-# Stamps this near to an even grid, in seconds and in periods, are that grid: Unix time in a
-# float is rounded to 0.24 us.
-STAMP_ROUNDING_S, STAMP_ROUNDING = 4e-7, 0.01
-# Stamps within this many periods of a grid can be transformed on it. Others go on a finer one.
-ON_GRID, FINER = 0.1, 4
+# Stamps this near to an even grid are taken to be on it: a float rounds Unix time to 0.24 us.
+STAMP_ROUNDING_S = 4e-7
+# They must also be within this share of a period.
+STAMP_ROUNDING_PERIODS = 0.01
+# Stamps within this many periods of a grid can be transformed on it.
+ON_GRID_PERIODS = 0.1
+# Other stamps go on a grid that is this many times finer.
+FINE_GRID_FACTOR = 4
 # A window needs more samples than this share of its grid's points.
-SPARSEST = 1 / 8
+MIN_FILLED_SHARE = 1 / 8
 # Variation below this share of the mean is rounding.
-ROUNDING = 1e-13
+ROUNDING_SHARE = 1e-13
 
 
 class Basis(NamedTuple):
@@ -73,7 +76,7 @@ class Window:
         self.mean = float(y.sum()) / self.size
         y = y - self.mean
         self.scale = math.sqrt(y @ y / self.size)
-        self.constant = self.scale <= ROUNDING * abs(self.mean)
+        self.constant = self.scale <= ROUNDING_SHARE * abs(self.mean)
         if self.constant:
             self.scale = 1.0
         self.y = y / self.scale
@@ -83,10 +86,10 @@ class Window:
         self.period = self.span / (self.size - 1)
         basis, x = _even_basis(self.size), (t - self.centre) * (2 / self.span)
         off_grid = float(np.abs(x - basis.x).max()) * self.span / 2
-        if off_grid > min(STAMP_ROUNDING_S, STAMP_ROUNDING * self.period):
+        if off_grid > min(STAMP_ROUNDING_S, STAMP_ROUNDING_PERIODS * self.period):
             basis = _basis(x)
         self.x, self.basis, self.basis_squares = basis
-        self.even = off_grid < ON_GRID * self.period
+        self.even = off_grid < ON_GRID_PERIODS * self.period
         if not self.even:
             self.period = typical_period(t[1:] - t[:-1])
         self.nyquist = self.span / self.period / 2
@@ -95,7 +98,7 @@ class Window:
     def dense(self) -> bool:
         """Whether the samples are close enough together to tell the band's tones."""
         reaches_band = self.band[1] < 1.05 * self.nyquist  # the measured period is rough
-        return reaches_band and self.size > SPARSEST * 2 * self.nyquist
+        return reaches_band and self.size > MIN_FILLED_SHARE * 2 * self.nyquist
 
     @property
     def usable(self) -> bool:
@@ -118,5 +121,7 @@ class Window:
     def _grid(self) -> tuple[Ints, int]:
         """Each sample's place on a uniform grid, and the grid's points per period."""
         places = (self.t - self.t[0]) / self.period
-        fineness = 1 if np.abs(places - np.rint(places)).max() < ON_GRID else FINER
+        fineness = (
+            1 if np.abs(places - np.rint(places)).max() < ON_GRID_PERIODS else FINE_GRID_FACTOR
+        )
         return np.rint(fineness * places).astype(int), fineness

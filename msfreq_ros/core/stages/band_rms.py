@@ -11,10 +11,10 @@ from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.floor import split_spectrum
 
 # The taper fades over this share at each end, so that nearly all of the window counts alike.
-FADE = 0.1
+TAPER_SHARE = 0.1
 # So short a fade lets slow motion leak into the band. It is taken out as a polynomial, with a term
 # for each cycle of the band's lower edge, and so many at most.
-MOST_TERMS = 10
+MAX_TERMS = 10
 
 
 def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
@@ -25,8 +25,8 @@ def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
     lowest_hz = settings.bottom_hz
     if settings.integrate == 2:  # a sensor's floor, integrated twice, can outweigh a sea
         lowest_hz = max(lowest_hz, split_spectrum(series, settings).trough_hz)
-    x, taper = np.linspace(-1, 1, len(series.values)), series.taper(FADE)
-    degree = min(int(settings.bottom_hz * series.span), MOST_TERMS) - 1
+    x, taper = np.linspace(-1, 1, len(series.values)), series.taper(TAPER_SHARE)
+    degree = min(int(settings.bottom_hz * series.span), MAX_TERMS) - 1
     trends = legendre.legvander(x, max(degree, 0))
     slow = trends @ np.linalg.lstsq(trends * taper[:, None], series.values * taper, rcond=None)[0]
     hz, power = series._replace(values=series.values - slow).spectrum(taper)

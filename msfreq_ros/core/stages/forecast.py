@@ -21,9 +21,9 @@ from msfreq_ros.core.stages.records import Carried
 # Faster samples are averaged down to this many a cycle of the band's top, so that the
 # autoregression's few dozen weights reach back far enough.
 SAMPLES_PER_CYCLE = 6
-MOST_SAMPLES = 4000
+MAX_SAMPLES = 4000
 # Beyond this many steps, the rest is taken to be as unknown as it ever is.
-MOST_STEPS = 1000
+MAX_STEPS = 1000
 
 
 class Forecaster:
@@ -78,7 +78,7 @@ def _rest(
     from scipy.interpolate import CubicSpline  # slow to import, and only forecasts need it
 
     factor = max(math.floor(1 / (SAMPLES_PER_CYCLE * top_hz * period)), 1)
-    size = min(round((t[-1] - t[0]) / period + 1) // factor, MOST_SAMPLES)
+    size = min(round((t[-1] - t[0]) / period + 1) // factor, MAX_SAMPLES)
     mean, variance = float(y.mean()), float(y.var())
     if size < 2:
         return np.full(ahead.shape, mean), np.full(ahead.shape, variance)
@@ -87,7 +87,7 @@ def _rest(
     # What averaging takes out is noise that no forecast has.
     noise = max(float(np.mean(np.diff(even) ** 2)) / 2, 0) * (1 - 1 / factor)
     steps = (ahead - t[-1]) / (factor * period) + (1 - 1 / factor) / 2
-    count = int(np.clip(steps.max(initial=0) + 4, 4, MOST_STEPS))
+    count = int(np.clip(steps.max(initial=0) + 4, 4, MAX_STEPS))
     values, variances = continued(series, count)
     known = series[-4:]
     curve = CubicSpline(np.arange(1 - len(known), count + 1), np.concatenate((known, values)))

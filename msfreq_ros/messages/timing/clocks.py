@@ -8,15 +8,18 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 
-# Stamps that advance by under this share of this time are no clock. Whole seconds still are one.
-CREEPING, FROZEN_S = 1e-4, 1.5
+# Stamps are no clock if they advance by less than this share of the time that passes.
+MIN_CLOCK_PACE = 1e-4
+# That is judged over this long, so that whole seconds still count as a clock.
+FROZEN_S = 1.5
 # Zero is a real stamp once, at the start of a recording.
-MOST_ZEROS = 2
-# A plain number's unit is the one that keeps pace with arrival. Delivery may lag by this much.
+MAX_ZEROS = 2
+# A plain number's unit is the one that keeps pace with the messages' arrival.
 UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
+# Delivery may lag by this much.
 DELAY_S = 0.25
 # A field that nobody named is taken for a clock only if its pace is within this factor.
-SAME_PACE = 1.25
+SAME_PACE_RATIO = 1.25
 
 
 class ClockChoice:
@@ -102,7 +105,7 @@ class ClockChoice:
             self._first = last
         if elapsed < DELAY_S / 25 or advance <= 0:
             return "pace" not in self._fault
-        # Medians, since a pause or a jump must not decide.
+        # Medians keep a pause or a jump from deciding the unit.
         lag = max(len(known) // 2, 1)
         steps = [column[known[lag:]] - column[known[:-lag]] for column in (stamps, arrivals)]
         paces = [elapsed / advance]
@@ -111,13 +114,15 @@ class ClockChoice:
         off, unit = min((abs(math.log(pace / unit)), unit) for unit in UNITS for pace in paces)
         if unit != self._unit:
             self._unit, self._offset = unit, None
-        # The shorter the look, the more a delay in delivery may have bent it.
-        return off < math.log(SAME_PACE) + DELAY_S / elapsed
+        # The less time has passed, the more a delay in delivery can distort the pace.
+        return off < math.log(SAME_PACE_RATIO) + DELAY_S / elapsed
 
     def _find_fault(self, stamps: Floats, arrivals: Floats) -> str:
         now = float(arrivals[-1])
-        if not abs(stamps[-1] - self._anchor) <= CREEPING * FROZEN_S:
-            since = float(arrivals[(np.abs(stamps - stamps[-1]) <= CREEPING * FROZEN_S).argmax()])
+        if not abs(stamps[-1] - self._anchor) <= MIN_CLOCK_PACE * FROZEN_S:
+            since = float(
+                arrivals[(np.abs(stamps - stamps[-1]) <= MIN_CLOCK_PACE * FROZEN_S).argmax()]
+            )
             # One new stamp after a standstill is not yet a running clock.
             self._frozen &= since - self._anchored > FROZEN_S
             self._anchor, self._anchored = float(stamps[-1]), since
@@ -129,6 +134,6 @@ class ClockChoice:
         self._seen |= not np.isnan(stamps).all()
         if not self._seen:
             return "messages have no header"
-        if self._zeros > MOST_ZEROS:
+        if self._zeros > MAX_ZEROS:
             return f"{self._stamps} are all zero"
         return f"{self._stamps} stand still" if self._frozen else ""

@@ -7,11 +7,11 @@ from scipy.fft import next_fast_len, rfft
 
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
-MOST_TONES = 4
-# One time line is clearly better if it leaves this factor less unexplained, and this much in
-# -2 log likelihood.
-CLEARLY = 1.2
-EVIDENCE = 40.0
+MAX_TONES = 4
+# One way of timing is clearly better if it leaves less unexplained by this factor.
+MIN_RESIDUAL_RATIO = 1.2
+# It must also be better by this much in -2 log likelihood.
+MIN_EVIDENCE = 40.0
 # Grid points per cycle, and per bin. Between bursts, false peaks are within 1 % of the true one.
 FINENESS = 16
 LARGEST_GRID = 2**20
@@ -24,13 +24,17 @@ def is_more_coherent(even: Floats, stamped: Floats, y: Floats, highest_hz: float
     """
     known = np.abs(y - np.nanmedian(y)) < 10 * np.nanmean(np.abs(y - np.nanmedian(y)))
     even, stamped, y = even[known], stamped[known], y[known]
-    if len(y) < 8 * MOST_TONES or min(np.ptp(even), np.ptp(stamped)) <= 0:
+    if len(y) < 8 * MAX_TONES or min(np.ptp(even), np.ptp(stamped)) <= 0:
         return None
     nyquist = 0.5 * (len(y) - 1) / np.ptp(even)
     y = (y - y.mean()) / np.ptp(y)
     gains = np.log(_misfits(stamped, y, max(nyquist, highest_hz)) / _misfits(even, y, nyquist))
     gain = gains[np.abs(gains).argmax()]
-    return bool(gain > 0) if abs(gain) > max(math.log(CLEARLY), EVIDENCE / len(y)) else None
+    return (
+        bool(gain > 0)
+        if abs(gain) > max(math.log(MIN_RESIDUAL_RATIO), MIN_EVIDENCE / len(y))
+        else None
+    )
 
 
 def _misfits(t: Floats, y: Floats, highest_hz: float) -> Floats:
@@ -41,13 +45,13 @@ def _misfits(t: Floats, y: Floats, highest_hz: float) -> Floats:
     size = next_fast_len(FINENESS * points, real=True)
     places, cycles = np.rint(x * points).astype(int), np.empty(0)
     rest, misfits = _fit(x, y, cycles)[0], []
-    for _ in range(MOST_TONES):
+    for _ in range(MAX_TONES):
         spectrum = np.abs(rfft(np.bincount(places, rest), size)[: round(highest * size / points)])
         cycles = np.append(cycles, spectrum.argmax() * points / size)
         for _ in range(2):
             cycles = cycles + _fit(x, y, cycles)[1]
         rest = _fit(x, y, cycles)[0]
-        misfits.append(rest @ rest + 1e-7 * len(y))  # rounding decides nothing
+        misfits.append(rest @ rest + 1e-7 * len(y))  # rounding errors must not decide
     return np.array(misfits)
 
 

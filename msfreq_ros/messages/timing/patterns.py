@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.core.stages.conditioning.intake import LARGEST
 
-RECENT = 256
-# Stamps are bunched when this share of the intervals is short, and at least this many are long.
+RECENT_STAMPS = 256
+# Stamps come in bursts if this share of the intervals is short.
 SHORT_SHARE = 0.45
-FEWEST_BURSTS = 3
+# This many intervals must be long.
+MIN_BURSTS = 3
 # Stamps are rounded when nearly all intervals take two values, this far apart.
 ROUNDED_RATIO = 1.01, 1.55
 # Intervals that typically differ by less than this share are even.
-EVEN = 0.02
+EVEN_TOLERANCE = 0.02
 
 
 class Pattern(NamedTuple):
@@ -33,25 +34,25 @@ class Pattern(NamedTuple):
     @property
     def is_likely_true(self) -> bool:
         """The guess where the signal is silent. No sensor takes a handful of samples and rests."""
-        return self.name == "jittery" or (self.name == "in bursts" and self.size >= FEWEST_SAMPLES)
+        return self.name == "jittery" or (self.name == "in bursts" and self.size >= MIN_SAMPLES)
 
 
 def find_pattern(stamps: Floats, short: float) -> Pattern | None:
     """Return how the latest stamps are uneven. An interval below `short` of the mean is short."""
     steps = stamps[1:] - stamps[:-1]
     steps = steps[steps >= 0]
-    if len(steps) < 2 * FEWEST_BURSTS:
+    if len(steps) < 2 * MIN_BURSTS:
         return None
-    if bursts := _bursts(steps[-RECENT:], short) or _bursts(steps, short):
+    if bursts := _bursts(steps[-RECENT_STAMPS:], short) or _bursts(steps, short):
         return bursts
-    ordered = np.sort(steps[-RECENT:])
-    if len(ordered) < FEWEST_SAMPLES - 2:
+    ordered = np.sort(steps[-RECENT_STAMPS:])
+    if len(ordered) < MIN_SAMPLES - 2:
         return None
     spread = ordered[-1] - ordered[0]
-    if _take_two_values(ordered) or EVEN * ordered[-1] < spread <= float32_step(stamps):
+    if _take_two_values(ordered) or EVEN_TOLERANCE * ordered[-1] < spread <= float32_step(stamps):
         return Pattern("rounded")
     low, high = ordered[[len(ordered) // 4, -1 - len(ordered) // 4]]
-    return Pattern("jittery") if high - low > EVEN * high else None
+    return Pattern("jittery") if high - low > EVEN_TOLERANCE * high else None
 
 
 def _take_two_values(ordered: Floats) -> bool:
@@ -65,7 +66,7 @@ def _take_two_values(ordered: Floats) -> bool:
 
 def float32_step(stamps: Floats) -> float:
     """Return the step to which the latest stamps are rounded if they were 32-bit floats, else 0."""
-    recent = stamps[-RECENT:]
+    recent = stamps[-RECENT_STAMPS:]
     if not (len(recent) and np.abs(recent).max() < LARGEST):
         return 0.0
     narrowed = recent.astype(np.float32)
@@ -75,13 +76,13 @@ def float32_step(stamps: Floats) -> float:
 def _bursts(steps: Floats, short: float) -> Pattern | None:
     ordered = np.sort(steps)
     # Pauses must not make every other interval look short.
-    within = short * np.minimum(ordered, ordered[-FEWEST_BURSTS]).mean()
+    within = short * np.minimum(ordered, ordered[-MIN_BURSTS]).mean()
     bunched = ordered[: ordered.searchsorted(within)]
-    if len(bunched) <= SHORT_SHARE * len(ordered) or ordered[-FEWEST_BURSTS] <= within / short:
+    if len(bunched) <= SHORT_SHARE * len(ordered) or ordered[-MIN_BURSTS] <= within / short:
         return None
     ends = np.flatnonzero(steps >= within)
     size = float(ends[-1] - ends[0]) / (len(ends) - 1)
-    if len(steps) - ends[-1] > 3 * size + FEWEST_SAMPLES:
+    if len(steps) - ends[-1] > 3 * size + MIN_SAMPLES:
         return None  # the bursts are over
     name = "in bursts" if bunched[len(bunched) // 2] else "repeated"
     return Pattern(name, within, max(size, 2.0))

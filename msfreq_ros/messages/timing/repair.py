@@ -7,8 +7,8 @@ import numpy as np
 from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.coherence import is_more_coherent
 from msfreq_ros.messages.timing.patterns import (
-    FEWEST_BURSTS,
-    RECENT,
+    MIN_BURSTS,
+    RECENT_STAMPS,
     Pattern,
     find_pattern,
     float32_step,
@@ -16,14 +16,14 @@ from msfreq_ros.messages.timing.patterns import (
 from msfreq_ros.messages.timing.samples import Samples
 from msfreq_ros.messages.timing.spreading import Spreader
 
-KEPT = 4096
+KEPT_SAMPLES = 4096
 # A message within this share of the mean interval of the last one belongs to its burst.
 # Header stamps get more trust than arrival times.
-SHORT = {"header": 0.2, "arrival": 0.5}
-# The signal is first asked at this many samples, which wait for the answer. It is asked again
-# after three times as many, and at last this often, in samples: without an answer, and with one.
-FEWEST_ASKED = 64
-RAREST = 4096, 32768
+BURST_INTERVAL_SHARE = {"header": 0.2, "arrival": 0.5}
+# The signal is first tested for coherence at this many samples, which wait for the result.
+FIRST_TEST_SAMPLES = 64
+# Tests then come ever more seldom, up to these intervals: without a clear result, and with one.
+MAX_RETEST_SAMPLES = 4096, 32768
 # Without a band, a burst is not believed to show frequencies above this multiple of the mean rate.
 HIGHEST_RATES = 10.0
 
@@ -60,18 +60,18 @@ class Repair:
         """Return samples with their times. With `blocks`, a message's samples share its stamp."""
         past, self._count = self._past.then(new), self._count + new.size
         new, self._held = past.at(slice(past.size - new.size - self._held, None)), 0
-        self._past = past.at(slice(-KEPT, None))
+        self._past = past.at(slice(-KEPT_SAMPLES, None))
         self._blocks |= blocks
         ties = not self._spreading and (new.t[1:] == new.t[:-1]).any()
         if self._count >= self._look_at or ties or final:
             self._look()
         undecided = self.pattern and self.pattern.name in ("rounded", "in bursts")
-        if undecided and self._is_ours_to_decide and self._count < FEWEST_ASKED and not final:
+        if undecided and self._is_ours_to_decide and self._count < FIRST_TEST_SAMPLES and not final:
             self._held = new.size
             return Samples()
         if self.repairing or self._blocks:
             if not self._spreading:
-                self._spreader, new = self._new_spreader(), past  # the past shows it the pace
+                self._spreader, new = self._new_spreader(), past  # it learns the rate from the past
             self._spreader.rounding_s = float32_step(self._past.t)
             new = self._spreader.spread(new, self.pattern.within if self.pattern else 0.0, final)
             new = new.at(new.numbers > self._passed) if not self._spreading else new
@@ -89,21 +89,21 @@ class Repair:
 
     def _look(self) -> None:
         """Name the stamps' pattern, which is cheap. Ask the signal if that is new, or is due."""
-        self._look_at = self._count + min(self._count // 4, RECENT)
+        self._look_at = self._count + min(self._count // 4, RECENT_STAMPS)
         stamps = self._past.t
         if self._blocks:
             stamps = stamps[np.diff(stamps, prepend=np.nan) != 0]
-        old, self.pattern = self.pattern, find_pattern(stamps, SHORT[self._source])
+        old, self.pattern = self.pattern, find_pattern(stamps, BURST_INTERVAL_SHARE[self._source])
         if not self._is_ours_to_decide:
             return
         pattern = self.pattern
         if not (old and pattern and old.name == pattern.name):
-            self._answer, self._ask_at = None, FEWEST_ASKED
+            self._answer, self._ask_at = None, FIRST_TEST_SAMPLES
         if pattern and not pattern.is_impossible and self._count >= self._ask_at:
             answer = self._ask_signal(pattern)
             self._answer = self._answer if answer is None else answer
             urgent = answer is None and pattern.name != "jittery"
-            self._ask_at = self._count + min(3 * self._count, RAREST[not urgent])
+            self._ask_at = self._count + min(3 * self._count, MAX_RETEST_SAMPLES[not urgent])
         repairing = self._answer
         if pattern and repairing is None:
             delivered = pattern.within > 0 and self._source == "arrival"
@@ -115,7 +115,7 @@ class Repair:
 
     def _ask_signal(self, pattern: Pattern) -> bool | None:
         # The stretch is short, so that a wandering tone stays a tone in it.
-        size = max(RECENT, round((FEWEST_BURSTS + 1) * pattern.size))
+        size = max(RECENT_STAMPS, round((MIN_BURSTS + 1) * pattern.size))
         samples = self._past.at(slice(-size, None))
         t, numbers = samples.t, samples.numbers
         if (np.diff(t) < 0).any() or t[-1] == t[0]:

@@ -8,9 +8,11 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.messages.timing.samples import Samples
 
-FEWEST_RUNS, MOST_RUNS, MOST_SAMPLES = 12, 64, 4096
+MIN_RUNS = 12
+MAX_RUNS = 64
+MAX_SAMPLES = 4096
 # On fewer copies than this, on average, repeats may well be chance.
-FEWEST_COPIES = 1.4
+MIN_COPIES = 1.4
 LONG_RUN_RATIO = 4
 
 
@@ -29,13 +31,13 @@ class RepeatFilter:
             return new
         past = self._past.then(new)
         waiting, self._held = past.at(slice(past.size - new.size - self._held, None)), 0
-        starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MOST_RUNS - 1 :] + 1
-        oldest = starts[0] - 1 if len(starts) > MOST_RUNS else 0
-        self._past = past.at(slice(max(oldest, past.size - MOST_SAMPLES), None))
+        starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MAX_RUNS - 1 :] + 1
+        oldest = starts[0] - 1 if len(starts) > MAX_RUNS else 0
+        self._past = past.at(slice(max(oldest, past.size - MAX_SAMPLES), None))
         runs = _usual(starts[1:] - starts[:-1])
         regular = len(runs) > 0 and _are_regular(runs)
-        if len(runs) < FEWEST_RUNS:
-            if regular and not final and waiting.size == past.size < MOST_SAMPLES:
+        if len(runs) < MIN_RUNS:
+            if regular and not final and waiting.size == past.size < MAX_SAMPLES:
                 self._held = waiting.size  # too early to tell
                 return Samples()
         elif regular and _are_varied(past.values[starts]):
@@ -64,7 +66,7 @@ class RepeatFilter:
 
 def _usual(runs: Ints) -> Ints:
     """A sensor that rests or sticks makes a long run, which says nothing of its driver."""
-    if len(runs) < FEWEST_RUNS or runs.max() <= LONG_RUN_RATIO:
+    if len(runs) < MIN_RUNS or runs.max() <= LONG_RUN_RATIO:
         return runs
     return runs[runs <= LONG_RUN_RATIO * np.median(runs)]
 
@@ -72,7 +74,7 @@ def _usual(runs: Ints) -> Ints:
 def _are_regular(runs: Floats) -> bool:
     """Whether the runs have one length, give or take rounding, far more often than by chance."""
     mean = runs.sum() / len(runs)
-    if mean < FEWEST_COPIES:
+    if mean < MIN_COPIES:
         return False
     counts = np.bincount(runs)
     return bool((counts[1:] + counts[:-1]).max() >= len(runs) * (1 - (1 - 1 / mean) ** 2 / 3))

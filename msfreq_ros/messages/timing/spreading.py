@@ -5,18 +5,21 @@ from itertools import starmap
 
 import numpy as np
 
-from msfreq_ros.messages.timing.patterns import FEWEST_BURSTS
+from msfreq_ros.messages.timing.patterns import MIN_BURSTS
 from msfreq_ros.messages.timing.samples import Samples
 
-# The sensor's clock is averaged over up to this many bursts. That is halved while the errors of
-# the last few lean to one side, as under a simulator whose speed wanders.
-MEMORY, FEW = 300, 8
-# A burst this far from its forecast, in bursts and in RMS errors, follows a gap or a jump.
+# The sensor's clock is averaged over up to this many bursts.
+MEMORY_BURSTS = 300
+# That memory is halved while the errors of this many bursts lean to one side, as under a simulator
+# whose speed wanders.
+BIAS_BURSTS = 8
+# A burst follows a gap or a jump if it is this many bursts from its forecast.
 GAP_BURSTS = 0.6
+# It must also be further off than this many RMS errors.
 GAP_SIGMAS = 5.0
 # It must also be further off than so many steps of the stamps' rounding.
 GAP_ROUNDINGS = 1.5
-MOST_HELD = 1_000_000
+MAX_HELD = 1_000_000
 
 
 class Spreader:
@@ -39,7 +42,7 @@ class Spreader:
         if (final or not within) and len(stamps):
             ends.append(len(stamps))  # otherwise the last burst may still go on
         done = ends[-1] if ends else 0
-        self._held = samples.at(slice(max(done, samples.size - MOST_HELD), None))
+        self._held = samples.at(slice(max(done, samples.size - MAX_HELD), None))
         starts = [0, *ends[:-1]] if ends else []
         last_numbers = numbers[np.array(ends, dtype=int) - 1]
         bursts = list(zip(stamps[starts].tolist(), last_numbers.tolist(), strict=True))
@@ -62,10 +65,12 @@ class Spreader:
         return self._end + (number - self._number) * self._period, self._period
 
     def _memory(self, error: float) -> int:
-        self._lean += (error - self._lean) / FEW
-        self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(self._seen, 4 * FEW)
-        self._error, self._seen = error, min(self._seen + 1, MEMORY)
-        if self._lean**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= FEW:
+        self._lean += (error - self._lean) / BIAS_BURSTS
+        self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(
+            self._seen, 4 * BIAS_BURSTS
+        )
+        self._error, self._seen = error, min(self._seen + 1, MEMORY_BURSTS)
+        if self._lean**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= BIAS_BURSTS:
             self._seen, self._lean = self._seen // 2, 0.0
         return self._seen
 
@@ -89,7 +94,7 @@ class Spreader:
                 self._end, self._misses = self._end + advance, 0
                 return self._end, self._period
             self._misses += 1
-            if self._misses >= FEWEST_BURSTS:
+            if self._misses >= MIN_BURSTS:
                 self._seen = 1  # the rate itself has changed
         self._end = stamp
         return stamp, self._period or math.nan

@@ -6,9 +6,9 @@ from msfreq_ros.core.numerics.arrays import EMPTY
 from msfreq_ros.messages.timing.samples import Samples
 
 # After a leap, samples wait for this many more to show whether the stamps come back.
-PATIENCE = 8
+MAX_STRAY_SAMPLES = 8
 # A leap is this many times the longest step that occurs regularly.
-LEAP = 8.0
+LEAP_RATIO = 8.0
 STEPS_KEPT = 256
 
 
@@ -25,18 +25,18 @@ class StrayFilter:
         t = np.concatenate(((self._last,), samples.t))
         steps = t[1:] - t[:-1]
         recent = np.concatenate((self._steps, steps[steps > 0]))[-STEPS_KEPT:]
-        leap = LEAP * np.sort(recent)[len(recent) * 9 // 10] if len(recent) else np.inf
+        leap = LEAP_RATIO * np.sort(recent)[len(recent) * 9 // 10] if len(recent) else np.inf
         kept, checked = np.ones(samples.size, dtype=bool), -1
         for at in np.flatnonzero(np.abs(steps) > leap).tolist():
             if at <= checked:
                 continue
-            later = t[at + 2 : at + 2 + PATIENCE]
+            later = t[at + 2 : at + 2 + MAX_STRAY_SAMPLES]
             back = (later >= t[at]) & (later - t[at] < abs(steps[at]) / 2)
             if back.any():
                 checked = at + 1 + int(back.argmax())
                 kept[at:checked] = False
                 self.dropped += checked - at
-            elif len(later) < PATIENCE and not final:
+            elif len(later) < MAX_STRAY_SAMPLES and not final:
                 self._held, kept[at:] = samples.at(slice(at, None)), False
                 break
         if not kept.all():

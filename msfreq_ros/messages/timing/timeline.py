@@ -16,7 +16,7 @@ from msfreq_ros.messages.timing.samples import Samples
 from msfreq_ros.messages.timing.strays import StrayFilter
 
 # A recording's batches are cut to this many messages, so that decisions fall about as they do live.
-PIECE = 512
+PIECE_MESSAGES = 512
 
 
 class Timeline:
@@ -58,7 +58,9 @@ class Timeline:
 
     def place(self, batch: Batch) -> Iterator[tuple[Floats, Floats]]:
         """Yield times and values. Samples may be held back until later ones settle their time."""
-        for piece in batch._replace(values=self._angles.unwrap(batch.values)).pieces(PIECE):
+        for piece in batch._replace(values=self._angles.unwrap(batch.values)).pieces(
+            PIECE_MESSAGES
+        ):
             state, clock = self.clock.state, self.clock.read(piece)
             if state != self.clock.state:
                 self.version += 1

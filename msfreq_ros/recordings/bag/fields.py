@@ -13,7 +13,7 @@ from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.vectors import NORM, UP
 
 # An array of up to so many numbers holds a channel each. A longer one is a block of samples.
-MOST_CHANNELS = 16
+MAX_CHANNELS = 16
 ACCELERATION = "linear_acceleration"
 
 
@@ -41,12 +41,12 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
             yield field
         elif "[0]" in field:
             before, _, after = field.rpartition("[0]")
-            indexed = [f"{before}[{index}]{after}" for index in range(MOST_CHANNELS + 1)]
+            indexed = [f"{before}[{index}]{after}" for index in range(MAX_CHANNELS + 1)]
             present = [path for path in indexed if count(path)]
-            yield from [before] if len(present) > MOST_CHANNELS and not after else present
+            yield from [before] if len(present) > MAX_CHANNELS and not after else present
         elif named := names(field):
             yield from (f"{field}[{name}]" for name in named)
-        elif 1 < (size := count(field)) <= MOST_CHANNELS:
+        elif 1 < (size := count(field)) <= MAX_CHANNELS:
             yield from (f"{field}[{index}]" for index in range(size))
         else:
             yield field

@@ -45,7 +45,7 @@ class BagFiles:
             except Exception as error:
                 raise_if_no_room(error)
                 remedy = "Run rosbag reindex on it" if self.ros1 else "Copy or record it again"
-                problem = f"{file.name} is corrupt or no bag ({cause_of(error)})."
+                problem = f"{file.name} is corrupt or not a bag ({cause_of(error)})."
                 if not self._readers and file == files[-1]:
                     raise RecordingError(f"{problem} {remedy}.") from None
                 warn(f"{problem} Skipped it.")
@@ -76,7 +76,7 @@ class BagFiles:
                     yield topic, time, unpacked("zstd", data) if packed else data
             except Exception as error:
                 raise_if_no_room(error)
-                self._warn(f"Part of the bag is corrupt ({cause_of(error)}); read what is whole.")
+                self._warn(f"Part of the bag is corrupt ({cause_of(error)}). The rest was read.")
 
     def _open(self, file: Path) -> Any:
         if self.ros1:
@@ -96,7 +96,7 @@ class BagFiles:
         reader = self._stack.enter_context(rosbag2.Reader(copy))
         if not reader.message_count:
             raise RecordingError("no whole message is left")
-        self._warn(f"{name} is cut off or was not closed; read what is whole.")
+        self._warn(f"{name} is cut off or was not closed. Only the intact part was read.")
         return reader
 
     def _scratch(self, name: str) -> Path:

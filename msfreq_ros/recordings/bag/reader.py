@@ -28,7 +28,7 @@ from msfreq_ros.recordings.recording import (
 )
 
 # Logs, clocks and transforms hold numbers, but are nobody's first choice of signal.
-PLUMBING = (
+INFRASTRUCTURE_TYPES = (
     "rcl_interfaces/",
     "rosgraph_msgs/",
     "rosbag2_interfaces/",
@@ -37,14 +37,14 @@ PLUMBING = (
     "diagnostic_msgs/",
 )
 # Each of these messages is a picture or a map, whose numbers are no series in time.
-BULK = (
+IMAGE_AND_MAP_TYPES = (
     *(f"sensor_msgs/msg/{name}" for name in ("Image", "CompressedImage", "CameraInfo")),
     *(f"sensor_msgs/msg/{name}" for name in ("PointCloud", "LaserScan", "MultiEchoLaserScan")),
     *(f"nav_msgs/msg/{name}" for name in ("OccupancyGrid", "GridCells", "MapMetaData", "Path")),
     *("visualization_msgs/", "stereo_msgs/", "map_msgs/", "octomap_msgs/", "velodyne_msgs/"),
 )
 # So many messages show how long a topic's arrays are, and what their elements are named.
-EXAMPLES = 50
+EXAMPLE_MESSAGES = 50
 # All topics' excerpts together are held in this much memory.
 HELD_BYTES = 2**26
 # Bounds a batch's memory when messages are large.
@@ -73,14 +73,18 @@ class Bag:
         """This reads the bag, and keeps the middle of each topic for `open`."""
         topics = [_choose_topic(self._topics, selection)] if selection.topic else self._topics
         topics = [topic for topic in topics if topic.messages]
-        series = [t for t in topics if selection.topic or not t.type.startswith(PLUMBING + BULK)]
+        series = [
+            t
+            for t in topics
+            if selection.topic or not t.type.startswith(INFRASTRUCTURE_TYPES + IMAGE_AND_MAP_TYPES)
+        ]
         series = [topic for topic in series if not topic.schema or topic.schema.numeric_fields()]
         self._hold([topic for topic in series if topic.schema])
         signals = [Signal(topic.name, None, False) for topic in topics if topic not in series]
         for topic in series:
             fields: Sequence[str | None] = [None]  # for `open` to say what is wrong
             if topic.schema:
-                examples = [data for _, data in self._held.get(topic.key, [])[:EXAMPLES]]
+                examples = [data for _, data in self._held.get(topic.key, [])[:EXAMPLE_MESSAGES]]
                 fields = signal_fields(topic.schema, examples, self._files.ros1)
                 if upward := heave_field(topic.schema, examples, self._files.ros1):
                     signals.append(Signal(topic.name, upward, is_for_heave=True))
@@ -146,7 +150,7 @@ def _topics(files: BagFiles) -> list[Topic]:
 def _choose_topic(topics: list[Topic], selection: Selection) -> Topic:
     field = selection.field or selection.field_hint
     numeric = [t for t in topics if t.messages and t.schema and t.schema.numeric_fields()]
-    fitting = [topic for topic in numeric if not topic.type.startswith(PLUMBING)]
+    fitting = [topic for topic in numeric if not topic.type.startswith(INFRASTRUCTURE_TYPES)]
     if selection.topic:
         named = [t for t in topics if t.name.lstrip("/") == selection.topic.lstrip("/")]
         if any(topic.messages for topic in named):
@@ -160,7 +164,7 @@ def _choose_topic(topics: list[Topic], selection: Selection) -> Topic:
     if fitting:
         raise choice_error(problem, (("--topic", topic.name) for topic in fitting))
     for topic in topics:
-        if topic.messages and not topic.type.startswith(PLUMBING):
+        if topic.messages and not topic.type.startswith(INFRASTRUCTURE_TYPES):
             _schema(topic)
     found = ", ".join(f"{topic.name} ({topic.type})" for topic in topics[:4] if topic.messages)
     raise RecordingError(

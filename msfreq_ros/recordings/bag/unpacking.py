@@ -21,11 +21,11 @@ else:
     from backports import zstd
 
 # A message, or a chunk of them, in bytes. An 8K image has 100 MB.
-LARGEST = 256_000_000
+MAX_UNPACKED_BYTES = 256_000_000
 # A whole file may unpack to that, or to so many times its size. Sensor data gives 2 to 20.
-MOST_RATIO = 1000
+MAX_RATIO = 1000
 # So much of the temporary folder's free space is left alone.
-SPARED = 0.1
+SPARED_DISK_SHARE = 0.1
 PIECE = 1 << 20
 ERRORS = zstd.ZstdError, RuntimeError
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
@@ -40,9 +40,9 @@ def unpacked(compression: str, data: bytes, *_: object) -> bytes:
     pieces, size, decompressor = [], 0, _DECOMPRESSORS[compression]()
     while piece := decompressor.decompress(data, PIECE):
         pieces.append(piece)
-        if (size := size + len(piece)) > LARGEST:
+        if (size := size + len(piece)) > MAX_UNPACKED_BYTES:
             raise NoRoomError(
-                f"A message or a chunk unpacks to over the limit of {LARGEST / 1e6:g} MB. "
+                f"A message or a chunk unpacks to over {MAX_UNPACKED_BYTES / 1e6:g} MB. "
                 "Write the signal's topic alone to a new bag, with ros2 bag convert."
             )
         data = b""
@@ -55,12 +55,12 @@ def unpacked(compression: str, data: bytes, *_: object) -> bytes:
 
 def unpack_file(source: Path, copy: Path) -> None:
     """Unpack a .zstd file as far as it goes."""
-    free = (1 - SPARED) * shutil.disk_usage(copy.parent).free
-    most = min(max(MOST_RATIO * source.stat().st_size, LARGEST), free)
+    free = (1 - SPARED_DISK_SHARE) * shutil.disk_usage(copy.parent).free
+    most = min(max(MAX_RATIO * source.stat().st_size, MAX_UNPACKED_BYTES), free)
     with zstd.open(source) as reader, copy.open("wb") as writer, suppress(EOFError):
         while piece := reader.read1(PIECE):
             if writer.tell() + len(piece) > most:
-                limit = "the room in TMPDIR" if most == free else f"{MOST_RATIO} times its size"
+                limit = "the room in TMPDIR" if most == free else f"{MAX_RATIO} times its size"
                 raise NoRoomError(
                     f"{source.name} unpacks to over {most / 1e6:.0f} MB, more than {limit}. "
                     "If that is right, unpack it yourself with zstd -d."

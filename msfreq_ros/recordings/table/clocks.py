@@ -11,7 +11,8 @@ from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import RecordingError, Selection
 from msfreq_ros.recordings.table.columns import Columns
 from msfreq_ros.recordings.table.layout import Column, Layout, Row
-from msfreq_ros.recordings.time_unit import TIME_UNITS, find_unit, named_unit, trend, words
+from msfreq_ros.recordings.time_unit import find_unit, named_unit, trend, words
+from msfreq_ros.recordings.unit_guess import TIME_UNITS
 
 FRACTIONS = "ms", "us", "ns"
 
@@ -53,8 +54,10 @@ def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
     named = [
         column
         for column in layout.columns
-        if named_unit(column.name) in FRACTIONS and words(column.name)[:-1] == stem
-    ] * (named_unit(seconds.name) == "s")
+        if named_unit(column.name) in FRACTIONS
+        and words(column.name)[:-1] == stem
+        and named_unit(seconds.name) == "s"
+    ]
     if seconds.kind != "number" or not (named or after):
         return None
     fraction = (named or after)[0]
@@ -115,7 +118,8 @@ def date_clock(
     )
     as_decimals, as_ms = (np.count_nonzero(np.diff(times) < 0) for times in readings)
     in_ms = bool(2 * as_ms < as_decimals)
-    how += ", whose milliseconds lack their leading zeros" * in_ms
+    if in_ms:
+        how += ", whose milliseconds lack their leading zeros"
     names = " and ".join(map(_label, columns))
     return Clock(
         lambda row: cells.moment(text(row), day_first, in_ms),

@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from msfreq_ros.recordings.cells import MISSING, is_moment, is_number
 from msfreq_ros.recordings.recording import RecordingError
 
-MOST_COLUMNS = 10_000
+MAX_COLUMNS = 10_000
 # The layout is judged on the first lines, up to these limits.
 SAMPLE_LINES = 2000
 SAMPLE_CHARACTERS = 1_000_000
 JUDGED_CELLS = 20_000
-WHITESPACE, NO_SEPARATOR = " ", "\n"
+WHITESPACE = " "
+NO_SEPARATOR = "\n"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\s\d]{0,4}|\S*[/^°%]\S*|(\w*seconds?|volts?|sequence|[-+.\de]+)"
 )
 # A quoted name may go on over so many lines.
-MOST_NAME_LINES = 10
+MAX_NAME_LINES = 10
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*$')
 _RATE_WORDS = re.compile(
     r"(sampl\w*|update|output|data|scan)[ _]?(rate|freq\w*)|\b(fs|odr)\b", re.I
@@ -74,9 +75,9 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     _join_quoted(sample)
     separator = _separator([line for line in sample if line.strip(" \t\r\n,;|")], decimal)
     rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
-    if max(map(len, rows), default=0) > MOST_COLUMNS:
+    if max(map(len, rows), default=0) > MAX_COLUMNS:
         raise RecordingError(
-            f"Over the limit of {MOST_COLUMNS} columns. Export fewer, a sample a line."
+            f"Over the limit of {MAX_COLUMNS} columns. Export fewer, a sample a line."
         )
     kinds = _kinds(_tail([row for row in rows if any(row)]))
     first = next((i for i in range(len(rows)) if _is_data(rows[i], kinds)), None)
@@ -98,7 +99,7 @@ def _join_quoted(lines: list[str]) -> None:
     """Put a name with a line break in it on its last line. Blank lines keep the others' numbers."""
     for first, line in enumerate(lines):
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
-            for last in range(first + 1, min(first + MOST_NAME_LINES, len(lines))):
+            for last in range(first + 1, min(first + MAX_NAME_LINES, len(lines))):
                 if lines[last].count('"') % 2:
                     parts = [part.rstrip("\r\n") for part in lines[first : last + 1]]
                     lines[first : last + 1] = [""] * (last - first) + [" ".join(parts)]

@@ -30,7 +30,7 @@ from msfreq_ros.recordings.table.times import Times
 from msfreq_ros.recordings.text import Lines
 from msfreq_ros.recordings.time_unit import trend
 
-MOST_UNREADABLE = 0.05
+MAX_UNREADABLE = 0.05
 
 
 class TableFile:
@@ -111,7 +111,7 @@ class _Table:
         def read() -> Iterator[tuple[Batch, float]]:
             blocks = self._blocks(signal, mark, clock, recording)
             if clock and trend(np.array([clock.read(row) for row in self.columns.layout.rows])) < 0:
-                recording.note("The newest row comes first; read the table backwards.")
+                recording.note("The newest row comes first, so the table was read backwards.")
                 every = list(blocks)
                 for done, (t, y) in enumerate(reversed(every)):
                     yield plain_batch(t[::-1], y[::-1]), done / len(every)
@@ -157,7 +157,7 @@ class _Table:
         if not count:
             raise too_short(0)
         if self.rows.is_cut:
-            recording.note("The last line is cut off; left it out.")
+            recording.note("The last line is cut off, and was left out.")
         if skipped:
             recording.note(f"Skipped {skipped} rows without a readable time.")
 
@@ -204,7 +204,7 @@ def _check_readable(signal: Column, mark: str, rows: list[Row], y: Floats) -> No
     """The odd bad cell is rejected. Many could be every negative value, or every large one."""
     texts = (rows[i][signal.index].strip() for i in np.flatnonzero(np.isnan(y)))
     bad = [text for text in texts if re.search(r"\d", text) and text != signal.name]
-    if len(bad) > max(MOST_UNREADABLE * len(rows), 3):
+    if len(bad) > max(MAX_UNREADABLE * len(rows), 3):
         raise RecordingError(
             f"Cells of {label(signal)!r} such as {bad[0][:40]!r} are not numbers with "
             f"the decimal mark {mark!r}. Save plain numbers, or give --decimal."

@@ -13,9 +13,11 @@ from msfreq_ros.recordings.table.columns import Columns
 from msfreq_ros.recordings.table.layout import Column, Row
 from msfreq_ros.recordings.time_unit import words
 
-MOST_SERIES, MOST_SENSORS, GLANCE = 1000, 16, 200
+MAX_SERIES = 1000
+MAX_SENSORS = 16
+PREVIEW_ROWS = 200
 # Sensors that are read one after the other are stamped within this share of the mean step.
-SAME_TIME = 0.1
+SAME_TIME_SHARE = 0.1
 _SERIES_WORDS = re.compile(r"topic|series|signal|channel|sensor|variable|metric|measurement|field")
 _NUMBERED_WORDS = re.compile(r"id|channel|series|instance|i|imu")
 
@@ -33,7 +35,7 @@ class _Labels:
 
     def names_series(self, rows: int) -> bool:
         """A mode or a comment changes seldom, and never turns the clock back."""
-        if not 1 < len(self.names) <= min(MOST_SERIES, rows / 3):
+        if not 1 < len(self.names) <= min(MAX_SERIES, rows / 3):
             return False
         overlap, take_turns = 3 * self.overlaps > self.changes, self.changes > 0.9 * rows
         if self.column.kind != "number":
@@ -41,7 +43,7 @@ class _Labels:
                 overlap or take_turns or any(map(_SERIES_WORDS.fullmatch, words(self.column.name)))
             )
         if _is_named(self.column):  # sensors may each have stamps of their own
-            return overlap or (take_turns and len(self.names) <= MOST_SENSORS)
+            return overlap or (take_turns and len(self.names) <= MAX_SENSORS)
         # A coarse signal under a coarse clock overlaps too, but its values come again at one time.
         return overlap and take_turns and 10 * self.stalls < rows
 
@@ -74,7 +76,7 @@ def find_series(
     for row in rows if candidates else ():
         count, time = count + 1, time_of(row)
         first = time if math.isnan(first) else first
-        stands_still = time - before <= SAME_TIME * abs(time - first) / count
+        stands_still = time - before <= SAME_TIME_SHARE * abs(time - first) / count
         for labels in candidates:
             name = row[labels.column.index].strip()
             if name != labels.last and name and name != labels.column.name:
@@ -82,7 +84,7 @@ def find_series(
                 labels.overlaps += stands_still
                 labels.stalls += time <= labels.names.get(name, -math.inf)
                 labels.last = name
-                if name in labels.names or len(labels.names) <= MOST_SERIES:
+                if name in labels.names or len(labels.names) <= MAX_SERIES:
                     labels.names[name] = time
         before = time
     stacked = [labels for labels in candidates if labels.names_series(count)]
@@ -97,9 +99,9 @@ def _could_name(column: Column, table: Columns, wanted: str | None) -> bool:
     if column.kind != "number" or _is_named(column):
         return column.kind in ("text", "number")
     # A sensor's number, by any name: a few small whole numbers that change from row to row.
-    values = table.values(column)[:GLANCE]
+    values = table.values(column)[:PREVIEW_ROWS]
     changes = np.mean(np.diff(values) != 0)
-    return bool(np.isin(values, range(MOST_SENSORS)).all() and changes > (0 if wanted else 0.9))
+    return bool(np.isin(values, range(MAX_SENSORS)).all() and changes > (0 if wanted else 0.9))
 
 
 def _is_named(column: Column) -> bool:

@@ -25,9 +25,9 @@ from msfreq_ros.recordings.time_unit import named_unit, names_frequency, names_t
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
 _PACKET_WORDS = re.compile(r"packet\w*|frames?")
 # A column that is named as a time may step back a little, but rises over so many rows.
-STRIDE = 8
+RISE_ROWS = 8
 # A signal's clock has a time on this share of the signal's rows.
-FILLED = 0.95
+MIN_FILLED_SHARE = 0.95
 
 
 class _Stamp(NamedTuple):
@@ -50,7 +50,7 @@ class Times:
         seconds = [
             c for c in table.layout.columns if named_unit(c.name) == "s" or not (c.name or c.index)
         ]
-        candidates = dict.fromkeys(found + seconds * (not selection.time_column))
+        candidates = dict.fromkeys(found if selection.time_column else found + seconds)
         for column in () if selection.time_unit else candidates:
             if split := clocks.split_clock(column, table):
                 self.columns |= {column, split[0]}
@@ -110,7 +110,7 @@ class Times:
             "/" in topic[1:] and signal.name[:1] == "/" and not signal.name.startswith(topic)
         )
         return (
-            np.isfinite(values).mean() < FILLED,
+            np.isfinite(values).mean() < MIN_FILLED_SHARE,
             is_foreign,
             not stamp.joined,
             _unevenness(values),
@@ -144,8 +144,8 @@ def _is_time(column: Column) -> bool:
 
 
 def _runs(values: Floats) -> bool:
-    strided = values[np.isfinite(values)][::STRIDE]
-    return bool(trend(values) or (len(strided) > STRIDE and trend(strided)))
+    strided = values[np.isfinite(values)][::RISE_ROWS]
+    return bool(trend(values) or (len(strided) > RISE_ROWS and trend(strided)))
 
 
 def _is_counter(column: Column, values: Floats) -> bool:

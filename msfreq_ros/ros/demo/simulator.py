@@ -14,7 +14,8 @@ SAMPLE_RATE_HZ = 200
 STEP_S = 10.0
 FREQUENCIES_HZ = np.array([[5.0, 12.0], [6.5, 15.0]])
 AMPLITUDES = np.array([1.0, 0.5])
-OFFSET, NOISE = 9.81, 0.1
+OFFSET = 9.81
+NOISE_SIGMA = 0.1
 # Settings that suit this signal.
 SETTINGS = {"min_hz": 2.0, "max_hz": 40.0, "window_s": 2.0, "tones": 2}
 
@@ -31,7 +32,10 @@ def samples(
     for second in count():
         t = second + np.arange(SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ
         phase = phase[-1] % TAU + TAU * true_hz(t, step_s).cumsum(axis=0) / SAMPLE_RATE_HZ
-        yield start + t, OFFSET + np.sin(phase) @ AMPLITUDES + NOISE * rng.standard_normal(len(t))
+        yield (
+            start + t,
+            OFFSET + np.sin(phase) @ AMPLITUDES + NOISE_SIGMA * rng.standard_normal(len(t)),
+        )
 
 
 def _publish(stop: StopRequest) -> None:

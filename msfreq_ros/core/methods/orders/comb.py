@@ -9,17 +9,21 @@ from scipy.special import gammainccinv
 from msfreq_ros.core.numerics.arrays import Floats, local_maxima
 from msfreq_ros.core.numerics.window import APART_BINS, Window
 from msfreq_ros.core.stages.search.significance import CLEAR_LINE, FALSE_ALARM
-from msfreq_ros.core.stages.search.spectrum import SIDE
+from msfreq_ros.core.stages.search.spectrum import SIDE_BINS
 
 # Noise seldom stands this high over its floor, so an order counts for what it has beyond.
 NOISE_HEIGHT = 2.0
 # However strong a line is, it could be another machine's. So it counts up to this height, and
 # several faint orders outweigh it.
-MOST_HEIGHT = 8.0
-# The floor is the median of so many bins, and is this factor too low now and then.
-FLOOR_BINS, FLOOR_ERROR = 31, 1.7
-# The taper's main lobe reaches this many bins, and its side lobes are below this share of it.
-MAIN_LOBE, LEAKAGE = 2.0, 1e-3
+MAX_HEIGHT = 8.0
+# The noise floor is the median of this many bins.
+FLOOR_BINS = 31
+# Now and then that median is too low by this factor.
+FLOOR_ERROR_FACTOR = 1.7
+# The taper's main lobe reaches this far to each side.
+MAIN_LOBE_BINS = 2.0
+# The taper's side lobes are below this share of its main lobe.
+SIDE_LOBE_SHARE = 1e-3
 # A line that is no order is worth subtracting from this height on.
 HUM_HEIGHT = CLEAR_LINE / 3
 
@@ -33,29 +37,31 @@ class Comb:
         taper = np.cos(np.pi / 2 * window.x) ** 2
         values, step = window.transform(window.y * taper)
         self._hz, per_bin = np.arange(len(values)) * step / window.span, round(1 / step)
-        self._power = np.abs(values) ** 2 / taper.dot(taper) + window.least_energy * LEAKAGE
+        self._power = np.abs(values) ** 2 / taper.dot(taper) + window.least_energy * SIDE_LOBE_SHARE
         medians = median_filter(self._power[::per_bin], FLOOR_BINS, mode="reflect") / math.log(2)
-        least = window.least_energy / (2 * MOST_HEIGHT)  # the weakest tone that counts, in full
+        least = window.least_energy / (2 * MAX_HEIGHT)  # the weakest tone that counts, in full
         floor = np.repeat(medians, per_bin)[: len(values)]
         if longer:
-            floor = np.minimum(floor, FLOOR_ERROR * longer.floor(self._hz) / window.scale**2)
+            floor = np.minimum(floor, FLOOR_ERROR_FACTOR * longer.floor(self._hz) / window.scale**2)
         # Slow motion slopes down from 0 Hz, far above the median. A line has a dip below it.
         slope = np.minimum.accumulate(maximum_filter1d(self._power, per_bin + 1))
         self._floor = np.maximum(np.maximum(floor, slope), least)
-        nearby = maximum_filter1d(self._power, 2 * SIDE * per_bin)
-        self._heights = self._power / np.maximum(self._floor, LEAKAGE * nearby)
+        nearby = maximum_filter1d(self._power, 2 * SIDE_BINS * per_bin)
+        self._heights = self._power / np.maximum(self._floor, SIDE_LOBE_SHARE * nearby)
         # Scaled down, not clipped, a strong line keeps its shape and says where it is.
-        tops = maximum_filter1d(self._heights, round(2 * MAIN_LOBE * per_bin) + 1)
-        capped = self._heights * np.minimum(MOST_HEIGHT / tops, 1)
+        tops = maximum_filter1d(self._heights, round(2 * MAIN_LOBE_BINS * per_bin) + 1)
+        capped = self._heights * np.minimum(MAX_HEIGHT / tops, 1)
         self._evidence = np.logaddexp(0, capped - NOISE_HEIGHT)
         # Nearer to 0 Hz than this, a tone cannot be told from a trend.
-        self._evidence[: round(MAIN_LOBE * per_bin)] = 0
+        self._evidence[: round(MAIN_LOBE_BINS * per_bin)] = 0
 
     def evidence(self, rates: Floats) -> Floats:
         """Return each rate's log likelihood. An order above Nyquist takes no part."""
         each = np.interp(np.outer(self._orders, rates), self._hz, self._evidence, right=0)
         # Orders too close to be told apart could all be one line, so only the best counts.
-        resolved = rates * self.window.span * np.diff(self._orders, prepend=0).min() > MAIN_LOBE
+        resolved = (
+            rates * self.window.span * np.diff(self._orders, prepend=0).min() > MAIN_LOBE_BINS
+        )
         return np.where(resolved, each.sum(axis=0), each.max(axis=0))
 
     def heights(self, rate: float) -> Floats:
@@ -73,7 +79,8 @@ class Comb:
         trials = 2 * (high - low) * self._orders[len(heights) - 1] + 2 if searched else 1
         return bool(
             len(heights)
-            and heights.sum() > FLOOR_ERROR * gammainccinv(len(heights), FALSE_ALARM / trials)
+            and heights.sum()
+            > FLOOR_ERROR_FACTOR * gammainccinv(len(heights), FALSE_ALARM / trials)
         )
 
     def lone_line(self, rate: float) -> float | None:
@@ -86,9 +93,9 @@ class Comb:
         if self.is_above_noise(np.delete(heights, heights.argmax()), searched=False):
             return None
         low, high = np.multiply(self.window.band, self._orders[[0, -1]]) / self.window.span
-        reach = (self._hz >= low) & (self._hz <= high) & (self._heights > MOST_HEIGHT)
+        reach = (self._hz >= low) & (self._hz <= high) & (self._heights > MAX_HEIGHT)
         strongest = self._hz[(self._power * reach).argmax()]
-        return None if abs(strongest - hz) * self.window.span < MAIN_LOBE else hz
+        return None if abs(strongest - hz) * self.window.span < MAIN_LOBE_BINS else hz
 
     def lines(self, apart_from: Floats, most: int) -> Floats:
         """Return the strongest clear lines that are no neighbours of these frequencies."""

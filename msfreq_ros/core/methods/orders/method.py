@@ -13,7 +13,7 @@ from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import Window
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.forecast import Forecaster
@@ -21,17 +21,17 @@ from msfreq_ros.core.stages.records import Carried
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
 from msfreq_ros.core.stages.search.significance import CLEAR_LINE
-from msfreq_ros.core.stages.tracking.follower import GAP, Grid
+from msfreq_ros.core.stages.tracking.follower import GAP_REASON, Grid
 
 # So many steady tones that are no orders are kept out of the shaft's way.
-MOST_HUMS = 4
-# A hum is let go below this height over the floor.
-FADED = CLEAR_LINE / 10
-# A shaft that speeds up smears the whole window, so its newest half and quarter are heard too.
-SHARES = 2, 4
+MAX_HUMS = 4
+# A hum is no longer subtracted once it is below this height over the noise floor.
+MIN_HUM_HEIGHT = CLEAR_LINE / 10
+# A shaft that speeds up smears the whole window, so its newest half and quarter are searched too.
+WINDOW_DIVISORS = 2, 4
 # No other rate can beat a shaft that leaves over less than this share of its own power. Its rivals
 # are weighed once a window, and those of any other shaft at every tick.
-UNRIVALLED = 0.05
+UNRIVALLED_RESIDUAL_SHARE = 0.05
 NOT_FOLLOWED = (
     "The orders show, but the shaft changes too fast for how weak they are. "
     "Name more orders, or measure nearer to the shaft."
@@ -61,10 +61,10 @@ class OrdersMethod:
 
     def tick(self, now: float, time: float) -> Tick:
         if self._shaft and not self._shaft.follow(self._conditioner.samples(now)):
-            self._let_go(GAP)
+            self._let_go(GAP_REASON)
         offset, verdicts = self._verify(now)
         shaft = self._shaft
-        if not shaft or now >= self._review_at or shaft.unexplained > UNRIVALLED:
+        if not shaft or now >= self._review_at or shaft.unexplained > UNRIVALLED_RESIDUAL_SHARE:
             combs = self._combs(now)
             self._rates.weigh(combs, now)
             if not (shaft and self._rates.still_leads(shaft.hz)):
@@ -118,11 +118,13 @@ class OrdersMethod:
     def _combs(self, now: float) -> list[Comb]:
         samples = self._conditioner.samples(now, self._start)
         whole, size = self._comb(samples, now), samples.shape[1]
-        newer = (self._comb(samples[:, size - size // share :], now, whole) for share in SHARES)
+        newer = (
+            self._comb(samples[:, size - size // share :], now, whole) for share in WINDOW_DIVISORS
+        )
         return [comb for comb in (whole, *newer) if comb]
 
     def _comb(self, samples: Floats, now: float, longer: Comb | None = None) -> Comb | None:
-        if samples.shape[1] < FEWEST_SAMPLES:
+        if samples.shape[1] < MIN_SAMPLES:
             return None
         window = Window(samples, now, self._settings)
         return Comb(window, self._orders, longer) if window.usable else None
@@ -134,7 +136,7 @@ class OrdersMethod:
             return None
         hz, comb = choice
         self._obstacle, self._review_at = NOT_FOLLOWED, now + comb.window.span
-        hums_hz = comb.lines(hz * self._orders, MOST_HUMS)
+        hums_hz = comb.lines(hz * self._orders, MAX_HUMS)
         shaft = Shaft(self._grid, comb.window, self._orders, hz, hums_hz)
         shaft.floors = comb.floor(hz * self._orders)
         return shaft if len(shaft.times) and shaft.follow(self._conditioner.samples(now)) else None
@@ -147,8 +149,8 @@ class OrdersMethod:
         if left:
             shaft.floors = left.floor(shaft.hz * self._orders)
             heights = shaft.hum_amplitudes**2 * left.window.size / 4
-            kept = heights > FADED * left.floor(shaft.hums_hz)
+            kept = heights > MIN_HUM_HEIGHT * left.floor(shaft.hums_hz)
             known_hz = np.concatenate((shaft.hz * self._orders, shaft.hums_hz[kept]))
-            new_hz = left.lines(known_hz, MOST_HUMS - int(kept.sum()))
+            new_hz = left.lines(known_hz, MAX_HUMS - int(kept.sum()))
             if len(new_hz) or len(kept):
                 shaft.set_hums(kept, new_hz)

@@ -13,15 +13,18 @@ from msfreq_ros.core.settings import Settings
 
 # The rates are so close that the highest order moves by a third of a bin from one to the next.
 POINTS_PER_BIN = 3
-# Evidence fades in this many windows, and the rate may change by this share in one.
-MEMORY, SLEW = 0.3, 0.2
-# After this many windows nothing is left of it.
-FORGOTTEN = 10
+# The evidence for a rate fades over this many windows.
+MEMORY_WINDOWS = 0.3
+# The shaft's rate may change by this share in one window.
+MAX_CHANGE_PER_WINDOW = 0.2
+# After this many windows, nothing is left of the evidence.
+FORGOTTEN_WINDOWS = 10
 # Rates within this share of each other are one, as a window of a moving shaft shows it.
-SAME_RATE = 0.04
-# A rate is chosen if it leads all others by this much, and kept while it leads by that. A clear
-# order gives 6.
-CHOSEN, KEPT = 2.4, 0.8
+SAME_RATE_TOLERANCE = 0.04
+# A rate is chosen if its evidence leads all others by this much. One clear order gives 6.
+LEAD_TO_CHOOSE = 2.4
+# A chosen rate is kept while it leads by this much.
+LEAD_TO_KEEP = 0.8
 
 
 class Choice(NamedTuple):
@@ -37,7 +40,7 @@ class Rates:
     def __init__(self, settings: Settings, nyquist_hz: float) -> None:
         self._settings = settings
         top_bins = min(settings.top_hz, nyquist_hz) * settings.window
-        self._step = min(1 / (POINTS_PER_BIN * top_bins), SAME_RATE / POINTS_PER_BIN)
+        self._step = min(1 / (POINTS_PER_BIN * top_bins), SAME_RATE_TOLERANCE / POINTS_PER_BIN)
         count = math.ceil(math.log(settings.max_hz / settings.min_hz) / self._step) + 1
         self._hz = np.geomspace(settings.min_hz, settings.max_hz, count)
         self.forget()
@@ -49,21 +52,28 @@ class Rates:
     def weigh(self, combs: Sequence[Comb], now: float) -> None:
         """Take in the spectra of the newest stretches, long and short."""
         self._combs = {comb: comb.evidence(self._hz) for comb in combs}
-        windows, self._time = min((now - self._time) / self._settings.window, FORGOTTEN), now
-        moved = maximum_filter1d(self._evidence, 2 * round(SLEW * windows / self._step) + 1)
-        kept = math.exp(-windows / MEMORY)
+        windows, self._time = (
+            min((now - self._time) / self._settings.window, FORGOTTEN_WINDOWS),
+            now,
+        )
+        moved = maximum_filter1d(
+            self._evidence, 2 * round(MAX_CHANGE_PER_WINDOW * windows / self._step) + 1
+        )
+        kept = math.exp(-windows / MEMORY_WINDOWS)
         self._evidence = kept * moved + (1 - kept) * sum(self._combs.values()) / max(len(combs), 1)
 
     def still_leads(self, hz: float) -> bool:
         """Whether this rate is better supported than any that is clearly another."""
         distances = np.abs(self._hz / hz - 1)
-        own = self._evidence[distances < SAME_RATE].max(initial=0)
-        return bool(own > self._evidence[distances > 2 * SAME_RATE].max(initial=0) + KEPT)
+        own = self._evidence[distances < SAME_RATE_TOLERANCE].max(initial=0)
+        return bool(
+            own > self._evidence[distances > 2 * SAME_RATE_TOLERANCE].max(initial=0) + LEAD_TO_KEEP
+        )
 
     def choose(self) -> Choice | str:
         """Return the shaft's rate, or else say what stands in the way and what would help."""
         # Rates within the margin of the best are one with it, as long as no dip parts them.
-        plausible = self._evidence > self._evidence.max() - CHOSEN
+        plausible = self._evidence > self._evidence.max() - LEAD_TO_CHOOSE
         groups, _ = label(plausible)
         near = groups == groups[self._evidence.argmax()]
         choices = [
@@ -98,7 +108,7 @@ class Rates:
         """
         orders = np.array(self._settings.orders)
         ratios = np.divide.outer(orders, orders)
-        others_hz = hz * ratios[np.abs(ratios - 1) > 2 * SAME_RATE]
+        others_hz = hz * ratios[np.abs(ratios - 1) > 2 * SAME_RATE_TOLERANCE]
         in_band = (others_hz >= self._hz[0]) & (others_hz <= self._hz[-1])
         marked = np.zeros(len(self._hz), bool)
         marked[np.searchsorted(self._hz, others_hz[in_band])] = True

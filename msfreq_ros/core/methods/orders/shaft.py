@@ -14,27 +14,27 @@ from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.methods.orders.amplitudes import fit_amplitudes, polished_rate
 from msfreq_ros.core.numerics.arrays import LARGEST_EXPONENT, TAU, Bools, Floats
 from msfreq_ros.core.numerics.window import Window
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.core.stages.records import Candidate, Track
 from msfreq_ros.core.stages.tracking.bank import Bank
-from msfreq_ros.core.stages.tracking.follower import LINEAR, Follower, Grid, sine_phase
-from msfreq_ros.core.stages.tracking.gains import RATE, SPAN, STATES, VALUE
+from msfreq_ros.core.stages.tracking.follower import MAX_PHASE_VARIANCE, Follower, Grid, sine_phase
+from msfreq_ros.core.stages.tracking.gains import RATE, SPAN_TIME_CONSTANTS, STATES, VALUE
 from msfreq_ros.core.stages.tracking.measurement import Stretch
 
 # The complex columns: the trend, the shaft's path, and from there on the carriers' amplitudes.
 TREND, PATH, FIRST_CARRIER = range(3)
 # The bank sees a column as two channels. These are the path's.
 LEVEL, PHASE = 2 * PATH, 2 * PATH + 1
-# While an order passes a hum, its amplitude is held and it has this much say in the phase.
-CROSSING_SAY = 0.05
-# Clutter rises by no more from one tick to the next, or the shaft's own failure would excuse it.
-CLUTTER_RISE = 4.0
-# What has no need to be quick keeps this many radians of distance.
-WIDE_CLEARANCE = 12.0
+# While an order passes a hum, its amplitude is held and it has this weight in the shaft's phase.
+CROSSING_WEIGHT = 0.05
+# The clutter rises by at most this factor a tick, or a failing track would excuse its own errors.
+MAX_CLUTTER_RISE = 4.0
+# Filters that need not be quick keep this many radians of distance from their neighbours.
+WIDE_CLEARANCE_RAD = 12.0
 # From an abrupt change on, the errors have this many times their median power.
-UPSET = 10.0
+CHANGE_POWER_RATIO = 10.0
 # An order can be seen up to this share of the sample rate.
-VISIBLE = 0.49
+MAX_SHARE_OF_RATE = 0.49
 
 
 class Shaft(Follower):
@@ -49,7 +49,7 @@ class Shaft(Follower):
         self._order_columns = slice(FIRST_CARRIER, first_hum)
         self._order_channels = slice(2 * FIRST_CARRIER, 2 * first_hum)
         self._hum_columns = slice(first_hum, None)
-        self._seen = hz * orders * grid.period < VISIBLE
+        self._seen = hz * orders * grid.period < MAX_SHARE_OF_RATE
         self._clear_of_hums, self._track = np.ones(len(orders)), Track(1.0)
         self._t = window.t  # the times that the carriers are for
         self._limits_expire, self._clutter = 0.0, window.scale**2
@@ -98,8 +98,8 @@ class Shaft(Follower):
     def change_time(self) -> float:
         """When its predictions began to miss by far; minus infinity if they never did."""
         squares = np.nan_to_num(self.rest * self.rest, nan=np.inf)
-        onset = (squares - UPSET * np.median(squares)).cumsum().argmin()
-        return float(self.times[onset]) if onset < len(squares) - FEWEST_SAMPLES else -math.inf
+        onset = (squares - CHANGE_POWER_RATIO * np.median(squares)).cumsum().argmin()
+        return float(self.times[onset]) if onset < len(squares) - MIN_SAMPLES else -math.inf
 
     def follow(self, samples: Floats) -> bool:
         """Take the window's new samples, in whole blocks. Return False after too long a gap."""
@@ -113,7 +113,7 @@ class Shaft(Follower):
             return False
         self.forget_before(oldest)
         colour = float(self._bank.channels.colour[LEVEL])
-        self._clutter = min(colour * self.power * self.scale**2, CLUTTER_RISE * self._clutter)
+        self._clutter = min(colour * self.power * self.scale**2, MAX_CLUTTER_RISE * self._clutter)
         return True
 
     def newest(self, now: float) -> tuple[float, Candidate]:
@@ -188,7 +188,7 @@ class Shaft(Follower):
 
     def _mismatch(self) -> float:
         """The share by which noise in the amplitudes adds to the phase's error."""
-        variances = SPAN * self._bank.channels.noise * self._bank.speeds
+        variances = SPAN_TIME_CONSTANTS * self._bank.channels.noise * self._bank.speeds
         squares, of_real_parts = self._orders**2, variances[self._order_channels][::2]
         power = squares.dot(np.abs(self._amplitudes) ** 2) + 1e-30
         return float(min(2 * squares.dot(of_real_parts) / power, 1))
@@ -205,7 +205,7 @@ class Shaft(Follower):
         carriers, gains = self._carriers(paths[:, PATH]), np.empty_like(paths)
         waves = paths[:, FIRST_CARRIER:] * carriers
         waves[:, :count] *= self._seen
-        says = np.maximum(self._clear_of_hums, CROSSING_SAY) * self._seen
+        says = np.maximum(self._clear_of_hums, CROSSING_WEIGHT) * self._seen
         unit_power = np.exp(2 * self._bank.state[VALUE, LEVEL]) / 2
         powers = says * np.abs(amplitudes) ** 2 * unit_power + 1e-30
         level = waves[:, :count].real.dot(says / np.add.reduce(powers))
@@ -223,7 +223,7 @@ class Shaft(Follower):
         """Keep each filter from following a neighbour, 0 Hz, or the noise."""
         grid, orders, noise = self._grid, self._orders, self._bank.channels.noise
         hz, spacing = self.hz * orders, abs(self.hz) * np.diff(orders, prepend=0).min()
-        self._seen = hz * grid.period < VISIBLE
+        self._seen = hz * grid.period < MAX_SHARE_OF_RATE
         to_hums = np.abs(hz[:, None] - self.hums_hz).min(axis=1, initial=np.inf).tolist()
         slowest = grid.gains.longest
         self._clear_of_hums = np.array([grid.clear_of(gap) < slowest for gap in to_hums], float)
@@ -231,10 +231,10 @@ class Shaft(Follower):
         order_phase_noise = noise[PHASE] * weights.dot(orders**2) / weights.sum()
 
         shortest = np.full(len(noise), math.inf)
-        shortest[TREND] = grid.clear_of(min((hz[0], *self.hums_hz)), WIDE_CLEARANCE)
-        shortest[LEVEL] = max(grid.clear_of(spacing), 2 * noise[LEVEL] / LINEAR)
-        shortest[PHASE] = max(grid.clear_of(spacing), order_phase_noise / LINEAR)
-        of_orders = [grid.clear_of(min(gap, spacing), WIDE_CLEARANCE) for gap in to_hums]
+        shortest[TREND] = grid.clear_of(min((hz[0], *self.hums_hz)), WIDE_CLEARANCE_RAD)
+        shortest[LEVEL] = max(grid.clear_of(spacing), 2 * noise[LEVEL] / MAX_PHASE_VARIANCE)
+        shortest[PHASE] = max(grid.clear_of(spacing), order_phase_noise / MAX_PHASE_VARIANCE)
+        of_orders = [grid.clear_of(min(gap, spacing), WIDE_CLEARANCE_RAD) for gap in to_hums]
         shortest[self._order_channels] = np.repeat(of_orders, 2)
         self._bank.limit(shortest)
         self._limits_expire = self._block + slowest

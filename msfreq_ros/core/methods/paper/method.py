@@ -24,9 +24,10 @@ from msfreq_ros.core.stages.search import significance
 from msfreq_ros.core.stages.search.fit import refine, steady_tones
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES
 
-# To lock, each frequency lies this near to the least-squares one: in bins, and as a share of it.
+# To lock, each frequency must lie within this many bins of the least-squares one.
 AGREEMENT_BINS = 0.25
-AGREEMENT = 0.02
+# It must also lie within this share of that frequency.
+AGREEMENT_SHARE = 0.02
 CHECKING_STEPS = 3
 
 
@@ -107,7 +108,7 @@ class PaperMethod:
         candidates = []
         for n, optimum in enumerate(best.newest()[1]):
             sigma = math.hypot(hz[n] - optimum.frequency_hz, optimum.sigma_hz)
-            agrees = sigma < min(AGREEMENT_BINS / window.span, AGREEMENT * hz[n])
+            agrees = sigma < min(AGREEMENT_BINS / window.span, AGREEMENT_SHARE * hz[n])
             tone = Tone(hz[n], sigma, measured[n].amplitude, measured[n].phase)
             confirmed = excited and agrees and supports[n] >= 1
             candidates.append(Candidate(tone, tone.amplitude, floors[n], tentative=not confirmed))

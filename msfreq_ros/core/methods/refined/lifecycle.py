@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from msfreq_ros.core.journal import Journal
 from msfreq_ros.core.stages.records import Decomposition, Line, Track
-from msfreq_ros.core.stages.reporting.verification import MOST_DAMPING, Outcome, Verdict
+from msfreq_ros.core.stages.reporting.verification import MAX_DAMPING, Outcome, Verdict
 from msfreq_ros.core.stages.search.finder import LineFinder
 from msfreq_ros.core.stages.search.schedule import Schedule
-from msfreq_ros.core.stages.tracking.follower import GAP
+from msfreq_ros.core.stages.tracking.follower import GAP_REASON
 from msfreq_ros.core.stages.tracking.tracker import Tracker
 
 
@@ -32,7 +32,7 @@ class Lifecycle:
             self._journal.note(f"A track {outcome} at {line.tone.frequency_hz:.5g} Hz.")
 
     def end_at_gap(self, gap: float) -> None:
-        self._end(dict.fromkeys(self._tracker.tracks, GAP), gap)
+        self._end(dict.fromkeys(self._tracker.tracks, GAP_REASON), gap)
 
     def end_failed(self, verdicts: Sequence[Verdict], now: float) -> None:
         """End the tracks that were not borne out, and search from when they began to fail."""
@@ -44,12 +44,17 @@ class Lifecycle:
         if failed:
             # A tone that leaps up still explains the samples, yet it changed in its last cycle.
             tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
-            leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MOST_DAMPING]
+            leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
             self._end(failed, max([self._tracker.change_time(failed), *leaps]))
 
     def end_unfit(self) -> None:
-        surplus = dict.fromkeys(self._tracker.surplus(), "it is the weakest of too many")
-        self._end(surplus | dict.fromkeys(self._tracker.beating(), "it beats, as two tones do"))
+        surplus = dict.fromkeys(
+            self._tracker.surplus(), "there are too many tracks, and this is the weakest"
+        )
+        self._end(
+            surplus
+            | dict.fromkeys(self._tracker.beating(), "its amplitude beats, so it may be two tones")
+        )
 
     def end_crowded(self, tracks: Sequence[Track]) -> None:
         self._end(dict.fromkeys(tracks, "a line has appeared right beside it"))

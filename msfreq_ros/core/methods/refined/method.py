@@ -20,11 +20,11 @@ from msfreq_ros.core.stages.forecast import Forecaster
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
-from msfreq_ros.core.stages.search.budget import MOST_FITS, Budget
+from msfreq_ros.core.stages.search.budget import MAX_FITS, Budget
 from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, narrowing_s, quick_fit
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
 from msfreq_ros.core.stages.search.schedule import Schedule
-from msfreq_ros.core.stages.tracking.gains import SPAN
+from msfreq_ros.core.stages.tracking.gains import SPAN_TIME_CONSTANTS
 from msfreq_ros.core.stages.tracking.tracker import Tracker
 
 
@@ -79,7 +79,7 @@ class RefinedMethod:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""
         verdicts = self._verify(self._fitted, now)
         fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.BORNE_OUT]
-        memory_s = self._settings.window / SPAN
+        memory_s = self._settings.window / SPAN_TIME_CONSTANTS
         return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
 
     @property
@@ -112,7 +112,7 @@ class RefinedMethod:
         If the budget runs out first, the search stays due for the next tick.
         """
         budget = Budget()
-        for _ in range(MOST_FITS):
+        for _ in range(MAX_FITS):
             residual = self._tracker.residual(self._conditioner.samples(now))
             fit = self._fit(residual, now, budget)
             if fit is None:

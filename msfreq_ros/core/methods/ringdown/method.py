@@ -15,7 +15,7 @@ from msfreq_ros.core.methods.ringdown.mode import Mode
 from msfreq_ros.core.methods.ringdown.seeds import PIECE_POINTS
 from msfreq_ros.core.methods.ringdown.structure import Structure
 from msfreq_ros.core.numerics.arrays import TAU, Floats
-from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
+from msfreq_ros.core.settings import MAX_COUNTED_TONES, Settings
 from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.forecast import Forecaster
@@ -51,7 +51,7 @@ class RingdownMethod:
         for found in stretches:
             self._structure.hear(found.delayed(time - now))
         decays = self._structure.take_decays() if stretches else []
-        modes = self._structure.modes[: self._settings.tones or MOST_COUNTED_TONES]
+        modes = self._structure.modes[: self._settings.tones or MAX_COUNTED_TONES]
         held = [mode for mode in modes if not mode.contradicted_by]
         self._set_status(modes, held, now)
         offset, tones = self._ringing(held, t, y, now)

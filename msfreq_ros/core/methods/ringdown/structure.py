@@ -12,7 +12,7 @@ from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.methods.ringdown.evidence import Sighting
 from msfreq_ros.core.methods.ringdown.finder import Measurement
 from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE, Mode
-from msfreq_ros.core.settings import MOST_TONES
+from msfreq_ros.core.settings import MAX_TONES
 from msfreq_ros.core.stages.reporting.strongest import strongest_id
 
 CONTRADICTIONS = 2
@@ -125,7 +125,7 @@ class Structure:
             and (not mode.doubt or max(mode.sightings) in self._recent)
         ]
         self._modes.sort(key=lambda mode: (bool(mode.doubt), -max(mode.sightings)))
-        del self._modes[2 * MOST_TONES :]
+        del self._modes[2 * MAX_TONES :]
 
 
 def _is_rival(mode: Mode, missing: Mode) -> bool:

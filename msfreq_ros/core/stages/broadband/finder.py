@@ -2,24 +2,24 @@
 
 from collections.abc import Sequence
 
-from msfreq_ros.core.numerics.series import ENOUGH
+from msfreq_ros.core.numerics.series import MIN_WINDOW_SHARE
 from msfreq_ros.core.numerics.window import APART_BINS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.peaks import Wanted, find_peaks
 from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, Line, Skirt
 
 # Of a peak and the tones on it, one with less than this share of the other's power is negligible.
-NEGLIGIBLE = 0.1
+NEGLIGIBLE_POWER_SHARE = 0.1
 # A peak is remembered for this many windows.
-MEMORY = 2
+MEMORY_WINDOWS = 2
 # Below this share of the strongest tone's amplitude, a peak is what the tones' models leave over,
 # unless it is needed to make up the number asked for.
-FAINT = 0.03
+MIN_AMPLITUDE_SHARE = 0.03
 
 
 class PeakFinder:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._memory_s = settings, MEMORY * settings.window
+        self._settings, self._memory_s = settings, MEMORY_WINDOWS * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
         self._latest_hz: list[float] = []
 
@@ -33,7 +33,7 @@ class PeakFinder:
         """Return the band's peaks in the residual and the chance lines, but for `tones`' skirts."""
         settings = self._settings
         # Before a swell can show, the chop on it would pass for the peak of the integral.
-        if settings.integrate and found.window.span < ENOUGH * settings.window:
+        if settings.integrate and found.window.span < MIN_WINDOW_SHARE * settings.window:
             return []
         values = found.residual_with(chance_lines)
         # The trend has emptied the lowest bins, which must not count as a valley.
@@ -42,12 +42,16 @@ class PeakFinder:
         strengths = [
             tone.strength * settings.gain(tone.hz) for tone in tones if settings.in_band(tone.hz)
         ]
-        faint = FAINT * max(strengths, default=0) if len(strengths) >= settings.tones else 0
+        faint = (
+            MIN_AMPLITUDE_SHARE * max(strengths, default=0)
+            if len(strengths) >= settings.tones
+            else 0
+        )
         return [
             peak
             for peak in find_peaks(found.window, values, lowest, wanted)
             if peak.tone.amplitude * settings.gain(peak.tone.frequency_hz) > faint
-            and _power_on_top(peak, tones) < 1 / NEGLIGIBLE
+            and _power_on_top(peak, tones) < 1 / NEGLIGIBLE_POWER_SHARE
         ]
 
     def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
@@ -65,7 +69,7 @@ def peak_candidates(peaks: Sequence[BroadPeak], tones: Sequence[Skirt]) -> list[
     return [
         Candidate(peak.tone, peak.tone.amplitude, peak.noise, True, peak.cycles < APART_BINS)
         for peak in peaks
-        if _power_on_top(peak, tones) < NEGLIGIBLE
+        if _power_on_top(peak, tones) < NEGLIGIBLE_POWER_SHARE
     ]
 
 

@@ -17,33 +17,41 @@ from msfreq_ros.core.stages.integration.floor import find_trough
 from msfreq_ros.core.stages.records import BroadPeak
 
 # The taper fades the older half out, and this share of new samples in, which steadies the peak.
-TAPERED = 0.2
-# The chance that noise lifts a peak so far above the ground on its clearer side, and on the other.
-CLEARER_CHANCE, OTHER_CHANCE = 1e-7, 3e-3
-# Low-passed noise is a plateau: all of it is clear of the ground above, and some top of it is clear
-# of some valley below. A ship's roll has as few bins below it, so it must differ in shape: it falls
-# by this factor within an octave, and is prominent over the mean between these shares of it.
-STEEP_FALL, FOOT = 10.0, (0.2, 0.65)
+NEWEST_TAPER_SHARE = 0.2
+# The false-alarm rate of a peak's height over the noise floor on its clearer side.
+CLEARER_CHANCE = 1e-7
+# The false-alarm rate on its other side.
+OTHER_CHANCE = 3e-3
+# Low-passed noise is a plateau, whose ripples pass both tests. A real peak near 0 Hz, such as a
+# ship's roll, is told from it by falling by this factor within an octave.
+MIN_OCTAVE_FALL = 10.0
+# Such a peak must also be prominent over the mean between these shares of its frequency.
+FOOT_RANGE = (0.2, 0.65)
 # Swell and wind waves have only a dip between them. Where the user expects a further peak, a dip
 # that noise makes with this chance will do on one side.
 DIP_CHANCE = 0.25
-# Between these multiples of its frequency, the level has fallen by a factor that a new sea needs,
-# or one that is held.
-OCTAVE_UP, NEW_FALL, HELD_FALL = (1.6, 2.6), 6.0, 4.0
-# A sea's top moves by less than this factor from tick to tick. Another sea takes its place only
-# with a top so many times as high.
-SAME_SEA, TAKEOVER = 1.25, 2.0
+# A second sea is told from a flat tail by the level between these multiples of its frequency.
+OCTAVE_UP_RANGE = (1.6, 2.6)
+# The level must have fallen there by this factor.
+MIN_NEW_SEA_FALL = 6.0
+# For a sea that was reported at the last tick, this factor is enough.
+MIN_HELD_SEA_FALL = 4.0
+# A sea's peak moves by less than this factor from tick to tick.
+SAME_SEA_RATIO = 1.25
+# Another sea takes its place only with a peak this many times as high.
+TAKEOVER_RATIO = 2.0
 # The width is weighted by this power of the plain and the smoothed spectrum, and the centre by
 # twice that: steadier than the highest point, and nearer to it than the centroid.
-SHARPENING = 1.5
+WEIGHT_EXPONENT = 1.5
 # The weights stay within these cells of the top, so that a shoulder neither drags nor widens it.
-NEAR = 3 * CELLS_PER_SIGMA
+WEIGHTED_CELLS = 3 * CELLS_PER_SIGMA
 # The window's centre of weight is old. This newest share of it tells how far the peak has moved.
-RECENT = 0.4
+RECENT_SHARE = 0.4
 # The movement counts toward sigma up to this many widths. More comes from a lull.
-MOST_WIDTHS = 2
-# The envelope is drawn from a transform of at least this size, where the taper is above this.
-FEWEST_POINTS, LEAST_TAPER = 64, 0.25
+MAX_WIDTHS = 2
+MIN_ENVELOPE_POINTS = 64
+# The envelope is read only where the taper is above this.
+MIN_TAPER = 0.25
 # A peak's top extends this many widths from its centre.
 TOP_WIDTHS = 3
 
@@ -90,7 +98,7 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
         cycles, moved, shape = _history(spectrum[points], step, centre)
         tone = Tone(
             centre / window.span,
-            min(max(width, abs(moved)), MOST_WIDTHS * width) / window.span,
+            min(max(width, abs(moved)), MAX_WIDTHS * width) / window.span,
             amplitude,
             _newest_phase(window, values, centre),
             damping=_half_width(untapered[points], step, width) / centre,
@@ -103,7 +111,10 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
 
 
 def _taper(x: Floats) -> Floats:
-    return np.sin(np.pi / 2 * np.minimum(np.minimum(1 + x, (1 - x) / (2 * TAPERED)), 1)) ** 2
+    return (
+        np.sin(np.pi / 2 * np.minimum(np.minimum(1 + x, (1 - x) / (2 * NEWEST_TAPER_SHARE)), 1))
+        ** 2
+    )
 
 
 def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -> list[int]:
@@ -125,17 +136,21 @@ def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -
 
 
 def _is_no_plateau(cells: Cells, top: int) -> bool:
-    foot = cells.mean_between(*np.multiply(FOOT, cells.bins[top]))
-    return cells.fall_in_octave(top) > STEEP_FALL and cells.level[top] > PROMINENCE * foot
+    foot = cells.mean_between(*np.multiply(FOOT_RANGE, cells.bins[top]))
+    return cells.fall_in_octave(top) > MIN_OCTAVE_FALL and cells.level[top] > PROMINENCE * foot
 
 
 def _is_further_sea(cells: Cells, top: int, found: list[int], held: Floats) -> bool:
     """One sea's acceleration has a flat tail with dips in it. Above a true sea, the level falls."""
     last = max(top, *found)
-    fall = cells.level[last] / cells.mean_between(*np.multiply(OCTAVE_UP, cells.bins[last]))
+    fall = cells.level[last] / cells.mean_between(*np.multiply(OCTAVE_UP_RANGE, cells.bins[last]))
     if _is_near(cells.bins[top], held) and not _is_near(cells.bins[top], cells.bins[found], 2):
-        return bool(fall > HELD_FALL)  # any dip will do for a sea that was there at the last tick
-    return fall > NEW_FALL and all(cells.chance_over_dip(top, x) < DIP_CHANCE for x in found)
+        return bool(
+            fall > MIN_HELD_SEA_FALL
+        )  # a sea that was there at the last tick needs only some dip
+    return fall > MIN_NEW_SEA_FALL and all(
+        cells.chance_over_dip(top, x) < DIP_CHANCE for x in found
+    )
 
 
 def _held_top(cells: Cells, part: slice, top: int, held: Floats) -> tuple[slice, int]:
@@ -146,21 +161,21 @@ def _held_top(cells: Cells, part: slice, top: int, held: Floats) -> tuple[slice,
     for other in others[np.argsort(-cells.level[others])].tolist():
         is_apart = not _is_near(cells.bins[other], cells.bins[[top]], 2)
         is_held = is_apart and _is_near(cells.bins[other], held)
-        if is_held and TAKEOVER * cells.level[other] > cells.level[top]:
+        if is_held and TAKEOVER_RATIO * cells.level[other] > cells.level[top]:
             dip = cells.lowest_between(*sorted((top, other)))
             return (slice(dip, part.stop) if other > top else slice(part.start, dip + 1)), other
     return part, top
 
 
 def _is_near(bins: float, others: Floats, widths: float = 1) -> bool:
-    return bool((np.abs(np.log(others / bins)) < widths * math.log(SAME_SEA)).any())
+    return bool((np.abs(np.log(others / bins)) < widths * math.log(SAME_SEA_RATIO)).any())
 
 
 def _centre_and_width(cells: Cells, part: slice, top: int) -> tuple[float, float]:
     """The smoothed spectrum is steady, and the plain one sharp, so both weigh in."""
     bins, level = cells.bins[part], cells.level
-    sharpened = (level[part] * cells.power[part] / level[top] ** 2) ** SHARPENING
-    near = np.exp(-0.5 * ((np.arange(part.start, part.stop) - top) / NEAR) ** 2)
+    sharpened = (level[part] * cells.power[part] / level[top] ** 2) ** WEIGHT_EXPONENT
+    near = np.exp(-0.5 * ((np.arange(part.start, part.stop) - top) / WEIGHTED_CELLS) ** 2)
     weights = sharpened * near * cells.widths[part]
     centre = float((weights * sharpened) @ bins / (weights @ sharpened))
     return centre, math.sqrt(weights @ (bins - centre) ** 2 / weights.sum())
@@ -171,16 +186,16 @@ def _history(spectrum: Floats, step: float, centre: float) -> tuple[float, float
 
     Its part of the spectrum, transformed back, is its complex envelope over the window.
     """
-    size = next_fast_len(max(2 * len(spectrum), FEWEST_POINTS))
+    size = next_fast_len(max(2 * len(spectrum), MIN_ENVELOPE_POINTS))
     envelope = ifft(spectrum, size)[: math.ceil(size * step) + 1]
     power = np.abs(envelope / (np.abs(envelope).max() + 1e-300)) ** 2 + 1e-30
     cycles = centre * power.sum() ** 2 / (power @ power) / len(power)
     turns = envelope[1:] * envelope[:-1].conj()
-    lately = turns[round((1 - RECENT) * len(turns)) :]
+    lately = turns[round((1 - RECENT_SHARE) * len(turns)) :]
     moved = np.angle(lately.sum() * turns.sum().conj()) / TAU * size * step
     taper = _taper(np.linspace(-1, 1, len(power)))[1:]
     path = np.log(np.sqrt(power[1:]) / taper) + 1j * np.angle(turns).cumsum()
-    return float(cycles), float(moved), Shape.of(path[taper > LEAST_TAPER])
+    return float(cycles), float(moved), Shape.of(path[taper > MIN_TAPER])
 
 
 def _newest_phase(window: Window, values: Floats, centre: float) -> float:

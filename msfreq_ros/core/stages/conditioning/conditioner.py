@@ -11,9 +11,9 @@ from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.spikes import SpikeFilter, hidden_spikes
 from msfreq_ros.core.stages.conditioning.stuck import StuckFilter
 
-# With four samples a cycle the filter's delay is under two cycles of the highest tone. With 400 to
-# a window, it is under 2 % of the window.
+# With this many samples a cycle, the filter's delay is under two cycles of the highest tone.
 SAMPLES_PER_CYCLE = 4
+# With this many samples a window, that delay is under 2 % of the window.
 SAMPLES_PER_WINDOW = 400
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
-from msfreq_ros.core.settings import FEWEST_SAMPLES, Settings
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.rounding import Unrounder
-from msfreq_ros.core.stages.conditioning.sample_rate import GAP, RateMeter, is_another_rate
+from msfreq_ros.core.stages.conditioning.sample_rate import GAP_PERIODS, RateMeter, is_another_rate
 
 # Drivers send the largest float for "no reading"; no measurement or time comes near this.
 LARGEST = 1e30
 # Stamps closer than this, in seconds, are the same stamp.
-SAME_TIME = 1e-12
+SAME_TIME_S = 1e-12
 
 
 def are_usable(t: Floats, y: Floats) -> Bools:
@@ -65,8 +65,8 @@ class Intake:
         self._counters.samples_received += len(t)
         steps = t - np.concatenate(((self.newest,), t[:-1]))
         if (
-            np.minimum.reduce(steps) > SAME_TIME
-            and np.maximum.reduce(steps) < GAP * (self._period or 0)
+            np.minimum.reduce(steps) > SAME_TIME_S
+            and np.maximum.reduce(steps) < GAP_PERIODS * (self._period or 0)
             and y.dot(y) < LARGEST**2
         ):
             return self._extend(t, y, steps)  # the usual block, with nothing to sort out
@@ -90,7 +90,7 @@ class Intake:
                 self._begin_run()
             jumps = (steps[1:] < -self._jump_back) | (steps[1:] > self._settings.horizon)
             end = int(jumps.argmax()) + 1 if jumps.any() else len(t)
-            rising = np.flatnonzero(steps[:end] > SAME_TIME)
+            rising = np.flatnonzero(steps[:end] > SAME_TIME_S)
             self._counters.samples_rejected += end - len(rising)
             if len(rising):
                 yield from self._extend(t[rising], y[rising], steps[rising])
@@ -133,7 +133,7 @@ class Intake:
             return
         t, y = np.concatenate((self._held_t, t)), np.concatenate((self._held_y, y))
         self._held_t, self._held_y = t, y
-        if period is not None and len(t) >= FEWEST_SAMPLES:
+        if period is not None and len(t) >= MIN_SAMPLES:
             self._begin_run()
             self._period, self._origin = period, float(t[0])
             self._unrounder = Unrounder(self._origin, period)

@@ -9,9 +9,9 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 
 # Steps under this share of the period make no tone within the dynamic range.
-HARMLESS = 3e-4
+HARMLESS_STEP_SHARE = 3e-4
 # A sample's time is read from a line through two runs of this many stamps.
-RUN = 256
+RUN_STAMPS = 256
 
 
 class Unrounder:
@@ -23,16 +23,16 @@ class Unrounder:
 
     def process(self, t: Floats) -> Floats:
         """Take and return times from the origin."""
-        if self._step < HARMLESS * self._period:
+        if self._step < HARMLESS_STEP_SHARE * self._period:
             return t
         joined = np.concatenate((self._recent, t))
-        self._recent = joined[-2 * RUN :]
+        self._recent = joined[-2 * RUN_STAMPS :]
         # What is left once whole periods are taken out, so that lost samples do not matter.
         intervals = np.diff(joined, prepend=joined[0])
         offsets = (intervals - self._period * np.rint(intervals / self._period)).cumsum()
         sums = np.concatenate(((0,), offsets.cumsum()))
         ends = np.arange(len(joined) - len(t), len(joined)) + 1
-        runs = np.clip(ends // 2, 1, RUN)
+        runs = np.clip(ends // 2, 1, RUN_STAMPS)
         newer = (sums[ends] - sums[ends - runs]) / runs
         older = (sums[ends - runs] - sums[np.maximum(ends - 2 * runs, 0)]) / runs
         errors = offsets[ends - 1] - newer - (newer - older) * (runs - 1) / (2 * runs)

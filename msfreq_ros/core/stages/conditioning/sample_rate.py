@@ -7,17 +7,18 @@ import numpy as np
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.period import typical_period
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 
-FIRST_BATCH, LONGEST_BATCH = FEWEST_SAMPLES - 1, 1024
+FIRST_BATCH_INTERVALS = MIN_SAMPLES - 1
+MAX_BATCH_INTERVALS = 1024
 # An interval of this many periods has lost a sample; jitter stays below it.
-GAP = 1.8
+GAP_PERIODS = 1.8
 # The filters are designed anew when the period changes by this factor.
-RATE_CHANGE = 1.5
+RATE_CHANGE_RATIO = 1.5
 
 
 def is_another_rate(period: float, other: float) -> bool:
-    return not 1 / RATE_CHANGE < other / period < RATE_CHANGE
+    return not 1 / RATE_CHANGE_RATIO < other / period < RATE_CHANGE_RATIO
 
 
 class RateMeter:
@@ -29,7 +30,7 @@ class RateMeter:
     def __init__(self, counters: Counters) -> None:
         self.period: float | None = None
         self.steady = False
-        self._counters, self._batch = counters, FIRST_BATCH
+        self._counters, self._batch = counters, FIRST_BATCH_INTERVALS
         self._intervals = EMPTY
         self._odd: list[float] = []  # the latest intervals, as long as none fits the period
 
@@ -39,7 +40,7 @@ class RateMeter:
         while used < len(intervals):
             part = intervals[used : used + self._batch - len(self._intervals)]
             if taken := self._watch(part):
-                batch, self._odd, self._batch = np.array(self._odd[1:]), [], FIRST_BATCH
+                batch, self._odd, self._batch = np.array(self._odd[1:]), [], FIRST_BATCH_INTERVALS
             else:
                 batch, taken = np.concatenate((self._intervals, part)), len(part)
             used, self._intervals = used + taken, batch
@@ -50,7 +51,7 @@ class RateMeter:
     def _measure(self, batch: Floats) -> float:
         is_first, self.period = self.period is None, typical_period(batch)
         self.steady = _is_steady(batch, self.period)
-        self._intervals, self._batch = EMPTY, min(4 * self._batch, LONGEST_BATCH)
+        self._intervals, self._batch = EMPTY, min(4 * self._batch, MAX_BATCH_INTERVALS)
         if is_first:
             self._count_gaps(batch.tolist())
         return self.period
@@ -59,7 +60,7 @@ class RateMeter:
         """Count the gaps. If the intervals show a new rate, stop and return how many it took."""
         if self.period is None:
             return 0
-        shortest, longest = self.period / RATE_CHANGE, self.period * RATE_CHANGE
+        shortest, longest = self.period / RATE_CHANGE_RATIO, self.period * RATE_CHANGE_RATIO
         least, most = np.minimum.reduce(intervals), np.maximum.reduce(intervals)
         if not self._odd and shortest < least and most < longest:
             return 0
@@ -67,19 +68,21 @@ class RateMeter:
             fits = shortest < interval < longest
             if not fits:
                 self._odd.append(interval)
-            if len(self._odd) > FIRST_BATCH:  # the first of them may be the sensor's pause
+            if (
+                len(self._odd) > FIRST_BATCH_INTERVALS
+            ):  # the first of them may be the sensor's pause
                 batch = np.array(self._odd[1:])
                 period = typical_period(batch)
                 if _is_steady(batch, period) and is_another_rate(self.period, period):
                     return taken
-            if self._odd and (fits or len(self._odd) > FIRST_BATCH):
+            if self._odd and (fits or len(self._odd) > FIRST_BATCH_INTERVALS):
                 self._count_gaps(self._odd)
                 self._odd = []
         return 0
 
     def _count_gaps(self, intervals: list[float]) -> None:
         for periods in (interval / (self.period or math.inf) for interval in intervals):
-            if GAP < periods < math.inf:
+            if GAP_PERIODS < periods < math.inf:
                 self._counters.gaps += 1
                 self._counters.samples_lost += round(periods) - 1
 

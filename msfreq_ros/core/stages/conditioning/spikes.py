@@ -2,24 +2,48 @@
 
 import math
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats, Ints, rms
-from msfreq_ros.core.settings import FEWEST_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES
 
-NEIGHBOURS = FEWEST_SAMPLES
+NEIGHBOURS = MIN_SAMPLES
 # This many of the highest and lowest neighbours may be spikes themselves.
-TRIMMED = 3
+TRIMMED_NEIGHBOURS = 3
 # A spike lies this many of the others' ranges outside them: about 7 sigma of Gaussian noise.
-MARGIN = 3.5
-# An impact rings at this share of its crest or more, within so many samples after it.
-RINGING, FOLLOWERS = 0.05, 8
-# Under a strong tone a spike shows only in a fit's residual: beyond this many times the median
-# miss (6 sigma), and this share of the signal's RMS, which keeps a clean signal's misfit out.
-RESIDUAL_MEDIANS, RESIDUAL_SHARE = 9.0, 0.3
+SPIKE_RANGES = 3.5
+# An impact rings at this share of its crest or more.
+MIN_RINGING_SHARE = 0.05
+# The ringing is looked for in this many samples after the crest.
+RINGING_SAMPLES = 8
+# Under a strong tone, a spike shows only in a fit's residual: at this many medians (6 sigma).
+RESIDUAL_MEDIANS = 9.0
+# It must also exceed this share of the signal's RMS, which keeps a clean signal's misfit out.
+RESIDUAL_SHARE = 0.3
 # It is alone if the misses of so many samples around it sum to under three times the least spike.
-AROUND = 7
+LONE_SPIKE_SAMPLES = 7
+
+
+class _UsualRange(NamedTuple):
+    """The range of a sample's neighbours, less those that may be spikes themselves."""
+
+    low: Any
+    high: Any
+
+    @property
+    def width(self) -> Any:
+        return self.high - self.low
+
+    def excess(self, values: Any) -> Any:
+        """Return how far the values lie outside the range."""
+        return np.maximum(values - self.high, self.low - values)
+
+    def count_raised(self, values: Floats, crest: float) -> int:
+        """Return how many of the values near a crest also lie well outside the range."""
+        least = max(self.width, MIN_RINGING_SHARE * self.excess(crest))
+        return int(np.count_nonzero(self.excess(values) > least))
 
 
 class SpikeFilter:
@@ -31,6 +55,7 @@ class SpikeFilter:
     def __init__(self, keeps_pulses: bool = False) -> None:
         self.dropped = 0
         self._keeps_pulses = keeps_pulses
+        self._followers = 1 if keeps_pulses else RINGING_SAMPLES
         self._recent, self._held = EMPTY, np.empty((2, 0))
         self._quantum = math.inf
 
@@ -38,47 +63,58 @@ class SpikeFilter:
         """Return the samples that are no spikes. A suspect waits for the few that follow it."""
         if self._held.size:
             t, y = np.concatenate((self._held, (t, y)), axis=1)
-        joined, first = np.concatenate((self._recent, y)), len(self._recent)
-        neighbours = joined[_neighbourhoods(len(joined))]
-        neighbours.sort(axis=1)
-        low, high = neighbours[:, TRIMMED], neighbours[:, -TRIMMED - 1]
-        if not first:
-            low, high = (np.pad(edge, (len(y) - len(edge), 0), "edge") for edge in (low, high))
-        outside, spread = np.maximum(y - high, low - y), high - low
-        spikes, end = [], len(y)
-        for at in (outside > MARGIN * spread).nonzero()[0].tolist():
-            # A smooth signal can leave a flat stretch just as far, but not in one step.
-            steps = np.abs(np.diff(joined[max(first + at - TRIMMED, 0) : first + at + 1]))
-            if len(steps) == TRIMMED and steps.max() <= MARGIN * spread[at]:
-                continue
-            followers = 1 if self._keeps_pulses else FOLLOWERS
-            after = y[at + 1 : at + 1 + followers]
-            if len(after) < followers:
-                end = at if first else 0
-                break
-            if self._keeps_pulses:
-                beside = np.append(joined[: first + at][-1:], after)
-                if _count_raised(beside, low[at], high[at], outside[at]):
-                    continue
-            elif _count_raised(after, low[at], high[at], outside[at]) >= TRIMMED:
-                continue
-            # A converter at rest flickers by one count: the smallest such step seen so far.
-            if not spread[at]:
-                self._quantum = min(self._quantum, outside[at])
-            if spread[at] or outside[at] > MARGIN * self._quantum:
-                spikes.append(at)
-        if end < len(y) or self._held.size:
-            self._held = np.array((t[end:], y[end:]))
-            t, y, spikes = t[:end], y[:end], [at for at in spikes if at < end]
-        self._recent = joined[: first + end][1 - NEIGHBOURS :]
+        joined = np.concatenate((self._recent, y))
+        spikes, settled = self._find_spikes(joined, len(y))
+        self._recent = joined[: len(self._recent) + settled][1 - NEIGHBOURS :]
+        if settled < len(y) or self._held.size:
+            self._held = np.array((t[settled:], y[settled:]))
+            t, y = t[:settled], y[:settled]
         self.dropped += len(spikes)
         return (np.delete(t, spikes), np.delete(y, spikes)) if spikes else (t, y)
 
+    def _find_spikes(self, joined: Floats, count: int) -> tuple[list[int], int]:
+        """Return the spikes among the last `count` samples, and how many of those are settled."""
+        first = len(joined) - count
+        ranges = _usual_ranges(joined, count)
+        suspects = ranges.excess(joined[first:]) > SPIKE_RANGES * ranges.width
+        spikes: list[int] = []
+        for at in suspects.nonzero()[0].tolist():
+            usual, place = _UsualRange(ranges.low[at], ranges.high[at]), first + at
+            if _leaves_smoothly(joined, place, usual):
+                continue
+            if at + self._followers >= count:
+                # The first block's samples are each other's neighbours, so all of them wait.
+                return (spikes, at) if first else ([], 0)
+            if self._is_impact(joined, place, usual):
+                continue
+            # A converter at rest flickers by one count, which is the smallest such step so far.
+            if not usual.width:
+                self._quantum = min(self._quantum, usual.excess(joined[place]))
+            if usual.width or usual.excess(joined[place]) > SPIKE_RANGES * self._quantum:
+                spikes.append(at)
+        return spikes, count
 
-def _count_raised(near: Floats, low: float, high: float, crest: float) -> int:
-    """Return how many of the samples near a crest also lie well outside the usual range."""
-    outside = np.maximum(near - high, low - near)
-    return int(np.count_nonzero(outside > max(high - low, RINGING * crest)))
+    def _is_impact(self, y: Floats, crest: int, usual: _UsualRange) -> bool:
+        after = y[crest + 1 : crest + 1 + self._followers]
+        if self._keeps_pulses:
+            return usual.count_raised(np.append(y[:crest][-1:], after), y[crest]) > 0
+        return usual.count_raised(after, y[crest]) >= TRIMMED_NEIGHBOURS
+
+
+def _usual_ranges(y: Floats, count: int) -> _UsualRange:
+    """Return the ranges for the last `count` samples. The very first samples share one."""
+    neighbours = y[_neighbourhoods(len(y))]
+    neighbours.sort(axis=1)
+    edges = neighbours[:, TRIMMED_NEIGHBOURS], neighbours[:, -TRIMMED_NEIGHBOURS - 1]
+    if len(y) > count:
+        return _UsualRange(*edges)
+    return _UsualRange(*(np.pad(edge, (count - len(edge), 0), "edge") for edge in edges))
+
+
+def _leaves_smoothly(y: Floats, crest: int, usual: _UsualRange) -> bool:
+    """A smooth signal can leave a flat stretch just as far as a spike, but not in one step."""
+    steps = np.abs(np.diff(y[max(crest - TRIMMED_NEIGHBOURS, 0) : crest + 1]))
+    return len(steps) == TRIMMED_NEIGHBOURS and steps.max() <= SPIKE_RANGES * usual.width
 
 
 def hidden_spikes(residual: Floats, signal_rms: float) -> Bools:
@@ -90,7 +126,9 @@ def hidden_spikes(residual: Floats, signal_rms: float) -> Bools:
             RESIDUAL_SHARE * signal_rms, RESIDUAL_MEDIANS * float(np.median(misses))
         )
         least = misses[wild].min(initial=math.inf)
-        wild &= np.convolve(np.minimum(misses, least), np.ones(AROUND), "same") < 3 * least
+        wild &= (
+            np.convolve(np.minimum(misses, least), np.ones(LONE_SPIKE_SAMPLES), "same") < 3 * least
+        )
     return wild
 
 

@@ -21,7 +21,7 @@ EXTENSION_CYCLES = 0.19
 # A Kaiser window of this shape rejects 60 dB, over a transition of this many cycles per length.
 KAISER_BETA = 5.65
 TRANSITION_CYCLES = 3.6
-MOST_UNFILTERED_SAMPLES = 2_000_000
+MAX_UNFILTERED_SAMPLES = 2_000_000
 # The paper's methods follow no wander, so they can bear a longer decimating filter.
 PAPER_SAMPLES_PER_CYCLE = 3
 
@@ -41,9 +41,9 @@ def tune(settings: Settings, period: float) -> Tuning:
     factor = _factor(settings, period) if settings.prefilter else None
     step = period * (factor or 1)
     n, samples = settings.tones, settings.horizon / step
-    if samples > MOST_UNFILTERED_SAMPLES:
+    if samples > MAX_UNFILTERED_SAMPLES:
         raise SettingsError(
-            f"The window holds {samples:.3g} samples, over the limit of {MOST_UNFILTERED_SAMPLES}. "
+            f"The window holds {samples:.3g} samples, over the limit of {MAX_UNFILTERED_SAMPLES}. "
             "Lower window_s, or let the estimator decimate: prefilter true, h and d unset."
         )
     room = samples - settings.given_delays / step

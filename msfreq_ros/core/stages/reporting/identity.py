@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from msfreq_ros.core.stages.records import Candidate
 
-# A tone is the same as before within a bin plus this many sigma. But however broad two seas
-# are, those that differ by more than this share are not the same.
-SIGMAS, FARTHEST = 3.0, 0.25
+# A tone is the same as before within a bin plus this many sigma.
+SAME_TONE_SIGMAS = 3.0
+# However broad two seas are, they are not the same if they differ by more than this share.
+MAX_SAME_TONE_SHARE = 0.25
 
 
 class _Entry(NamedTuple):
@@ -35,9 +36,9 @@ class Identities:
             for index, tone in enumerate(candidate.tone for candidate in candidates):
                 moved = tone.frequency_hz - last.tone.frequency_hz
                 distance = min(abs(moved), abs(moved - tone.drift_hz_per_s * (now - time)))
-                doubt = SIGMAS * (tone.sigma_hz + last.tone.sigma_hz)
+                doubt = SAME_TONE_SIGMAS * (tone.sigma_hz + last.tone.sigma_hz)
                 lower_hz = min(tone.frequency_hz, last.tone.frequency_hz)
-                if distance < 1 / self._window_s + min(doubt, FARTHEST * lower_hz):
+                if distance < 1 / self._window_s + min(doubt, MAX_SAME_TONE_SHARE * lower_hz):
                     pairs.append((known not in self.reported, distance, index, known))
         for _, _, index, known in sorted(pairs):
             if ids[index] is None and known not in ids:

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.method import Tick
-from msfreq_ros.core.settings import MOST_COUNTED_TONES, Settings
+from msfreq_ros.core.settings import MAX_COUNTED_TONES, Settings
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.lines import integrated
 from msfreq_ros.core.stages.records import Candidate
 from msfreq_ros.core.stages.reporting.aliases import folded_harmonics
-from msfreq_ros.core.stages.reporting.identity import SIGMAS, Identities
-from msfreq_ros.core.stages.reporting.strongest import INCUMBENCY, Strongest
+from msfreq_ros.core.stages.reporting.identity import SAME_TONE_SIGMAS, Identities
+from msfreq_ros.core.stages.reporting.strongest import STRENGTH_HYSTERESIS, Strongest
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict
 
 # A line on the band's edge must not flicker. It may lie outside by its error, up to this share.
-EDGE = 0.02
-# Nor must a tone at min_amplitude. Once reported, it stays down to this share of that.
-QUIETER = 0.8
+BAND_EDGE_TOLERANCE = 0.02
+# A tone at min_amplitude must not flicker. Once reported, it stays down to this share of that.
+AMPLITUDE_HYSTERESIS = 0.8
 
 
 class Reporter:
@@ -48,7 +48,7 @@ class Reporter:
         tones = [verdict.candidate.tone for verdict in present]
         folded = folded_harmonics(tones, self._conditioner.input_rate_hz, 1 / settings.horizon)
         ranked = self._strongest([v for v, f in zip(present, folded, strict=True) if not f], now)
-        most = settings.tones or MOST_COUNTED_TONES
+        most = settings.tones or MAX_COUNTED_TONES
         ranked, rest = ranked[:most], ranked[most:]
         left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
         sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.BORNE_OUT]
@@ -85,7 +85,10 @@ class Reporter:
         bin_hz = 1 / self._settings.horizon
         for verdict in sorted(verdicts, key=lambda v: abs(v.candidate.tone.frequency_hz - hz)):
             candidate, outcome = verdict
-            if abs(candidate.tone.frequency_hz - hz) > bin_hz + SIGMAS * candidate.tone.sigma_hz:
+            if (
+                abs(candidate.tone.frequency_hz - hz)
+                > bin_hz + SAME_TONE_SIGMAS * candidate.tone.sigma_hz
+            ):
                 continue
             if outcome is not Outcome.BORNE_OUT:
                 return f"{hz:.5g} Hz: {verdict.reason}."
@@ -107,7 +110,7 @@ class Reporter:
             verdict, known = pair
             gain = self._settings.gain(verdict.candidate.tone.frequency_hz)
             incumbent = known in self._identities.reported
-            return verdict.candidate.strength * gain * (INCUMBENCY if incumbent else 1)
+            return verdict.candidate.strength * gain * (STRENGTH_HYSTERESIS if incumbent else 1)
 
         pairs = list(zip(verdicts, ids, strict=True))
         if self._settings.min_amplitude:
@@ -116,7 +119,11 @@ class Reporter:
 
     def _is_in_band(self, candidate: Candidate) -> bool:
         hz, sigma = candidate.tone.frequency_hz, candidate.tone.sigma_hz
-        margin = 0 if candidate.broad else min(SIGMAS * sigma + 1e-9 * hz, EDGE * hz)
+        margin = (
+            0
+            if candidate.broad
+            else min(SAME_TONE_SIGMAS * sigma + 1e-9 * hz, BAND_EDGE_TOLERANCE * hz)
+        )
         return self._settings.min_hz - margin <= hz <= self._settings.max_hz + margin
 
     def _tones(self, chosen: list[tuple[Candidate, int | None]], now: float) -> list[Tone]:
@@ -136,7 +143,9 @@ class Reporter:
             number = self._order_ids[order] if order else -1 if known is None else known
             tone_hz = hz * (order or 1)
             amplitude /= self._conditioner.gain(tone_hz)
-            least = (settings.min_amplitude or 0) * (QUIETER if number in self._reported else 1)
+            least = (settings.min_amplitude or 0) * (
+                AMPLITUDE_HYSTERESIS if number in self._reported else 1
+            )
             if not amplitude < least:
                 tones.append(Tone(tone_hz, sigma, amplitude, phase, number, drift, damping, order))
         return tones

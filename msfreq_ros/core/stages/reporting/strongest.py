@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from msfreq_ros.core.estimate import Estimate
 
 # A reported tone keeps its place until another is this many times as strong.
-INCUMBENCY = 1.25
+STRENGTH_HYSTERESIS = 1.25
 # After a sudden change an amplitude overshoots, so it is smoothed over this many windows.
 MEMORY_WINDOWS = 0.5
 
@@ -14,7 +14,10 @@ MEMORY_WINDOWS = 0.5
 def strongest_id(strengths: Mapping[int, float], incumbent: int) -> int:
     """Stay with the incumbent until its tone ends, or another is clearly stronger."""
     challenger = max(strengths, key=strengths.__getitem__)
-    if incumbent in strengths and strengths[challenger] <= INCUMBENCY * strengths[incumbent]:
+    if (
+        incumbent in strengths
+        and strengths[challenger] <= STRENGTH_HYSTERESIS * strengths[incumbent]
+    ):
         return incumbent
     return challenger
 

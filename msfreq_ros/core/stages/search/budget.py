@@ -3,12 +3,14 @@
 Work is counted in evaluations of a model, each weighed by the model's size in steady tones.
 """
 
-# What one search may spend, and what all the searches of a tick may spend together.
-PER_SEARCH, PER_TICK = 900, 1200
+# What one search may spend.
+PER_SEARCH = 900
+# What all the searches of a tick may spend together.
+PER_TICK = 1200
 # No number of lines explains a broadband signal, so its searches get little.
-QUICK = PER_SEARCH // 15
+PER_QUICK_SEARCH = PER_SEARCH // 15
 # However little they spend, a tick has no more fits than these.
-MOST_FITS = 4
+MAX_FITS = 4
 
 
 class Budget:
@@ -25,7 +27,7 @@ class Budget:
 
     @property
     def affords_search(self) -> bool:
-        return self._tick > QUICK
+        return self._tick > PER_QUICK_SEARCH
 
     def grant(self, work: float) -> None:
         self._search = work

@@ -11,12 +11,12 @@ from msfreq_ros.core.numerics.arrays import EMPTY
 from msfreq_ros.core.numerics.shape import Shape
 from msfreq_ros.core.numerics.window import APART_BINS, Window
 from msfreq_ros.core.stages.records import BroadPeak, Decomposition, Line
-from msfreq_ros.core.stages.search.budget import PER_SEARCH, QUICK, Budget
-from msfreq_ros.core.stages.search.changes import RISE, change_time
+from msfreq_ros.core.stages.search.budget import PER_QUICK_SEARCH, PER_SEARCH, Budget
+from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO, change_time
 from msfreq_ros.core.stages.search.fit import Fit, refine
 from msfreq_ros.core.stages.search.persistence import Persistence
 from msfreq_ros.core.stages.search.search import GROWING_STEPS, Search
-from msfreq_ros.core.stages.search.significance import STAYS, contrast, is_white, support
+from msfreq_ros.core.stages.search.significance import HYSTERESIS_SHARE, contrast, is_white, support
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
 
 # The search can follow a tone whose frequency strays by this many bins.
@@ -59,7 +59,9 @@ class LineFinder:
         fit = self._carried(window)
         # A young fit of a cycle or two fails to predict even what has not changed.
         if fit and (request.is_full or (fit.model.bins > APART_BINS).all()):
-            change = change_time(fit, RISE**2 if request.is_broadband else RISE)
+            change = change_time(
+                fit, CHANGE_POWER_RATIO**2 if request.is_broadband else CHANGE_POWER_RATIO
+            )
             if change is not None:
                 return Change(change)
         fit = _searched(window, fit, request)
@@ -85,7 +87,7 @@ class LineFinder:
 
 def quick_fit(window: Window, budget: Budget) -> Decomposition:
     """Return the lines of a window that has no past, on a small budget."""
-    budget.grant(QUICK)
+    budget.grant(PER_QUICK_SEARCH)
     fit = Search(window, budget).improve()
     return _decompose(fit, *fit.newest(), [False] * fit.model.count)
 
@@ -97,7 +99,7 @@ def narrowing_s(peak: BroadPeak) -> float:
 
 def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
     known = carried.model.bins if carried else EMPTY
-    request.budget.grant(QUICK if request.is_broadband else PER_SEARCH)
+    request.budget.grant(PER_QUICK_SEARCH if request.is_broadband else PER_SEARCH)
     search = Search(window, request.budget, request.tones, known)
     if request.is_broadband:
         return carried if carried and not request.is_due else search.improve(carried)
@@ -108,7 +110,7 @@ def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
 
 def _decompose(fit: Fit, offset: float, tones: list[Tone], lasted: list[bool]) -> Decomposition:
     window, model = fit.window, fit.model
-    significant, contrasts = support(fit) >= STAYS, contrast(fit)
+    significant, contrasts = support(fit) >= HYSTERESIS_SHARE, contrast(fit)
     lines = [
         Line(
             tone,

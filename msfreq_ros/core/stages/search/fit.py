@@ -20,13 +20,17 @@ from msfreq_ros.core.stages.search.sinusoids import (
 from msfreq_ros.core.stages.search.spectrum import Spectrum
 
 # Bounds the work of one fit. An unfinished fit goes on from where it was at the next tick.
-MOST_STEPS = 12
+MAX_STEPS = 12
 # A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
-NEGLIGIBLE = 0.02
+NEGLIGIBLE_STEP_SHARE = 0.02
 # So does one that gains under this share of a sample's noise, which is well within one sigma.
-LEAST_GAIN = 0.02
-# The damping starts at FIRST_DAMPING, moves by DAMPING_FACTOR, and is off below LEAST_DAMPING.
-FIRST_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 1e-5, 30, 1e-7
+MIN_GAIN = 0.02
+# Levenberg-Marquardt's damping starts at this value.
+FIRST_DAMPING = 1e-5
+# Each step raises or lowers the damping by this factor.
+DAMPING_FACTOR = 30
+# Below this value the damping is switched off.
+MIN_DAMPING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ class Fit:
         return window.mean + window.scale * now[0], tones
 
 
-def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
+def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
     """Levenberg-Marquardt from `model`. From a good start it costs one evaluation."""
     rows, terms = model.active.nonzero()
     basis = window.basis[terms]
@@ -139,9 +143,9 @@ def refine(window: Window, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
         fresh = gained > 0
         if fresh:
             fit = trial
-            if not damping and gained < LEAST_GAIN * squares / window.size:
+            if not damping and gained < MIN_GAIN * squares / window.size:
                 break
-            damping = damping / DAMPING_FACTOR if damping > LEAST_DAMPING else 0.0
+            damping = damping / DAMPING_FACTOR if damping > MIN_DAMPING else 0.0
         else:
             damping = max(DAMPING_FACTOR * damping, FIRST_DAMPING)
     return Fit(window, fit.model, fit.waveforms, fit.carriers, fit.residual, gram, evaluations)
@@ -178,4 +182,4 @@ def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
             amplitudes, sizes[AMPLITUDES], sizes[PHASES], strict=True
         )
     )
-    return bool(left_out * left_out <= NEGLIGIBLE**2 * max(noise_variance, 1e-24))
+    return bool(left_out * left_out <= NEGLIGIBLE_STEP_SHARE**2 * max(noise_variance, 1e-24))

@@ -8,20 +8,20 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from msfreq_ros.core.numerics.shape import FADING, LOPSIDED, RIPPLE
+from msfreq_ros.core.numerics.shape import MAX_RIPPLE_BEND, MAX_TONE_FADING, MIN_BEND_RATIO
 from msfreq_ros.core.numerics.window import APART_BINS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.records import BroadPeak, Candidate, Line, Skirt
 from msfreq_ros.core.stages.search.significance import CLEAR_LINE
 
 # Beside another, a line with less than this share of its amplitude is minor.
-MINOR = 0.17
+MINOR_AMPLITUDE_SHARE = 0.17
 # A track would lose a line with less contrast than this.
-TRACKABLE = CLEAR_LINE / 2
+MIN_TRACK_CONTRAST = CLEAR_LINE / 2
 # On a broad peak's flank the floor is this factor above that at its foot.
-LIFTED = 3.0
+FLANK_FLOOR_RATIO = 3.0
 # Moves there and back have only odd overtones, which lie twice as far apart as neighbours do.
-RUNG_BINS = 2 * APART_BINS
+MOVE_HARMONIC_BINS = 2 * APART_BINS
 
 
 class Kind(Enum):
@@ -77,26 +77,28 @@ def kind_of(line: Line, scene: Scene) -> Kind:
         return Kind.CHANCE
     if _is_unrepeated(line, scene):
         return Kind.UNREPEATED
-    if line.contrast < TRACKABLE or not _is_alone(line, scene):
+    if line.contrast < MIN_TRACK_CONTRAST or not _is_alone(line, scene):
         return Kind.FITTED
     # To a track, a tone that has none is noise. Unless it must follow a chirp, the fit does better.
-    others = (other for other in scene.lines if other.strength > MINOR * line.strength)
-    if line.shape.wander < RIPPLE and not all(_is_alone(other, scene) for other in others):
+    others = (
+        other for other in scene.lines if other.strength > MINOR_AMPLITUDE_SHARE * line.strength
+    )
+    if line.shape.wander < MAX_RIPPLE_BEND and not all(_is_alone(other, scene) for other in others):
         return Kind.FITTED
     return Kind.ISOLATED
 
 
 def _wanders(line: Line) -> bool:
     """Whether its phase has bent so far that its level amplitude is no accident."""
-    swell = max(line.shape.swell, RIPPLE, line.contrast**-0.5)
-    return swell < min(line.shape.wander / LOPSIDED, FADING)
+    swell = max(line.shape.swell, MAX_RIPPLE_BEND, line.contrast**-0.5)
+    return swell < min(line.shape.wander / MIN_BEND_RATIO, MAX_TONE_FADING)
 
 
 def _is_sideband(line: Line, scene: Scene) -> bool:
     margin = 2 * APART_BINS * scene.bin_hz
     skirts = (other.skirt for other in scene.lines if not other.is_steady)
     return not line.has_lasted and any(
-        abs(line.mean_hz - hz) < margin and line.strength < MINOR * strength
+        abs(line.mean_hz - hz) < margin and line.strength < MINOR_AMPLITUDE_SHARE * strength
         for hz, strength in (*skirts, *scene.tracked)
     )
 
@@ -113,7 +115,9 @@ def _is_alone(line: Line, scene: Scene) -> bool:
 def _is_tangled(line: Line, scene: Scene) -> bool:
     """Whether it or a neighbour fades as noise does, or neighbours bend each other's phases."""
     group = [line, *_neighbours(line, scene)]
-    return any(x.shape.fades or (len(group) > 1 and x.shape.wander > RIPPLE) for x in group)
+    return any(
+        x.shape.fades or (len(group) > 1 and x.shape.wander > MAX_RIPPLE_BEND) for x in group
+    )
 
 
 def _is_on_peak(line: Line, scene: Scene) -> bool:
@@ -121,7 +125,8 @@ def _is_on_peak(line: Line, scene: Scene) -> bool:
     if any(peak.covers(line.mean_hz) for peak in scene.known_peaks):
         return True
     return line.contrast < CLEAR_LINE and any(
-        peak.valleys_hz[0] < line.mean_hz < peak.valleys_hz[1] and line.noise > LIFTED * peak.noise
+        peak.valleys_hz[0] < line.mean_hz < peak.valleys_hz[1]
+        and line.noise > FLANK_FLOOR_RATIO * peak.noise
         for peak in scene.new_peaks
     )
 
@@ -138,10 +143,10 @@ def _is_rung(line: Line, scene: Scene) -> bool:
     """A few moves in a window fit as a ladder of lines that climbs from 0 Hz into the band."""
     ladder = [line]
     for lower in sorted(scene.lines, key=lambda other: -other.cycles):
-        if 0 < ladder[-1].cycles - lower.cycles < RUNG_BINS:
+        if 0 < ladder[-1].cycles - lower.cycles < MOVE_HARMONIC_BINS:
             ladder.append(lower)
     foot = ladder[-1]
-    is_from_below = foot.cycles < RUNG_BINS and foot.mean_hz < scene.settings.min_hz
+    is_from_below = foot.cycles < MOVE_HARMONIC_BINS and foot.mean_hz < scene.settings.min_hz
     return is_from_below and len(ladder) > 2 and not line.has_lasted
 
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from msfreq_ros.core.estimate import Tone
 
-# A line has kept its frequency while it stays within this many bins plus this many sigma.
-SAME_BINS, SAME_SIGMAS = 0.2, 4.0
+# A line has kept its frequency while it stays within this many bins.
+SAME_BINS = 0.2
+# This many sigma are added to that margin.
+SAME_SIGMAS = 4.0
 # No chance line of a broad peak keeps it for this many windows.
 LASTING_WINDOWS = 2
 

@@ -7,19 +7,19 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.search.changes import RISE
+from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO
 
-FEWEST_FITTED = 12
+MIN_FITTED = 12
 # A search is due when all its samples are new, or the tracks' residual gains this factor in power.
-LOUDER = 2.0
+LOUDER_POWER_RATIO = 2.0
 # What made it louder may take time to show, so the next search follows after this share of a
 # window, and the later ones at doubling intervals.
-SOON = 1 / 8
+NEXT_SEARCH_SHARE = 1 / 8
 # In a broadband signal searches cost most and find least, so they come every so many windows.
-RAREST = 2
+BROADBAND_SEARCH_WINDOWS = 2
 # More changes than these before the window has filled again are the signal's nature, as with a
 # mode that is struck again and again. Then the window is left to fill, unless it gets far louder.
-MOST_CHANGES = 2
+MAX_CHANGES = 2
 # Across a gap of this share of the window, frequencies one cycle apart fit almost equally.
 LONGEST_GAP = 1 / 3
 
@@ -44,15 +44,19 @@ class Schedule:
         self._power, self._quietest = residual_power, min(self._quietest, residual_power)
 
     def is_due(self, now: float) -> bool:
-        return now >= self._due or self._power > LOUDER * self._quietest
+        return now >= self._due or self._power > LOUDER_POWER_RATIO * self._quietest
 
     def is_full(self, now: float) -> bool:
         """Whether a whole window has passed since the start or the last abrupt change."""
         return self._settings.is_full(now - max(self._start, 0))
 
     def searched(self, window: Window, broadband: bool) -> None:
-        alarm = self._power > LOUDER * self._quietest
-        self._interval = SOON if alarm else min(2 * self._interval, RAREST if broadband else 1)
+        alarm = self._power > LOUDER_POWER_RATIO * self._quietest
+        self._interval = (
+            NEXT_SEARCH_SHARE
+            if alarm
+            else min(2 * self._interval, BROADBAND_SEARCH_WINDOWS if broadband else 1)
+        )
         self._due = float(window.t[-1]) + self._interval * window.span
         self._quietest = self._power
 
@@ -62,7 +66,7 @@ class Schedule:
         if start > self._start:
             is_news = self.is_full(change_time) or self._dwarfs_the_past(change_time)
             self._changes = 1 if is_news else self._changes + 1
-            if self._changes <= MOST_CHANGES:
+            if self._changes <= MAX_CHANGES:
                 self._start = start
 
     def skip_to(self, time: float) -> None:
@@ -72,7 +76,7 @@ class Schedule:
     def long_gap(self, t: Floats) -> float | None:
         """Return when a gap began that no fit of these times can bridge, if there is one."""
         t = t[t.searchsorted(self._start, "right") :]
-        if len(t) < FEWEST_FITTED:
+        if len(t) < MIN_FITTED:
             return None
         longest = (t[1:] - t[:-1]).argmax()
         is_long = t[longest + 1] - t[longest] > LONGEST_GAP * (t[-1] - t[0])
@@ -81,7 +85,7 @@ class Schedule:
     def window(self, samples: Floats, now: float) -> Window | None:
         """Return those of these samples that still count, if they are worth a search."""
         samples = samples[:, samples[0].searchsorted(self._start, "right") :]
-        if samples.shape[1] < FEWEST_FITTED:
+        if samples.shape[1] < MIN_FITTED:
             return None
         window = Window(samples, now, self._settings)
         return window if window.usable else None
@@ -89,4 +93,8 @@ class Schedule:
     def _dwarfs_the_past(self, change_time: float) -> bool:
         t, y = self._samples[:2]
         before, after = np.split(y, [t.searchsorted(change_time - self._delay_s)])
-        return bool(len(before) and len(after) and np.ptp(after) ** 2 > RISE * np.ptp(before) ** 2)
+        return bool(
+            len(before)
+            and len(after)
+            and np.ptp(after) ** 2 > CHANGE_POWER_RATIO * np.ptp(before) ** 2
+        )

@@ -8,11 +8,11 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.numerics.shape import Shape
 from msfreq_ros.core.numerics.window import APART_BINS, Window
-from msfreq_ros.core.settings import MOST_COUNTED_TONES
+from msfreq_ros.core.settings import MAX_COUNTED_TONES
 from msfreq_ros.core.stages.search import significance
 from msfreq_ros.core.stages.search.budget import PER_SEARCH, Budget
-from msfreq_ros.core.stages.search.fit import MOST_STEPS, Fit, refine, steady_tones
-from msfreq_ros.core.stages.search.significance import COEFFICIENT_COST, STAYS, cost
+from msfreq_ros.core.stages.search.fit import MAX_STEPS, Fit, refine, steady_tones
+from msfreq_ros.core.stages.search.significance import COEFFICIENT_COST, HYSTERESIS_SHARE, cost
 from msfreq_ros.core.stages.search.sinusoids import (
     AMPLITUDES,
     PHASES,
@@ -27,7 +27,7 @@ SPARE_TONES = 4
 GROWING_STEPS = 4
 # One round of growth takes every change within this factor of the best. Weaker peaks may be the
 # leakage of stronger ones: a rectangular window's first side lobe is 21 times below its peak.
-SAME_ROUND = 5.0
+SAME_ROUND_RATIO = 5.0
 
 
 class Search:
@@ -38,7 +38,7 @@ class Search:
     ) -> None:
         self._window, self._tones, self._known, self._budget = window, tones, known, budget
         room = window.size // (2 * STEADY_COEFFICIENTS)  # half the samples are left to the noise
-        self._capacity = min(max(tones, MOST_COUNTED_TONES) + SPARE_TONES, room)
+        self._capacity = min(max(tones, MAX_COUNTED_TONES) + SPARE_TONES, room)
 
     def is_settled(self, fit: Fit) -> bool:
         """Whether the fit still holds, and its residual shows no further tone."""
@@ -66,7 +66,7 @@ class Search:
                     best = min(best, self.improve(start), key=cost)
         return best
 
-    def _refine(self, model: Sinusoids, steps: int = MOST_STEPS) -> Fit:
+    def _refine(self, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
         """Once the budget is spent nothing grows, and only tones are pruned, one step a round."""
         weight = int(model.active.sum()) // STEADY_COEFFICIENTS + 2
         fit = refine(self._window, model, min(steps, max(int(self._budget.left // weight), 1)))
@@ -77,7 +77,7 @@ class Search:
         """The peaks down to the weakest that stands out on one side, if there is room for them."""
         peaks = significance.residual_peaks(fit)
         wanted = peaks.over_quiet_side > significance.tone_threshold(fit)
-        # Or a signal with more lines than the model holds, as a tide has, would never settle.
+        # Otherwise a signal with more lines than the model holds, as a tide, never settles.
         if fit.model.count >= self._capacity:
             wanted &= peaks.energy > 2 * self._importance(fit).min()
         end = len(wanted) - wanted[::-1].argmax() if wanted.any() else 0
@@ -103,7 +103,7 @@ class Search:
         while True:
             model = fit.model
             known = (np.abs(model.bins[:, None] - self._known) < 0.5).any(axis=1)
-            evidence = significance.support(fit) / np.where(known, STAYS, 1)
+            evidence = significance.support(fit) / np.where(known, HYSTERESIS_SHARE, 1)
             keep = ~self._first_to_go(fit, evidence < 1)
             if keep.all():
                 if self._budget.left <= 0:  # a needless term only widens sigma, and can wait
@@ -131,15 +131,15 @@ class Search:
             return fit
         orders = fit.model.orders.copy()
         orders[1:].reshape(-1, 2)[near] = STEADY_ORDERS
-        trial = self._refine(fit.model.with_orders(orders), 1 if near.sum() == 1 else MOST_STEPS)
+        trial = self._refine(fit.model.with_orders(orders), 1 if near.sum() == 1 else MAX_STEPS)
         limit = cost(fit) + (2 if expected else 0.5) * COEFFICIENT_COST
-        # Each neighbour costs three coefficients, so more than these cannot pay.
+        # Each neighbour costs three coefficients, so more cannot be worth their cost.
         for _ in range((fit.model.modulation[near].sum() + 4) // STEADY_COEFFICIENTS):
             if cost(trial) < limit or self._budget.left <= 0:
                 break
             around = np.abs(trial.spectrum.bins - centre) < APART_BINS + 1
             peak = np.array([(trial.spectrum.power * around).argmax()])
-            trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MOST_STEPS)
+            trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MAX_STEPS)
         if cost(trial) >= limit:
             return fit
         trial = self._prune(trial)
@@ -154,7 +154,7 @@ def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
     term_energy *= significance.relevance(fit.window, model.row_bins)
     term_energy *= term_energy > significance.TERM_SUSPECTED * quiet
     # Close tones could trade their envelopes for chirps, but ringing modes do have envelopes.
-    term_energy[PHASES] /= np.where(model.neighbours.sum(axis=1) > 1, SAME_ROUND, 1)
+    term_energy[PHASES] /= np.where(model.neighbours.sum(axis=1) > 1, SAME_ROUND_RATIO, 1)
     # While a modulated tone wants more terms, peaks beside it are its own sidebands.
     unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
     peak_bins = spectrum.bins[peaks.points]
@@ -163,7 +163,9 @@ def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
     if not energy.any():
         return None
     bins, chosen = np.concatenate((model.row_bins, peak_bins)).tolist(), list[int]()
-    for change in np.argsort(-energy)[: min(most, np.sum(energy * SAME_ROUND > energy.max()))]:
+    for change in np.argsort(-energy)[
+        : min(most, np.sum(energy * SAME_ROUND_RATIO > energy.max()))
+    ]:
         if all(abs(bins[change] - bins[other]) > APART_BINS for other in chosen):
             chosen.append(change)
     rows = [change for change in chosen if change < len(raised)]

@@ -14,7 +14,7 @@ from msfreq_ros.core.stages.search.sinusoids import (
     STEADY_ORDERS,
     TREND,
 )
-from msfreq_ros.core.stages.search.spectrum import FEWEST_SIDE, SIDE
+from msfreq_ros.core.stages.search.spectrum import MIN_SIDE_BINS, SIDE_BINS
 
 # Chance that a window of noise alone shows a tone.
 FALSE_ALARM = 2e-4
@@ -23,11 +23,11 @@ TERM_ENTERS = 25.0
 # Between two models, a coefficient must lower -2 log likelihood by this much to pay for itself.
 COEFFICIENT_COST = 7.0
 # A missing term lifts the floor that it is measured against, so it is tried from this on.
-TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE))
+TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE_BINS))
 # Hysteresis: what is in the model stays down to this share of what it needed to enter.
-STAYS = 0.55
+HYSTERESIS_SHARE = 0.55
 # Tones so close that their amplitudes are not known to 3 sigma are one tone.
-RESOLVED = 9.0
+MIN_RESOLVED_CHI_SQUARED = 9.0
 # In a comb of more harmonics than the model holds, the unfitted ones lift the floor. A tone also
 # stands on this power over the few bins right beside it, which is beyond a sea's chance peaks.
 CLEAR_LINE = 150.0
@@ -47,20 +47,20 @@ def tone_threshold(fit: Fit) -> float:
     """Return the power over the floor that the highest noise peak exceeds at FALSE_ALARM."""
     low, high = fit.window.band
     trials = 2 * (high - low) + 2  # a search between the bins tries about two frequencies a bin
-    averaged = max(min(2 * SIDE, (fit.window.nyquist - len(fit.gram) / 2) / 2), 1.0)
+    averaged = max(min(2 * SIDE_BINS, (fit.window.nyquist - len(fit.gram) / 2) / 2), 1.0)
     return averaged * math.expm1(math.log(trials / FALSE_ALARM) / averaged)
 
 
 def relevance(window: Window, bins: Floats) -> Floats:
     """Weigh content by how much of it leaks into the band or the floor beside it."""
     outside = np.maximum(window.band[0] - bins, bins - window.band[1])
-    return (SIDE / np.maximum(outside, SIDE)) ** 2
+    return (SIDE_BINS / np.maximum(outside, SIDE_BINS)) ** 2
 
 
 def cost(fit: Fit) -> float:
     """Return -2 log likelihood for noise of any colour, plus the price of the coefficients."""
     spectrum, window = fit.spectrum, fit.window
-    width = round(2 * SIDE / spectrum.step)  # the noise is taken to be white over this
+    width = round(2 * SIDE_BINS / spectrum.step)  # the noise is taken to be white over this
     starts = np.arange(0, max(len(spectrum.power) - width // 2, 1), width)
     sizes = np.diff(starts, append=len(spectrum.power))
     levels = np.add.reduceat(spectrum.power, starts) / sizes + 1e-6 * window.least_energy
@@ -79,10 +79,10 @@ def support(fit: Fit) -> Floats:
         return EMPTY
     evidence = contrast(fit) / tone_threshold(fit)
     if evidence.min() < 1:
-        beside = fit.spectrum.sides(model.bins, side=FEWEST_SIDE).max(axis=0)
+        beside = fit.spectrum.sides(model.bins, side=MIN_SIDE_BINS).max(axis=0)
         evidence = np.maximum(evidence, fit.energies / (2 * CLEAR_LINE * beside))
     amplitudes = (model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]).sum(axis=1)
-    evidence = np.minimum(evidence, amplitudes / (RESOLVED * fit.noise[AMPLITUDES]))
+    evidence = np.minimum(evidence, amplitudes / (MIN_RESOLVED_CHI_SQUARED * fit.noise[AMPLITUDES]))
     return np.minimum(evidence, fit.energies / window.least_energy) * (model.bins < window.nyquist)
 
 
@@ -113,10 +113,10 @@ def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
 
 def holds(fit: Fit) -> bool:
     """Whether every tone and term is still significant, and no further term is."""
-    if (support(fit) < STAYS).any():
+    if (support(fit) < HYSTERESIS_SHARE).any():
         return False
     has_optional_terms = len(fit.gram) > 1 + STEADY_COEFFICIENTS * fit.model.count
-    if has_optional_terms and needless_terms(fit, STAYS).any():
+    if has_optional_terms and needless_terms(fit, HYSTERESIS_SHARE).any():
         return False
     # Most ticks can skip the closer look.
     limits = TERM_SUSPECTED * fit.noise

@@ -12,8 +12,8 @@ from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.stages.search.sinusoids import STEADY_COEFFICIENTS, TREND, Sinusoids
 
 # Bins averaged on each side of a frequency: few enough to follow a coloured floor.
-SIDE = 10
-FEWEST_SIDE = 3
+SIDE_BINS = 10
+MIN_SIDE_BINS = 3
 # The noise is red when its lowest bins exceed the next ones by this factor; 1 in 200 white
 # windows do.
 RED_RATIO = 3.0
@@ -50,11 +50,11 @@ class Spectrum:
             floor = np.maximum(floor, (bins > 0) * walk / np.maximum(bins, 0.5) ** 2)
         return floor
 
-    def sides(self, bins: Floats, guard: float = 0.0, side: float = SIDE) -> Floats:
+    def sides(self, bins: Floats, guard: float = 0.0, side: float = SIDE_BINS) -> Floats:
         """Return the mean power below and above these frequencies, `guard` bins away."""
         return self._sides(bins, guard, self._sum, side)
 
-    def _sides(self, bins: Floats, guard: float, total: Floats, side: float = SIDE) -> Floats:
+    def _sides(self, bins: Floats, guard: float, total: Floats, side: float = SIDE_BINS) -> Floats:
         edges = self._free[self.index(bins)] + np.array(
             ((-guard - side,), (-guard,), (guard,), (guard + side,))
         )
@@ -63,7 +63,7 @@ class Spectrum:
         sums[edges == 0] = 0
         widths, sums = edges[1::2] - edges[::2], sums[1::2] - sums[::2]
         # A side cut short by 0 Hz or Nyquist is filled up with the mean of both.
-        missing = np.maximum(FEWEST_SIDE - widths, 0)
+        missing = np.maximum(MIN_SIDE_BINS - widths, 0)
         mean = (sums[0] + sums[1]) / (widths[0] + widths[1] + 1e-9)
         return np.maximum((sums + missing * mean) / (widths + missing), 1e-30)
 

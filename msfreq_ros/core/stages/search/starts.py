@@ -11,7 +11,7 @@ from msfreq_ros.core.stages.finite_time import drem
 from msfreq_ros.core.stages.finite_time.tuning import DELAY_CYCLES
 
 # More rows of the regression than this add cost and no accuracy that the fit would not.
-MOST_ROWS = 64
+MAX_ROWS = 64
 
 
 def finite_time_bins(window: Window, n: int) -> Floats:
@@ -25,7 +25,7 @@ def finite_time_bins(window: Window, n: int) -> Floats:
     if len(y) <= drem.reach(n, h, h):
         return EMPTY
     delayed = drem.delay(y / (np.abs(y).max() + 1e-300), n, h, h)
-    Psi, Delta = drem.mix(*drem.parameterise(delayed[:: len(delayed) // MOST_ROWS + 1]))
+    Psi, Delta = drem.mix(*drem.parameterise(delayed[:: len(delayed) // MAX_ROWS + 1]))
     excitation = Delta @ Delta
     if excitation < 1e-300:
         return EMPTY

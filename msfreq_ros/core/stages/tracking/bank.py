@@ -12,23 +12,30 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats, Ints
-from msfreq_ros.core.stages.tracking.gains import AT_BLOCKS, ORDERS, RATE, SPAN, Gains, advance
+from msfreq_ros.core.stages.tracking.gains import (
+    AT_BLOCKS,
+    ORDERS,
+    RATE,
+    SPAN_TIME_CONSTANTS,
+    Gains,
+    advance,
+)
 
 # The chance, in each block, that a channel changes its pace. No filter's weight falls below it,
 # so a calm tone can turn restless.
-SWITCHING = 1e-6
+SWITCHING_CHANCE = 1e-6
 # Errors are averaged over this many blocks.
-MEMORY = 64
+MEMORY_BLOCKS = 64
 # However short the runs, a forecast stands for this many blocks before it is renewed.
 SHORTEST_FORECAST = 8
-# Errors with this many times the usual power are news, which cannot wait for the next forecast.
-SURPRISE = 5.0
+# Errors with this many times the usual power are acted on at once, before the next forecast.
+SURPRISE_POWER_RATIO = 5.0
 # A filter whose errors have this many times the power starts again from the weighted state.
-ASTRAY = 100.0
+RESTART_POWER_RATIO = 100.0
 # A channel that suddenly needs filters this many times as fast has met a step.
-QUICKENING = 2.5
+STEP_SPEED_RATIO = 2.5
 # Neighbouring innovations are taken to be no more alike than this.
-MOST_CORRELATION = 0.9
+MAX_CORRELATION = 0.9
 
 _ONES = np.ones(100)  # more than there are filters, or blocks in a run
 
@@ -113,28 +120,28 @@ class Bank:
         # Neighbouring forecast errors are much alike, so they count half.
         weights = _reweighed(old.weights, misses, old.forecast_noise, blocks, 0.5)
         missed = _total(weights * misses)
-        surprised = missed > SURPRISE * (blocks + 1) * old.forecast_noise
+        surprised = missed > SURPRISE_POWER_RATIO * (blocks + 1) * old.forecast_noise
         if np.count_nonzero(surprised):
             recent = _sum_of_squares(innovations) * surprised
             weights = _reweighed(weights, recent, old.noise, blocks, 1.0)
             missed = _total(weights * misses)
         weighted = np.add.reduce(weights[:, None] * outputs)
         innovation, state = weighted[:blocks], weighted[blocks:]
-        astray = misses > ASTRAY * (missed + blocks * old.forecast_noise)
+        astray = misses > RESTART_POWER_RATIO * (missed + blocks * old.forecast_noise)
         if np.count_nonzero(astray):
             states = np.where(astray[:, None], state, states)
         earlier = np.concatenate((old.last_innovation[None], innovation[:-1]))
         sums = missed, _total(innovation * innovation), _total(innovation * earlier)
-        means = MEMORY * np.array((old.forecast_noise, old.noise, old.lagged)) + sums
-        forecast_noise, noise, lagged = means / (MEMORY + filled) + 1e-300
-        correlation = np.minimum(np.maximum(lagged / noise, 0), MOST_CORRELATION)
+        means = MEMORY_BLOCKS * np.array((old.forecast_noise, old.noise, old.lagged)) + sums
+        forecast_noise, noise, lagged = means / (MEMORY_BLOCKS + filled) + 1e-300
+        correlation = np.minimum(np.maximum(lagged / noise, 0), MAX_CORRELATION)
         renewed = self._forecast_age + blocks >= SHORTEST_FORECAST
         speed, catching_up = self._gains.speeds.dot(weights), min(blocks / self._gains.longest, 1)
         channels = Channels(
             state=state,
             states=states,
             forecasts=states if renewed else advance(old.forecasts, blocks),
-            weights=(weights + SWITCHING * blocks) * old.allowed,
+            weights=(weights + SWITCHING_CHANCE * blocks) * old.allowed,
             allowed=old.allowed,
             shortest=old.shortest,
             age=old.age + blocks,
@@ -156,9 +163,11 @@ class Bank:
             self._forecast_age = 0
         # After a step the slow filters would ring for several windows. So the channel is young
         # again, and they come back one by one, each from the state of the next faster.
-        stepped = after.speed > QUICKENING * before.usual_speed
+        stepped = after.speed > STEP_SPEED_RATIO * before.usual_speed
         if np.count_nonzero(stepped):
-            self.channels = after._replace(age=np.where(stepped, SPAN / after.speed, after.age))
+            self.channels = after._replace(
+                age=np.where(stepped, SPAN_TIME_CONSTANTS / after.speed, after.age)
+            )
         if min(self.channels.age.tolist()) - blocks <= self._gains.ages[-1]:
             self._admit()
 
@@ -199,7 +208,7 @@ class Bank:
         )
         weights = np.take_along_axis(old.weights, nearest, 0) * prior[filters] / prior[nearest]
         weights *= allowed
-        weights += (SWITCHING * _total(weights) + 1e-300) * allowed
+        weights += (SWITCHING_CHANCE * _total(weights) + 1e-300) * allowed
         weights /= _total(weights)
         self.channels = old._replace(
             states=states,
@@ -214,8 +223,8 @@ def _reweighed(
     weights: Floats, squares: Floats, usual: Floats, blocks: int, share: float
 ) -> Floats:
     """Bayes' rule. Errors far beyond the usual count as noise, so a burst decides little."""
-    total = _total(weights * squares) + MEMORY * usual
-    weights = weights * np.exp(squares * (-0.5 * share * (MEMORY + blocks) / total))
+    total = _total(weights * squares) + MEMORY_BLOCKS * usual
+    weights = weights * np.exp(squares * (-0.5 * share * (MEMORY_BLOCKS + blocks) / total))
     return weights / _total(weights)
 
 

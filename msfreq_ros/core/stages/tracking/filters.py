@@ -10,8 +10,8 @@ from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import TAU, Bools, Floats, Ints
 from msfreq_ros.core.stages.records import Decomposition, Line
 from msfreq_ros.core.stages.tracking.bank import Bank
-from msfreq_ros.core.stages.tracking.follower import LINEAR, Follower, Grid
-from msfreq_ros.core.stages.tracking.gains import MOST_BLOCKS, RATE, SPACING, VALUE
+from msfreq_ros.core.stages.tracking.follower import MAX_PHASE_VARIANCE, Follower, Grid
+from msfreq_ros.core.stages.tracking.gains import MAX_BLOCKS, RATE, TIME_CONSTANT_RATIO, VALUE
 from msfreq_ros.core.stages.tracking.measurement import Stretch
 
 # The bank's channels: the trend and an idle one, then each tone's log amplitude and phase.
@@ -21,7 +21,7 @@ LARGEST_PHASE = 1e5
 # The trend keeps more distance than a tone, in radians. A quick one rings with the lowest tone.
 TREND_CLEARANCE = 6.0
 # The limits on the filters are set anew when one has changed by this share.
-MOVED = 0.2
+RETUNE_SHARE = 0.2
 
 
 class Filters(Follower):
@@ -63,7 +63,9 @@ class Filters(Follower):
     @property
     def are_swelling(self) -> Bools:
         """The slowest filter would not win on an amplitude that bends."""
-        return self._bank.speeds[AMPLITUDES] * self._grid.gains.longest > math.sqrt(SPACING)
+        return self._bank.speeds[AMPLITUDES] * self._grid.gains.longest > math.sqrt(
+            TIME_CONSTANT_RATIO
+        )
 
     def follow(self, t: Floats, y: Floats, others_hz: Sequence[float]) -> float | None:
         """Take these new samples, or return when a gap began. `others_hz` have no track."""
@@ -110,11 +112,11 @@ class Filters(Follower):
         for n, noise in enumerate((channels.noise * channels.colour)[AMPLITUDES].tolist()):
             neighbours = 0, 1 / grid.period - hz[n], *hz[:n], *hz[n + 1 :], *self._others_hz
             clear = grid.clear_of(min([abs(hz[n] - other) for other in neighbours]))
-            limits.append(max(clear, 2 * noise / LINEAR))
+            limits.append(max(clear, 2 * noise / MAX_PHASE_VARIANCE))
         pairs = zip_longest(limits, self._limits, fillvalue=0.0)
-        if any(abs(new - old) > MOVED * old for new, old in pairs):
+        if any(abs(new - old) > RETUNE_SHARE * old for new, old in pairs):
             # Forecasts that are shorter than a cycle cannot tell a slow tone from a trend.
-            forecasts_per_cycle = 1 / (max(min(hz), 1e-300) * grid.block_s * MOST_BLOCKS)
+            forecasts_per_cycle = 1 / (max(min(hz), 1e-300) * grid.block_s * MAX_BLOCKS)
             trend = grid.clear_of(min(hz), TREND_CLEARANCE * max(forecasts_per_cycle, 1)), math.inf
             self._bank.limit(np.append(trend, np.repeat(limits, 2)))
             self._limits = limits

@@ -9,23 +9,25 @@ import numpy as np
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import LARGEST_EXPONENT, TAU, Floats
 from msfreq_ros.core.stages.tracking.bank import Bank
-from msfreq_ros.core.stages.tracking.gains import MOST_BLOCKS, SPAN, Gains, advance
+from msfreq_ros.core.stages.tracking.gains import MAX_BLOCKS, SPAN_TIME_CONSTANTS, Gains, advance
 from msfreq_ros.core.stages.tracking.measurement import Measurement, Model, Stretch
 
 BLOCK_SAMPLES = 4
-FEWEST_BLOCKS = 100  # in a window, if it has the samples
+MIN_BLOCKS = 100  # in a window, if it has the samples
 # Paths are predicted at most this many time constants ahead, also across a gap.
-FORESIGHT = 4.0
+MAX_PREDICTED_TIME_CONSTANTS = 4.0
 # A filter must not mistake a neighbour, or 0 Hz, for wander: its time constant is at least this
 # many radians of the distance.
 CLEARANCE = 2.0
 # The measurement is linear in the phase only while the phase's variance stays below this.
-LINEAR = 0.1
-# An error in log amplitude or phase counts up to this size, or this many times the usual one.
-LARGEST_ERROR, OUTLYING = 1.0, 3.0
+MAX_PHASE_VARIANCE = 0.1
+# An error in log amplitude or phase counts up to this size.
+LARGEST_ERROR = 1.0
+# If errors are usually large, one counts up to this many times the usual size.
+MAX_ERROR_OVER_USUAL = 3.0
 # The residual's power is averaged over this many blocks.
 POWER_MEMORY = 16
-GAP = "a gap in the samples is too long to predict across"
+GAP_REASON = "a gap in the samples is too long to predict across"
 
 
 class Grid(NamedTuple):
@@ -37,8 +39,8 @@ class Grid(NamedTuple):
 
     @classmethod
     def of(cls, period: float, window_s: float) -> "Grid":
-        block_s = period * min(BLOCK_SAMPLES, math.ceil(window_s / period / FEWEST_BLOCKS))
-        return cls(period, block_s, Gains(window_s / block_s / SPAN))
+        block_s = period * min(BLOCK_SAMPLES, math.ceil(window_s / period / MIN_BLOCKS))
+        return cls(period, block_s, Gains(window_s / block_s / SPAN_TIME_CONSTANTS))
 
     @property
     def block_samples(self) -> float:
@@ -108,7 +110,7 @@ class Follower(ABC):
         left = math.floor(x.item(-1) + 1 / grid.block_samples) - block if len(x) else 0
         if left <= 0:
             return None
-        blocks = math.ceil(left / math.ceil(left / max(min(int(self._reach), MOST_BLOCKS), 1)))
+        blocks = math.ceil(left / math.ceil(left / max(min(int(self._reach), MAX_BLOCKS), 1)))
         stop = x.searchsorted(block + blocks)
         return Stretch(x[:stop] - block, y[:stop], blocks)
 
@@ -116,7 +118,7 @@ class Follower(ABC):
     def _reach(self) -> float:
         """How many blocks ahead the paths can be predicted."""
         fastest = max(self._bank.speeds.tolist())
-        return FORESIGHT / fastest if fastest > 0 else 0.0
+        return MAX_PREDICTED_TIME_CONSTANTS / fastest if fastest > 0 else 0.0
 
     def _update(self, stretch: Stretch, model: Model, logs: slice) -> Measurement:
         """Filter the stretch, again around the corrected paths if the first were far off.
@@ -128,9 +130,13 @@ class Follower(ABC):
         measured = stretch.measure(model, bank.state, None, self.power)
         update = bank.attempt(predicted + measured.errors, stretch.filled)
         corrections = measured.errors - update.innovations
-        if np.count_nonzero(2 * corrections[-1] ** 2 > np.minimum(bank.channels.noise, LINEAR)):
+        if np.count_nonzero(
+            2 * corrections[-1] ** 2 > np.minimum(bank.channels.noise, MAX_PHASE_VARIANCE)
+        ):
             # Far off, a linear measurement overshoots without bound, and would wreck every track.
-            bound = np.maximum(LARGEST_ERROR, OUTLYING * np.sqrt(bank.channels.noise[logs]))
+            bound = np.maximum(
+                LARGEST_ERROR, MAX_ERROR_OVER_USUAL * np.sqrt(bank.channels.noise[logs])
+            )
             corrections[:, logs] = np.clip(corrections[:, logs], -LARGEST_ERROR, LARGEST_ERROR)
             measured = stretch.measure(model, bank.state, corrections, self.power)
             measured.errors[:, logs] = np.clip(measured.errors[:, logs], -bound, bound)

@@ -16,16 +16,16 @@ VALUE, RATE, ACCELERATION = range(STATES)
 # Each time constant has a filter of second order, and one of third.
 ORDERS = 2
 # A filter with a time constant of a third of a span is as accurate as a fit of that span.
-SPAN = 3.0
+SPAN_TIME_CONSTANTS = 3.0
 # Neighbouring time constants differ by this factor; the best filter is then within 3 % of ideal.
-SPACING = 1.6
+TIME_CONSTANT_RATIO = 1.6
 SHORTEST = 1.5
 # Such a filter's poles are Butterworth's. With them come the variance of its rate, times
 # tau^3 over the noise's.
 _POLES = np.exp(0.25j * np.pi * np.array((3, 5))), np.exp(1j * np.pi / 3 * np.array((2, 3, 4)))
 _RATE_VARIANCE = math.sqrt(2), 3.0
 # The filters are weighed anew at least this often.
-MOST_BLOCKS = 16
+MAX_BLOCKS = 16
 
 
 def extrapolation(x: Floats) -> Floats:
@@ -35,7 +35,7 @@ def extrapolation(x: Floats) -> Floats:
     return rows
 
 
-AT_BLOCKS = extrapolation(np.arange(MOST_BLOCKS))
+AT_BLOCKS = extrapolation(np.arange(MAX_BLOCKS))
 
 
 def advance(states: Floats, blocks: float) -> Floats:
@@ -46,14 +46,16 @@ class Gains:
     """Filters of second and third order in turn, from the shortest time constant to `longest`."""
 
     def __init__(self, longest: float) -> None:
-        count = max(math.floor(math.log(longest / SHORTEST, SPACING)), 0) + 1
-        self.time_constants = tuple(longest / SPACING**k for k in reversed(range(count)))
+        count = max(math.floor(math.log(longest / SHORTEST, TIME_CONSTANT_RATIO)), 0) + 1
+        self.time_constants = tuple(
+            longest / TIME_CONSTANT_RATIO**k for k in reversed(range(count))
+        )
         self.taus = np.repeat(self.time_constants, ORDERS)
         self.longest, self.speeds = longest, 1 / self.taus
         # A filter is of use once the samples are too many for the next faster one.
-        self.ages = SPAN * np.concatenate((np.zeros(ORDERS), self.taus[:-ORDERS]))
+        self.ages = SPAN_TIME_CONSTANTS * np.concatenate((np.zeros(ORDERS), self.taus[:-ORDERS]))
         self.rate_variances = np.tile(_RATE_VARIANCE, count) / self.taus**3
-        # Where the slowest filter is best there is no sign of wander, which is 3/4 of that.
+        # Where the slowest filter is best, no wander has shown, so less is allowed for.
         self.rate_variances[-ORDERS] /= 2
 
     def run(self, states: Floats, measured: Floats) -> Floats:

@@ -14,7 +14,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.tracking.gains import AT_BLOCKS, extrapolation
 
 # A lone sample this many standard deviations off is a spike. Runs of them are signal.
-SPIKE = 8.0
+SPIKE_SIGMAS = 8.0
 # Adding and subtracting this rounds to 2e-10 of a block.
 _ROUNDING = 2.0**20
 
@@ -49,10 +49,10 @@ class Stretch:
         prediction, gains = model(paths)
         residual = self._y - prediction
         energy = float(residual.dot(residual))
-        if energy > (SPIKE**2 / 2 + len(residual)) * power:
+        if energy > (SPIKE_SIGMAS**2 / 2 + len(residual)) * power:
             squares = residual * residual
             median = np.sort(squares)[len(squares) // 2]
-            residual[squares > SPIKE**2 * max(power, median)] = 0
+            residual[squares > SPIKE_SIGMAS**2 * max(power, median)] = 0
             energy = float(residual.dot(residual))
         errors = self._averaging.dot((residual[:, None] * gains).view(float))
         return Measurement(paths, residual, energy / (len(residual) or 1), errors)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.numerics.shape import FADING, Shape, bends
+from msfreq_ros.core.numerics.shape import MAX_TONE_FADING, Shape, bends
 
 # A second steady tone bends the path round and round. This share of the bends turns one way.
-CIRCULAR = 0.9
-# So many points show any beat that a filter could follow, and their transform is padded so much.
-BEAT_POINTS, PADDING = 128, 4
+MIN_CIRCULAR_SHARE = 0.9
+# This many points show any beat that a filter could follow.
+BEAT_POINTS = 128
+# Their transform is padded by this factor.
+BEAT_PADDING = 4
 
 
 class Past(NamedTuple):
@@ -24,10 +26,10 @@ class Past(NamedTuple):
     def beats(self) -> bool:
         """Whether a second steady tone has circled this one, for a whole turn at least."""
         departures = bends(self.path[:: len(self.path) // BEAT_POINTS + 1])
-        power = np.abs(np.fft.fft(departures, 2 * PADDING * BEAT_POINTS)) ** 2
+        power = np.abs(np.fft.fft(departures, 2 * BEAT_PADDING * BEAT_POINTS)) ** 2
         one_way = max(power[: len(power) // 2], power[: len(power) // 2 : -1], key=np.sum)
         turns = one_way.argmax() * len(departures) / len(power)
-        return bool(turns >= 1 and one_way.sum() > CIRCULAR * power.sum())
+        return bool(turns >= 1 and one_way.sum() > MIN_CIRCULAR_SHARE * power.sum())
 
     def failure_time(self) -> float:
         """Return from when it has explained under half of what it used to, or minus infinity.
@@ -41,5 +43,5 @@ class Past(NamedTuple):
         surplus = np.nan_to_num(wave * (wave + 2 * self.rest) - usual / 2, nan=-np.inf)
         onset = int(surplus.cumsum().argmax())
         has_failed = onset < len(wave) - 1
-        is_abrupt = Shape.of(self.path[: onset + 1]).swell < FADING
+        is_abrupt = Shape.of(self.path[: onset + 1]).swell < MAX_TONE_FADING
         return float(self.times[onset]) if has_failed and is_abrupt else -math.inf

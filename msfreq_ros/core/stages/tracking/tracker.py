@@ -7,15 +7,15 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import APART_BINS
-from msfreq_ros.core.settings import MOST_TONES
+from msfreq_ros.core.settings import MAX_TONES
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition, Line, Skirt, Track
 from msfreq_ros.core.stages.tracking.filters import Filters
 from msfreq_ros.core.stages.tracking.follower import Grid
-from msfreq_ros.core.stages.tracking.gains import SPAN
+from msfreq_ros.core.stages.tracking.gains import SPAN_TIME_CONSTANTS
 from msfreq_ros.core.stages.tracking.past import Past
 
 # A rich comb has more lines than are worth following.
-MOST_TRACKS = 2 * MOST_TONES
+MAX_TRACKS = 2 * MAX_TONES
 # Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
 PATH_WINDOWS = 3
 
@@ -115,7 +115,7 @@ class Tracker:
 
     def surplus(self) -> list[Track]:
         """Return the weakest of too many tracks."""
-        return sorted(self.tracks, key=lambda track: -track.strength)[MOST_TRACKS:]
+        return sorted(self.tracks, key=lambda track: -track.strength)[MAX_TRACKS:]
 
     def beating(self) -> list[Track]:
         """Return the tracks that seem to follow two tones each."""
@@ -130,7 +130,7 @@ class Tracker:
         if not self._filters:
             return
         self.offset, tones, floors = self._filters.newest(now)
-        share, self._now = min(SPAN * (now - self._now) / self._window_s, 1), now
+        share, self._now = min(SPAN_TIME_CONSTANTS * (now - self._now) / self._window_s, 1), now
         for tone, noise, track in zip(tones, floors, self.tracks, strict=True):
             if track.seed:
                 tone, noise = track.seed.tone, track.seed.noise
