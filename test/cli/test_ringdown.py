@@ -73,6 +73,11 @@ def test_a_noisy_belt_is_found_wherever_its_recording_starts(skipped):
     assert min(find_ringing(t, y).hz) == pytest.approx(108.5, rel=0.015)
 
 
+@needs_recordings
+def test_a_drone_that_wobbles_now_and_then_is_not_offered_the_method(analyze):
+    assert "ringdown" not in analyze(DATA / "drone_gyro.csv", "--field", "y")[1]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_derived_band_suits_uneven_stamps(analyze, tmp_path, seed):
     t = np.cumsum(np.random.default_rng(seed).choice([0.05, 0.1, 0.2], 1200))

@@ -38,8 +38,10 @@ PREVIEW_SAMPLES = 2**16
 PREVIEW_PIECES = 100
 # They are searched only if the loudest pieces have this many times the variance of quiet ones.
 MIN_LOUD_OVER_QUIET = 8.0
-# A recording is made of ring-downs if they fill this share of its time.
-MIN_RINGING_SHARE = 0.05
+# A recording is made of ring-downs if they fill this share of the time for which it is active.
+MIN_RINGING_SHARE = 0.2
+# A piece is active if it has this many times the variance of the quiet ones.
+MIN_ACTIVE_OVER_QUIET = 2.0
 RINGDOWN = {"method": "ringdown"}
 
 
@@ -133,11 +135,13 @@ def ringing_at_a_glance(t: Floats, y: Floats) -> Trial | None:
     if len(y) < 4 * PREVIEW_PIECES or not np.diff(t).max() > 0:
         return None
     pieces = y[: len(y) // PREVIEW_PIECES * PREVIEW_PIECES].reshape(PREVIEW_PIECES, -1)
-    quiet, loud = np.percentile(pieces.var(axis=1), (10, 97))
+    variances = pieces.var(axis=1)
+    quiet, loud = np.percentile(variances, (10, 97))
     if loud <= MIN_LOUD_OVER_QUIET * quiet:
         return None
     trials = _Trials(t, y, 0, math.inf)
-    least_s = MIN_RINGING_SHARE * trials.duration_s
+    active_s = np.mean(variances > MIN_ACTIVE_OVER_QUIET * quiet) * trials.duration_s
+    least_s = MIN_RINGING_SHARE * active_s
     filled = (x for x in trials.ladder() if sum(d.end - d.start for d in x.decays) > least_s)
     return max(filled, key=lambda trial: trial.loudest, default=None)
 
