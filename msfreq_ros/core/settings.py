@@ -35,7 +35,7 @@ class Settings(Options):
         None,
         float,
         "The longest memory in seconds, which sets the resolution; "
-        "infinity is the paper's form, for its methods",
+        "only the paper's methods can take infinity",
         unset="from the band",
         infinite=True,
     )
@@ -67,7 +67,7 @@ class Settings(Options):
     method: str = option(
         "refined",
         str,
-        "refined; ringdown for the modes of what rings after a move; "
+        "refined for lasting tones; ringdown for the modes of a machine that rings after a move; "
         "or one of the paper's estimators: finite_time, gradient",
         choices=("refined", "ringdown", *PAPER_METHODS),
     )

@@ -20,10 +20,13 @@ MISSPELT_SIMILARITY = 0.75
 @dataclass(frozen=True)
 class NodeSettings(Options):
     rate_hz: float | None = option(
-        None, float, "Estimates per second", unset="10 a window, from 1 to 20"
+        None, float, "Estimates per second", unset="10 / window_s, limited to 1 to 20"
     )
     input_type: str | None = option(
-        None, str, "Message type of the signal, such as sensor_msgs/msg/Imu", unset="from the graph"
+        None,
+        str,
+        "Message type of the signal, such as sensor_msgs/msg/Imu",
+        unset="the publisher's",
     )
     field: str = option(
         DEFAULT_FIELD,
@@ -35,15 +38,15 @@ class NodeSettings(Options):
     time_source: str = option(
         "auto",
         str,
-        "What times the samples: header, arrival, count (with sample_rate_hz), "
-        "or auto for header where stamps are set, else arrival",
+        "The clock for the samples: header, arrival, count (with sample_rate_hz), "
+        "or auto, which takes the header if its stamps are set and the arrival otherwise",
         choices=("auto", "header", "arrival", "count"),
     )
     stamp_field: str | None = option(
         None,
         str,
         "Path to the sample's time where there is no header, such as timestamp",
-        unset="found",
+        unset="found by name",
     )
     repair_stamps: str = option(
         "auto",
@@ -55,7 +58,7 @@ class NodeSettings(Options):
     sample_rate_hz: float | None = option(
         None,
         float,
-        "The sensor's rate; a warning when the measured one is 5 % off",
+        "The sensor's rate, Hz; the node warns if the measured rate is 5 % off",
         unset="measured",
     )
     forecast_s: float | None = option(
@@ -64,7 +67,9 @@ class NodeSettings(Options):
     extra_columns: bool = option(
         False, bool, "Append drift_hz_per_s, damping and order to ~/tones and --csv"
     )
-    reliable: bool = option(False, bool, "Subscribe reliably; best effort hears every publisher")
+    reliable: bool = option(
+        False, bool, "Subscribe reliably; the default, best effort, works with every publisher"
+    )
 
     def __post_init__(self) -> None:
         if self.time_source == "count" and not self.sample_rate_hz:
