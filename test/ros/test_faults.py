@@ -15,7 +15,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
 
-def assert_never_wrong(node, rtol=0.1):
+def assert_never_wrong(node, rtol=0.2):
+    """The first lock may rest on under a cycle, with a sigma of up to 5 %: allow four sigma."""
     assert node.process.poll() is None
     np.testing.assert_allclose(node.frequencies, [HZ] * len(node.frequencies), rtol=rtol)
 
