@@ -233,6 +233,7 @@ def test_flaws_in_the_times_move_no_notch(t):
     np.testing.assert_array_equal(flawed, even)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     tunings=st.lists(st.tuples(st.floats(20, 499), st.floats(0, 50)), min_size=2, max_size=6),

@@ -126,6 +126,7 @@ FLAWED = {
 
 
 @pytest.mark.parametrize("flaw", FLAWED)
+@pytest.mark.slow
 def test_a_flaw_in_one_log_does_not_change_the_verdict(compare, flaw):
     t, after = FLAWED[flaw]
     result = compare(tones(T, [50, 620], [1, 0.5]), after, "--json", t=(T, t))
@@ -135,6 +136,7 @@ def test_a_flaw_in_one_log_does_not_change_the_verdict(compare, flaw):
     assert ("machine was off" in " ".join(result["notes"])) == (flaw == "mostly off")
 
 
+@pytest.mark.slow
 def test_moves_that_ring_are_offered_their_method(compare):
     age = T % 2
     y = np.exp(-3 * age) * np.sin(90 * age) + tones(T, [1], [0], sigma=0.003)

@@ -26,6 +26,7 @@ def level_imu(path, t, up, has_orientation=True, stamps=None):
 
 
 @pytest.mark.parametrize("part", ["up", "norm"])
+@pytest.mark.slow
 def test_a_vessels_imu_leads_to_its_sea(scan, tmp_path, part):
     v = voyage(2, height=2, rate_hz=10)
     found = scan(level_imu(tmp_path / "bag", v.t, v.acceleration, part == "up"))
@@ -41,6 +42,7 @@ def test_a_tone_on_gravity_is_no_sea(scan, tmp_path):
     assert (row["flags"][-1], row["preset"]) == ("linear_acceleration.z", "vibration.yaml")
 
 
+@pytest.mark.slow
 def test_each_signal_gets_its_preset(scan, tmp_path):
     t, age = times(200, 50), times(200, 50) % 10
     signals = {

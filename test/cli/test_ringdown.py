@@ -59,6 +59,7 @@ def test_scan_lists_the_mode_and_not_the_rhythm(joint, capsys):
         ("belt_2", "accel_y", 108.5),
     ],
 )
+@pytest.mark.slow
 def test_real_decays_need_no_settings_and_are_offered_the_method(analyze, name, field, hz):
     path = DATA / "rings" / f"{name}.csv"
     result = json.loads(analyze(path, "--field", field, "--method", "ringdown", "--json")[1])
@@ -68,12 +69,14 @@ def test_real_decays_need_no_settings_and_are_offered_the_method(analyze, name, 
 
 @needs_recordings
 @pytest.mark.parametrize("skipped", [7, 19, 31])
+@pytest.mark.slow
 def test_a_noisy_belt_is_found_wherever_its_recording_starts(skipped):
     t, _, y, _ = np.loadtxt(DATA / "rings" / "belt_1.csv", delimiter=",")[skipped:].T
     assert min(find_ringing(t, y).hz) == pytest.approx(108.5, rel=0.015)
 
 
 @needs_recordings
+@pytest.mark.slow
 def test_a_drone_that_wobbles_now_and_then_is_not_offered_the_method(analyze):
     assert "ringdown" not in analyze(DATA / "drone_gyro.csv", "--field", "y")[1]
 

@@ -112,7 +112,7 @@ def test_a_bag_is_read_once_and_what_is_passed_over_is_counted(run, tmp_path, mo
 
 @pytest.mark.parametrize("write", [table, labview, wav, matlab, bag])
 def test_of_a_long_log_the_middle_is_looked_at_and_named(run, tmp_path, monkeypatch, write):
-    monkeypatch.setattr(command, "MOST_SAMPLES", 400)
+    monkeypatch.setattr(command, "MAX_SAMPLES", 400)
     monkeypatch.setitem(globals(), "CLEAR", np.sin(TAU * np.where(abs(T - 3) < 1.1, 17, 40) * T))
     write(path := tmp_path / "log")
     first = (

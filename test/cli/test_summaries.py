@@ -26,7 +26,7 @@ def test_a_sweep_is_given_with_its_range(analyze, tmp_path):
     tone = result_of(analyze, path, *flags)["tones"][0]
     assert (tone["lowest_hz"], tone["highest_hz"]) == pytest.approx((10, 17.2), abs=0.3)
     out = analyze(path, *flags)[1]
-    assert "read its range" in out
+    assert "read its lowest and highest" in out
     assert "rpm" not in out
 
 

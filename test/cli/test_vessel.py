@@ -42,6 +42,7 @@ def test_the_derived_band_is_the_seas_and_the_height_is_printed(analyze, tmp_pat
     assert "integral" in (tmp_path / "sea.svg").read_text()
 
 
+@pytest.mark.slow
 def test_the_integral_is_written_for_each_tick_that_has_one(analyze, tmp_path):
     v = voyage(2, height=2, rate_hz=10)
     path = save_table(tmp_path / "sea.csv", t=v.t[:1300], a=v.acceleration[:1300])

@@ -19,7 +19,7 @@ Y = np.sin(np.arange(1000)) / 2
 
 @pytest.mark.parametrize("mode", ["MESSAGE", "FILE", "STORAGE"])
 def test_what_unpacks_beyond_the_limit_is_refused(tmp_path, monkeypatch, mode):
-    monkeypatch.setattr(unpacking, "LARGEST", 2_000_000)
+    monkeypatch.setattr(unpacking, "MAX_UNPACKED_BYTES", 2_000_000)
     writer = rosbag2.Writer(tmp_path / "bag", version=9, storage_plugin=rosbag2.StoragePlugin.MCAP)
     writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
     with writer:

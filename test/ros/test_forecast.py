@@ -53,6 +53,7 @@ def test_another_message_is_refused():
             forecast_from_message(wrong)
 
 
+@pytest.mark.slow
 def test_cpp_agrees_with_python(tmp_path):
     if obstacle := cpp.obstacle():
         pytest.skip(obstacle)

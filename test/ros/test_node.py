@@ -19,7 +19,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
-from msfreq_ros import estimate_from_message
+from msfreq_ros import estimate_from_message, forecast_from_message
 from msfreq_ros.messages.settings import ALL_OPTIONS
 from msfreq_ros.ros.node import LAUNCH_FLAG
 
@@ -182,7 +182,7 @@ def test_the_forecast_comes_true_and_stops_with_the_data(rig):
     rows, columns = messages[-1].layout.dim
     assert columns.label == "time_s,value,sigma"
     t, values, sigmas = np.reshape(messages[-1].data, (rows.size, 3)).T
-    assert t[-1] - float(rows.label.split("=")[1]) == pytest.approx(0.2)
+    assert t[-1] - forecast_from_message(messages[-1]).times[0] == pytest.approx(0.2)
     np.testing.assert_allclose(values, [value(at - 100, noise=0) for at in t], atol=0.06)
     assert 0.015 < sigmas.min() <= sigmas.max() < 0.1
     sensor.make = None

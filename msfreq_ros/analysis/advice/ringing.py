@@ -38,6 +38,8 @@ PREVIEW_SAMPLES = 2**16
 PREVIEW_PIECES = 100
 # They are searched only if the loudest pieces have this many times the variance of quiet ones.
 MIN_LOUD_OVER_QUIET = 8.0
+# In each band, only this many windows from the loudest piece on are searched.
+PREVIEW_WINDOWS = 5
 # A recording is made of ring-downs if they fill this share of the time for which it is active.
 MIN_RINGING_SHARE = 0.2
 # A piece is active if it has this many times the variance of the quiet ones.
@@ -78,17 +80,18 @@ class _Trials:
         self._low_hz = low_hz
         self._top_hz = min(MAX_SHARE_OF_RATE * lowest_rate_hz(steps[steps > 0]), high_hz)
 
-    def ladder(self) -> Iterator[Trial]:
-        """Try every band, from the highest down."""
+    def bands(self) -> Iterator[tuple[float, float]]:
+        """Yield the bands to try, from the highest down."""
         high = self._top_hz
-        yield self.run(high / BAND_RATIO, high)
+        yield high / BAND_RATIO, high
         while (high := high / BAND_STEP) > max(2 * MIN_CYCLES / self.duration_s, self._low_hz):
-            yield self.run(high / BAND_RATIO, high)
+            yield high / BAND_RATIO, high
 
     def around(self, hz: list[float]) -> Trial:
         return self.run(min(hz) / BAND_MARGIN, max(hz) * BAND_MARGIN)
 
-    def run(self, low: float, high: float) -> Trial:
+    def run(self, low: float, high: float, part: slice = slice(None)) -> Trial:
+        t, y = self._samples
         band = {
             "min_hz": _rounded(max(low, self._low_hz)),
             "max_hz": _rounded(min(high, self._top_hz)),
@@ -98,7 +101,9 @@ class _Trials:
             window_s = ringing_window_s(**band)
             tried = band | {"window_s": _rounded(min(window_s, 2 * self.duration_s))}
             engine = Engine(Settings.parse({**RINGDOWN, **tried}))
-            for *_, tick in replay(engine, [self._samples], tried["window_s"] / TICKS_PER_WINDOW):
+            for *_, tick in replay(
+                engine, [(t[part], y[part])], tried["window_s"] / TICKS_PER_WINDOW
+            ):
                 found = tick.estimate
                 modes |= zip(found.ids.tolist(), found.frequency_hz.tolist(), strict=True)
                 decays |= {decay.number: decay for decay in tick.decays}
@@ -114,7 +119,7 @@ def ringing_window_s(min_hz: float, max_hz: float) -> float:
 def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Trial:
     """Return the widest band that shows the loudest mode, or else that of the nearest miss."""
     trials = _Trials(t, y, low_hz, high_hz)
-    ladder = list(trials.ladder())
+    ladder = [trials.run(*band) for band in trials.bands()]
     if not (ringing := [trial for trial in ladder if trial.hz and trial.decays]):
         return max(ladder, key=lambda trial: trial.miss.energy if trial.miss else -math.inf)
     best = max(ringing, key=lambda trial: trial.loudest)
@@ -139,10 +144,16 @@ def ringing_at_a_glance(t: Floats, y: Floats) -> Trial | None:
     quiet, loud = np.percentile(variances, (10, 97))
     if loud <= MIN_LOUD_OVER_QUIET * quiet:
         return None
-    trials = _Trials(t, y, 0, math.inf)
-    active_s = np.mean(variances > MIN_ACTIVE_OVER_QUIET * quiet) * trials.duration_s
-    least_s = MIN_RINGING_SHARE * active_s
-    filled = (x for x in trials.ladder() if sum(d.end - d.start for d in x.decays) > least_s)
+    trials, filled = _Trials(t, y, 0, math.inf), []
+    period, size = trials.duration_s / len(t), pieces.shape[1]
+    is_active = np.repeat(variances > MIN_ACTIVE_OVER_QUIET * quiet, size)
+    for low, high in trials.bands():
+        count = round(PREVIEW_WINDOWS * ringing_window_s(low, high) / period)
+        start = max(min((int(variances.argmax()) - 1) * size, len(t) - count), 0)
+        trial = trials.run(low, high, part := slice(start, start + count))
+        ringing_s = sum(decay.end - decay.start for decay in trial.decays)
+        if ringing_s > MIN_RINGING_SHARE * period * np.count_nonzero(is_active[part]):
+            filled.append(trial)
     return max(filled, key=lambda trial: trial.loudest, default=None)
 
 

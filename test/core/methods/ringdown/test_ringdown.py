@@ -46,6 +46,7 @@ def test_the_modes_are_known_before_each_move(sensor):
 
 
 @pytest.mark.parametrize("sensor", SENSORS)
+@pytest.mark.slow
 def test_a_rigid_machine_has_no_mode(sensor):
     assert not any(e.locked for n in range(3) for e in before_moves(arm(sensor, n, False)))
 

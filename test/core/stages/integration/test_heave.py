@@ -38,6 +38,7 @@ def test_the_heave_is_near_the_truth_and_its_sigma_is_honest():
     assert 0.9 < np.mean(np.abs(scores[time > 110]) < 2) < 0.995
 
 
+@pytest.mark.slow
 def test_rms_is_the_heaves_and_nothing_is_given_before_a_third_of_the_window():
     v = voyage(0)
     time, _, _, levels, sigmas = sail(v)
@@ -58,6 +59,7 @@ def test_in_harbour_the_sensors_drift_is_no_sea():
         assert estimator.rms() < 0.03
 
 
+@pytest.mark.slow
 def test_lost_samples_and_late_stamps_do_little_harm():
     v, rng = voyage(1), np.random.default_rng(0)
     late = v.t + rng.uniform(0, 0.1, len(v.t)) / v.rate_hz
@@ -77,6 +79,7 @@ def test_after_a_gap_sigma_owns_up_and_the_heave_recovers(gap_s):
     assert rms(errors[time > 550]) < 0.2
 
 
+@pytest.mark.slow
 def test_a_restart_gives_no_heave_until_enough_has_been_seen_again():
     v = voyage(0)
     time, _, _, _, sigmas = sail(v, t=v.t - 450 * (v.t >= 450))
@@ -103,12 +106,14 @@ def test_something_new_neither_throws_the_heave_nor_fools_its_sigma(event):
     assert events.misled(errors, sigmas) < 0.05
 
 
+@pytest.mark.slow
 def test_short_gaps_are_bridged():
     v = voyage(0, rate_hz=50)
     time, errors, *_ = sail(v, v.t % 10 > 0.3)
     assert rms(errors[time > 300]) < 0.25
 
 
+@pytest.mark.slow
 def test_a_lone_glitch_is_no_slam():
     v = events.sea(0)
     v.acceleration[events.EVENT_S * events.RATE_HZ] = 150
