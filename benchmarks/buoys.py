@@ -11,7 +11,6 @@ from voyages import BAND
 from msfreq_ros import Estimator
 from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
 
-TICK_SAMPLES = 5
 WINDOW_SAMPLES = 1500
 FIRST_S = 110
 # Hindsight passes nothing below the first frequency, and all above the second.
@@ -27,7 +26,7 @@ class Score(NamedTuple):
     least_height: float  # over the true one
 
 
-def score(path: Path) -> Score:
+def score(path: Path, tick_samples: int = 5) -> Score:
     columns = np.loadtxt(path, delimiter=",", skiprows=1)
     t, own, speed = columns[:, 0] - columns[0, 0], columns[:, 8], columns[:, 9]
     up = -Rotation.from_quat(columns[:, 4:8]).apply(columns[:, 1:4].copy())[:, 2]
@@ -38,8 +37,8 @@ def score(path: Path) -> Score:
     truth = min(shifted, key=lambda heave: rms((heave - inertial)[scored]))
 
     estimator, rows = Estimator(**BAND, integrate=2), []
-    for end in range(TICK_SAMPLES, len(t), TICK_SAMPLES):
-        estimator.push(t[end - TICK_SAMPLES : end], up[end - TICK_SAMPLES : end])
+    for end in range(tick_samples, len(t), tick_samples):
+        estimator.push(t[end - tick_samples : end], up[end - tick_samples : end])
         if scored[end - 1]:
             value, sigma = estimator.forecast(t[end - 1])
             height = estimator.rms() / truth[:end][-WINDOW_SAMPLES:].std()

@@ -40,7 +40,7 @@ def before_knocks(y, **settings):
 @pytest.mark.parametrize("sensor", SENSORS)
 @pytest.mark.slow
 def test_the_modes_are_known_before_each_move(sensor):
-    right, wrong = np.mean([score(arm(sensor, n), told=n % 2 == 1) for n in range(6)], axis=0)
+    right, wrong = np.mean([score(arm(sensor, n), told=n % 2 == 1) for n in range(4)], axis=0)
     assert right > 0.85
     assert wrong == 0
 

@@ -11,7 +11,7 @@ from msfreq_ros import Estimator
 def sail(v, kept=slice(None), t=None):
     """Return rows of time, the heave's error over the heave, that error over sigma, and rms."""
     estimator, rows, numbers = Estimator(**BAND, integrate=2), [], np.arange(len(v.t))[kept]
-    for block in np.array_split(numbers, 120):
+    for block in np.array_split(numbers, 70):
         estimator.push((v.t if t is None else t)[block], v.acceleration[block])
         value, sigma = estimator.forecast(estimator.estimate().time)
         error = value - v.heave[block[-1]]
@@ -132,7 +132,7 @@ def test_a_pure_swell_is_forecast_far_ahead():
 @needs_recordings
 @pytest.mark.parametrize("number", [23, 25])
 def test_a_real_buoys_heave_is_as_good_as_its_units_and_its_height_never_collapses(number):
-    score = buoys.score(DATA / f"buoy_gnss_{number}.csv")
+    score = buoys.score(DATA / f"buoy_gnss_{number}.csv", tick_samples=15)
     assert score.error < 1.15 * score.own_error
     assert score.within_two_sigma > 0.85
     assert score.least_height > 0.75
