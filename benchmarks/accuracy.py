@@ -83,7 +83,10 @@ def easy_case() -> None:
 
 
 def seconds_to_lock(noise: float, runs: int) -> list[float]:
-    """On the paper's signal. The peers get all samples so far, averaged down to 5 or 10 Hz."""
+    """Return the time to lock on the paper's signal.
+
+    The peers get all samples so far, averaged down to 5 or 10 Hz.
+    """
     t, hz = np.arange(20_000) / 1000, np.array([2, 3]) / TAU
     ends = [*range(200, 6000, 200), *range(6000, 20_001, 1000)]
     rng = np.random.default_rng(0)
@@ -112,7 +115,7 @@ def seconds_to_lock(noise: float, runs: int) -> list[float]:
 
 
 def run_up_error(hz_per_s: float, snr_db: float) -> list[float]:
-    """The peers also get the best of three window lengths."""
+    """Return the RMS error on a run-up. The peers get the best of three window lengths."""
     t = np.arange(600) / TASK.rate_hz
     hz = np.outer(5 + hz_per_s * t, [1, 2])
     angle = TAU * np.outer(5 * t + hz_per_s * t**2 / 2, [1, 2])

@@ -64,7 +64,10 @@ def analyze(*arguments: str) -> tuple[float, float, str, float]:
 
 
 def drone_rows() -> Iterator[list[object]]:
-    """The derived window depends on the recording, so the last row holds it to the first's."""
+    """Return rows for the drone's table, once and ten times over.
+
+    The derived window depends on the recording, so the last row is given the first row's window.
+    """
     t, y = load("drone_gyro.csv")[:2]
 
     def row(laps: int, *flags: str) -> list[object]:

@@ -1,4 +1,4 @@
-"""Flexible arms drawn at random. The tests move a few too."""
+"""Flexible arms drawn at random. The tests use them too."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -13,7 +13,8 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats, rms
 
 WINDOW_SAMPLES = 1500
 FIRST_S = 110
-# Hindsight passes nothing below the first frequency, and all above the second.
+# The filter that makes the true heave passes nothing below the first frequency, and everything
+# above the second.
 HIGH_PASS_HZ = 0.035, 0.05
 
 

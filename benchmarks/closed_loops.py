@@ -126,7 +126,7 @@ def _advance(model: mujoco.MjModel, data: mujoco.MjData, position: float) -> flo
 
 
 def rows() -> Iterator[list[object]]:
-    """The first move is left out, since nothing is known before it."""
+    """Return the table's rows. The first move is left out, since no mode is known before it."""
     for name, (machine, poses) in SCENES.items():
         tunings: list[list[Mode] | None] = [[], None, [machine.mode(poses[0])]]
         unshaped, ours, once = (

@@ -72,8 +72,8 @@ def situations() -> Iterator[list[object]]:
     yield ["White noise", *ticks(noise)]
 
 
-def dearest_tick(seed: int) -> float:
-    """Return it in FFT picks, on sixteen harmonics that wander together, in a 5 s window."""
+def most_expensive_tick(seed: int) -> float:
+    """Return the longest tick in FFT peak picks, on sixteen wandering harmonics in a 5 s window."""
     rng, t, orders = np.random.default_rng(seed), np.arange(20_000) / 1000, np.arange(1, 17)
     turned = TAU * (rng.uniform(15, 18) * (1 + 0.003 * sway(rng, len(t), 700))).cumsum() / 1000
     y = np.sin(np.outer(turned, orders)) @ (1 / orders) + 0.02 * rng.standard_normal(len(t))
@@ -91,9 +91,9 @@ def main() -> None:
         ["Signal", "Median, ms", "Median, FFTs", "Mean, FFTs", "99 %, FFTs", "Median, ESPRITs"],
         situations(),
     )
-    dearest = [dearest_tick(seed) for seed in range(10)]
+    dearest = [most_expensive_tick(seed) for seed in range(10)]
     headings = ["Median of ten machines", "Worst"]
-    print_table("The dearest tick, in FFTs", headings, [[np.median(dearest), max(dearest)]])
+    print_table("The most expensive tick, in FFTs", headings, [[np.median(dearest), max(dearest)]])
     y = draw(np.random.default_rng(0), 20, 11.3)[0]
     seconds = [np.median([timed(s[0], y, TASK) for _ in range(9)]) for s in PEERS.values()]
     print_table(

@@ -11,7 +11,7 @@ FLAGS = "-std=c++17", "-O2", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wer
 
 
 def obstacle() -> str | None:
-    """Why nothing can be compiled here, if so."""
+    """Return why nothing can be compiled here, or None if it can."""
     if not shutil.which("c++"):
         return "there is no C++ compiler"
     if not any((f / "std_msgs/msg/float64_multi_array.hpp").exists() for f in _ros_includes()):

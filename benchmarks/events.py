@@ -1,4 +1,4 @@
-"""Voyages on which the sea, the hull or the sensor does something new. The tests sail a few too."""
+"""Voyages on which the sea, the hull or the sensor does something new. The tests use them too."""
 
 from collections.abc import Callable
 

@@ -41,7 +41,7 @@ def resident_mb(pid: int) -> float:
 
 @contextmanager
 def listening(run: Run) -> Iterator[Callable[[float], None]]:
-    """Fill in what the node publishes; gives a function that listens for some seconds."""
+    """Record what the node publishes. Yield a function that listens for some seconds."""
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
     from std_msgs.msg import Float64MultiArray
@@ -113,7 +113,8 @@ def imu_rows() -> Iterator[list[object]]:
             int(run.diagnostics[f"samples_{k}"]) for k in ("received", "rejected", "lost")
         )
         yield [
-            f"{run.sent_hz:.0f} Hz, `.{axis}`" + f", node frozen for {stall_s} s" * bool(stall_s),
+            f"{run.sent_hz:.0f} Hz, `.{axis}`"
+            + (f", node frozen for {stall_s} s" if stall_s else ""),
             f"{(received - rejected) / (rate_hz * SECONDS):.3%}",
             lost,
             f"{np.mean(run.locked):.0%}",

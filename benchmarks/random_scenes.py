@@ -47,7 +47,7 @@ def between(rng: Rng, low: float, high: float) -> float:
 
 
 def sway(rng: Rng, size: int, memory: float) -> Floats:
-    """Return smooth noise of unit variance, which forgets in so many samples."""
+    """Return smooth noise of unit variance, with a correlation time given in samples."""
     coarse = gaussian_filter1d(rng.standard_normal(round(8 * size / memory)), 8, mode="wrap")
     places = np.linspace(0, len(coarse) - 1, size)
     return np.interp(places, np.arange(len(coarse)), coarse - coarse.mean()) / coarse.std()

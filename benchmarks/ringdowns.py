@@ -19,7 +19,7 @@ def row(sensor: str) -> list[object]:
 
 
 def cost_row(block: int) -> list[object]:
-    """Each tick is taken in turn with one of the default method on a broad peak, in that band."""
+    """Time the ticks, each in turn with one of the default method on a broad peak."""
 
     def tick(estimator: Estimator, y: Floats, end: int) -> None:
         estimator.push(np.arange(end - block, end) / RATE_HZ, y[end - block : end])

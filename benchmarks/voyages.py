@@ -1,4 +1,4 @@
-"""Seas, hulls and IMUs drawn at random. The tests sail a few too."""
+"""Seas, hulls and IMUs drawn at random. The tests use them too."""
 
 from typing import NamedTuple
 

@@ -10,18 +10,22 @@ from launch_ros.actions import Node
 
 from msfreq_ros.ros.node import LAUNCH_FLAG
 
-TRUE, FALSE = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0")
+TRUE = ("true", "yes", "y", "on", "1")
+FALSE = ("false", "no", "n", "off", "0")
 
 
 def flag(name: str, text: str) -> bool:
-    """Take the spellings that ROS takes in a parameter."""
+    """Parse a boolean launch argument, in any spelling that ROS accepts for a parameter."""
     if text.lower() not in TRUE + FALSE:
         raise ValueError(f"{name} is {text!r}. Give true or false.")
     return text.lower() in TRUE
 
 
 def find_params(name: str) -> str:
-    """Take a path, or the name of a shipped file. launch_ros would only warn of a missing one."""
+    """Return the path of the user's file or of a preset.
+
+    A missing file is an error here, because launch_ros would only warn of it.
+    """
     shipped = Path(get_package_share_directory("msfreq_ros")) / "config"
     for path in (Path(name).expanduser(), shipped / name):
         if path.is_file():

@@ -4,6 +4,6 @@ import os
 
 
 def limit_blas_threads() -> None:
-    """Call before importing NumPy. Our matrices are small: more threads would only spin."""
+    """Call this before NumPy is imported. Our matrices are too small to gain from more threads."""
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

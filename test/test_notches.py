@@ -26,7 +26,7 @@ TONE = np.sin(TAU * 50 * T)
 
 
 def told(time, status="locked", hz=50.0, number=0, drift=0.0, sigma=0.01):
-    return assemble(time, Status(status), [Tone(hz, sigma, 1, 0, number, drift)] * bool(hz))
+    return assemble(time, Status(status), [Tone(hz, sigma, 1, 0, number, drift)] if hz else [])
 
 
 def run(y, estimate_at, t=T, rate_hz=1000, tick=50, **settings):

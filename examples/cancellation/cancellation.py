@@ -56,7 +56,7 @@ class Loop:
             self._hear(assemble(t, Status.LOCKED, tones))
 
     def _hear(self, estimate: Estimate) -> None:
-        self._controller.hear(estimate)
+        self._controller.follow(estimate)
         self._lower_hz = estimate.frequency_hz[0] if estimate.locked else np.nan
 
 

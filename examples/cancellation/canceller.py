@@ -10,7 +10,7 @@ from msfreq_ros import Estimate
 ADAPTATION_PER_S = 12.0
 FADE_IN_S = 0.01
 FADE_OUT_S = 0.3
-# A node that has died cannot say so.
+# All tones fade out after this long without an estimate, since a node that has died cannot say so.
 SILENCE_S = 0.3
 
 
@@ -32,8 +32,8 @@ class Canceller:
         self._channels: dict[int, _Channel] = {}
         self._age_s, self._time = 0.0, -self._dt  # that of the last sample
 
-    def hear(self, estimate: Estimate) -> None:
-        """Take the tones of a locked estimate, as they are by now. Every other tone fades out."""
+    def follow(self, estimate: Estimate) -> None:
+        """Take the tones of a locked estimate, advanced to now. Every other tone fades out."""
         self._age_s, late_s = 0.0, self._time - estimate.time
         running = {tone for tone, channel in self._channels.items() if channel.wanted}
         for channel in self._channels.values():
@@ -50,8 +50,8 @@ class Canceller:
     def step(self, error: float) -> tuple[float, float]:
         """Return the actuator's command, and the signal that the estimator must see.
 
-        That is not the error, from which a cancelled tone vanishes. It is the error less our own
-        action: the vibration as it would be without us.
+        The estimator must not see the error, since a cancelled tone vanishes from it. It gets the
+        error less our own action, which is the vibration as it would be without the controller.
         """
         disturbance = error - self._sent[0]
         self._age_s, self._time = self._age_s + self._dt, self._time + self._dt

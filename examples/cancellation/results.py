@@ -22,7 +22,7 @@ class Log(NamedTuple):
 
 
 def attenuation_db(log: Log) -> np.ndarray:
-    """Of the true vibration, without sensor noise, over the last quarter of a second."""
+    """Return the attenuation of the true vibration over the last quarter of a second."""
     ones = np.ones(round(AVERAGE_S * RATE_HZ))
     before, after = (np.convolve(x**2, ones)[: len(x)] for x in (log.vibration, log.residual))
     return 10 * np.log10(before / after)

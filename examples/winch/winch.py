@@ -99,7 +99,7 @@ def simulate(stop: StopRequest) -> None:
 
 
 def report(voyage: Voyage, ours: Floats) -> None:
-    """The fixed filter gets the corner that is best for this very sea."""
+    """Print the load's motion. The fixed filter gets the corner that is best for this sea."""
     steady, slammed = (voyage.t > START_S + 1) & (voyage.t < SLAM_S), voyage.t >= SLAM_S
     peers = (load_motion(voyage, *fixed_filter(voyage, hz)) for hz in np.geomspace(0.003, 0.04, 12))
     fixed = min(peers, key=lambda motion: motion[steady].std())

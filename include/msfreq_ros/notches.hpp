@@ -1,6 +1,6 @@
 // A notch filter for each of msfreq's tones, to run in a control loop. C++17.
 // It is the twin of the Python package msfreq_ros.notches, which gives the reason for each step and
-// constant. Once it is made, no call allocates, locks or throws.
+// constant. After the constructor, no call allocates, locks or throws.
 #pragma once
 
 #include <algorithm>
@@ -36,7 +36,8 @@ public:
     const double now_hz = hz + drift * age_s;
     const double half_width = kPi * std::min(width_hz / rate_hz, kMaxWidthShare);
     if (depth == 0 || std::isnan(offset_)) {
-      // It starts as if the signal had always been so, or an offset would make it ring.
+      // The notch starts as if the signal had always had this value. An offset would otherwise
+      // make it ring.
       real_ = imag_ = real_share_ = imag_share_ = 0;
       offset_ = x;
     }
@@ -47,7 +48,7 @@ public:
     const double angle = 2 * kPi * now_hz / rate_hz;
     const double cos = std::cos(angle), sin = std::abs(std::sin(angle));
     const double tan = std::tan(half_width);
-    // What the offset leaves depends on the tuning, so it is moved along with that.
+    // The offset's part in the phasor depends on the tuning, so it is corrected when that changes.
     const double imag_share = tan * sin < 1 - cos ? tan * sin / (1 - cos) : 1.0;
     double real = real_ - (tan - real_share_) * offset_;
     const double imag = imag_ + (imag_share - imag_share_) * offset_;
@@ -70,7 +71,7 @@ private:
   double offset_ = kNaN, real_share_ = 0, imag_share_ = 0;
 };
 
-// The rate of a loop. It stays exactly as it is until the times clearly say otherwise.
+// Measures the rate of a loop. The rate keeps its exact value until the times clearly show another.
 class LoopRate {
 public:
   explicit LoopRate(double guess_hz) : hz_(guess_hz) {}
@@ -88,8 +89,8 @@ public:
 
 private:
   static constexpr std::size_t kBlockIntervals = 32;
-  static constexpr double kMaxDeviation = 0.5;
-  static constexpr double kSigmas = 4;
+  static constexpr double kMaxDeviationShare = 0.5;
+  static constexpr double kRateChangeSigmas = 4;
   static constexpr double kMaxIntervals = 8192;
 
   // Of the intervals near a period: their number, sum and summed squared scatter, and how many
@@ -99,7 +100,8 @@ private:
   };
 
   Sums near(double period) const noexcept {
-    const auto is_near = [&](double x) { return std::abs(x - period) < kMaxDeviation * period; };
+    const double tolerance = kMaxDeviationShare * period;
+    const auto is_near = [&](double x) { return std::abs(x - period) < tolerance; };
     Sums sums;
     for (const double x : block_) {
       (is_near(x) ? sums.count : sums.cuts) += 1;
@@ -114,7 +116,7 @@ private:
   void take_block() noexcept {
     Sums block = near(1 / hz_);
     if (block.count < block.cuts) {
-      // The guess may be far off. Then the intervals are like each other, if not like it.
+      // The guess may be far off. The intervals are then regular if they agree with each other.
       double total = 0;
       for (const double x : block_) total += x;
       block = near(total / kBlockIntervals);
@@ -132,7 +134,7 @@ private:
   }
 
   double slack(double variance) const noexcept {
-    return kSigmas * std::sqrt(variance) + kMaxDeviation / hz_;
+    return kRateChangeSigmas * std::sqrt(variance) + kMaxDeviationShare / hz_;
   }
 
   double hz_, last_ = kNaN;
@@ -172,8 +174,9 @@ public:
     }
   }
 
-  // Move the notches to these tones. What the status leaves in doubt stays where it is.
-  // It may be given the latest estimate in every cycle.
+  // Move the notches to the estimate's tones. A notch whose tone is missing fades out. It stays
+  // instead with hold, and while the status is warming_up or partial.
+  // You may pass the same estimate again in every cycle.
   void follow(const Estimate & estimate) noexcept {
     if (estimate.status.empty()) return;  // a buffer that no estimate has reached yet
     if (estimate.time_s > time_s_) {
@@ -208,14 +211,14 @@ public:
   // A sample that is not finite comes back as it is.
   double filter(double t, double y) noexcept {
     rate_.see(t);
-    const bool is_sound = std::abs(y) < kLargestSample;
-    double x = last_ = is_sound ? y : last_;
+    const bool is_usable = std::abs(y) < kMaxMagnitude;
+    double x = last_ = is_usable ? y : last_;
     double age_s = t - time_s_;
     const double patience_s = std::max(kFreshIntervals * interval_s_, kMinFreshS);
     const bool is_fresh = hold_ || std::abs(age_s) <= patience_s || std::isnan(time_s_);
     age_s = age_s > 0 ? std::min(age_s, kDriftIntervals * interval_s_) : 0;
     for (std::size_t n = 0; n < count_; ++n) x = notches_[n].step(x, age_s, is_fresh, rate_.hz());
-    return is_sound ? x : y;
+    return is_usable ? x : y;
   }
 
   // How many notches are at work.
@@ -237,7 +240,7 @@ private:
   static constexpr double kMinFreshS = 0.5;
   static constexpr double kFirstIntervalS = 1;
   static constexpr double kDriftIntervals = 2;
-  static constexpr double kLargestSample = 1e30;
+  static constexpr double kMaxMagnitude = 1e30;
 
   double width(double hz, double sigma_hz) const noexcept {
     if (width_hz_ > 0) return width_hz_;

@@ -11,7 +11,7 @@ from msfreq_ros.analysis.summary import LastingTone
 
 # The speeds of two runs may differ by this share.
 MAX_SPEED_CHANGE = 0.05
-# A line's power lies within this many bins of the frequencies that it took.
+# A line's power lies within this many bins of the range over which its frequency moved.
 LOBE_BINS = 2.5
 # This many of its sigma are added to that margin.
 MARGIN_SIGMAS = 2.0
@@ -23,6 +23,8 @@ class Run(NamedTuple):
 
 
 class Change(NamedTuple):
+    """One tone's frequency and level in each of the two runs."""
+
     before_hz: float
     after_hz: float
     before: Level
@@ -34,7 +36,7 @@ class Change(NamedTuple):
 
     @property
     def bound(self) -> str | None:
-        """Which limit of the true change `db` is, if the tone is lost in one run's noise."""
+        """Whether `db` is an "upper" or a "lower" bound, if the tone is below one run's noise."""
         if self.after.is_bound:
             return "upper"
         return "lower" if self.before.is_bound else None
@@ -50,17 +52,19 @@ class Change(NamedTuple):
 
 class Comparison(NamedTuple):
     speed_ratio: float
-    twins: int  # tones that both runs list, on which that ratio rests
+    matched_tones: int  # the number of tones in both runs, from which the ratio was found
     changes: list[Change]  # by rising frequency
 
 
-class _Place(NamedTuple):
+class _Range(NamedTuple):
+    """A tone's frequency, and the range of the spectrum in which its power is summed."""
+
     hz: float
     low_hz: float
     high_hz: float
 
-    def scaled(self, ratio: float) -> "_Place":
-        return _Place(self.hz * ratio, self.low_hz * ratio, self.high_hz * ratio)
+    def scaled(self, ratio: float) -> "_Range":
+        return _Range(self.hz * ratio, self.low_hz * ratio, self.high_hz * ratio)
 
 
 def compare(before: Run, after: Run) -> Comparison:
@@ -68,13 +72,15 @@ def compare(before: Run, after: Run) -> Comparison:
     ratio = _speed_ratio(before.tones, after.tones, bin_hz)
     pairs, unmatched = [], list(after.tones)
     for tone in before.tones:
-        # Hum stays where it is, whatever the speed.
-        twin = _twin(tone, unmatched, ratio, bin_hz) or _twin(tone, unmatched, 1, bin_hz)
-        unmatched = [other for other in unmatched if other is not twin]
-        place = _place(tone, bin_hz)
-        pairs.append((place, _place(twin, bin_hz) if twin else _likeliest(place, ratio, after)))
-    for place in (_place(tone, bin_hz) for tone in unmatched):
-        pairs.append((_likeliest(place, 1 / ratio, before), place))
+        # Mains hum does not move with the machine's speed, so a ratio of 1 is tried too.
+        match = _match(tone, unmatched, ratio, bin_hz) or _match(tone, unmatched, 1, bin_hz)
+        unmatched = [other for other in unmatched if other is not match]
+        place = _range_of(tone, bin_hz)
+        pairs.append(
+            (place, _range_of(match, bin_hz) if match else _louder_range(place, ratio, after))
+        )
+    for place in (_range_of(tone, bin_hz) for tone in unmatched):
+        pairs.append((_louder_range(place, 1 / ratio, before), place))
     firsts, seconds = ([pair[side] for pair in pairs] for side in (0, 1))
     changes = [
         Change(a.hz, b.hz, _level(a, firsts, before), _level(b, seconds, after)) for a, b in pairs
@@ -86,24 +92,26 @@ def compare(before: Run, after: Run) -> Comparison:
 def _speed_ratio(
     before: Sequence[LastingTone], after: Sequence[LastingTone], bin_hz: float
 ) -> float:
-    """Return the ratio under which most tones have a twin; of equals, the nearest to 1."""
+    """Return the speed ratio that matches the most tones. On a tie, take the one nearest to 1."""
 
-    def ratios_of_twins(ratio: float) -> list[float]:
-        twins = ((tone, _twin(tone, after, ratio, bin_hz)) for tone in before)
-        return [twin.frequency_hz / tone.frequency_hz for tone, twin in twins if twin]
+    def ratios_of_matches(ratio: float) -> list[float]:
+        pairs = ((tone, _match(tone, after, ratio, bin_hz)) for tone in before)
+        return [match.frequency_hz / tone.frequency_hz for tone, match in pairs if match]
 
     ratios = [b.frequency_hz / a.frequency_hz for a in before for b in after]
     likely = [r for r in ratios if abs(r - 1) < MAX_SPEED_CHANGE]
     likely += [
         b.frequency_hz / a.frequency_hz for a in before for b in after if a.order == b.order > 0
     ]
-    best = max([1.0, *likely], key=lambda r: (len(ratios_of_twins(r)), -abs(r - 1)))
-    return float(np.median(ratios_of_twins(best) or [1.0]))
+    best = max([1.0, *likely], key=lambda r: (len(ratios_of_matches(r)), -abs(r - 1)))
+    return float(np.median(ratios_of_matches(best) or [1.0]))
 
 
-def _twin(
+def _match(
     tone: LastingTone, others: Sequence[LastingTone], ratio: float, bin_hz: float
 ) -> LastingTone | None:
+    """Return the tone of `others` that lies at `ratio` times this tone's frequency, if any."""
+
     def distance(other: LastingTone) -> float:
         margin = bin_hz + MARGIN_SIGMAS * (tone.sigma_hz + other.sigma_hz)
         return abs(other.frequency_hz - ratio * tone.frequency_hz) / margin
@@ -112,18 +120,22 @@ def _twin(
     return nearest if nearest and distance(nearest) < 1 else None
 
 
-def _place(tone: LastingTone, bin_hz: float) -> _Place:
+def _range_of(tone: LastingTone, bin_hz: float) -> _Range:
     margin = LOBE_BINS * bin_hz + MARGIN_SIGMAS * tone.sigma_hz
-    return _Place(tone.frequency_hz, tone.lowest_hz - margin, tone.highest_hz + margin)
+    return _Range(tone.frequency_hz, tone.lowest_hz - margin, tone.highest_hz + margin)
 
 
-def _likeliest(place: _Place, ratio: float, run: Run) -> _Place:
-    """An unlisted tone may or may not have moved. The louder place never overstates a repair."""
+def _louder_range(place: _Range, ratio: float, run: Run) -> _Range:
+    """Return where to measure a tone that this run does not list.
+
+    The tone may or may not have moved with the speed. Taking the louder of the two ranges never
+    overstates a repair.
+    """
     return max(place.scaled(ratio), place, key=lambda p: run.spectrum.level(*p[1:]).amplitude)
 
 
-def _level(place: _Place, places: Sequence[_Place], run: Run) -> Level:
-    """Measure no further than halfway to a neighbour."""
+def _level(place: _Range, places: Sequence[_Range], run: Run) -> Level:
+    """Return the tone's level, measured no further than halfway to each neighbouring tone."""
     low_hz = max([place.low_hz, *((p.hz + place.hz) / 2 for p in places if p.hz < place.hz)])
     high_hz = min([place.high_hz, *((p.hz + place.hz) / 2 for p in places if p.hz > place.hz)])
     return run.spectrum.level(low_hz, high_hz)

@@ -9,7 +9,7 @@ import numpy as np
 
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
 
 class ForecastScore(NamedTuple):
@@ -20,9 +20,11 @@ class ForecastScore(NamedTuple):
 
 
 class Hindsight:
-    """`rows` are time, forecast, sigma and the true value, one for each tick.
+    """Takes a forecast at each tick, and checks it when the recording reaches that time.
 
-    No recording holds its own integral. There the truth is what the estimator later makes of it.
+    Each of the `rows` holds the time, the forecast, its sigma and the true value. A recording does
+    not contain its own integral, so with `integrate` the estimator's later value stands in for the
+    true one.
     """
 
     def __init__(self, ahead_s: float, estimator: Engine, integrates: bool) -> None:
@@ -35,11 +37,11 @@ class Hindsight:
         return np.reshape(self._rows, (-1, 4))
 
     def check(self, t: Floats, y: Floats, period: float) -> None:
-        """Settle the forecasts that these samples reach. One that falls in a gap is dropped."""
+        """Score the forecasts whose time these samples reach. Drop those that fall in a gap."""
         while self._open and not t[-1] < self._open[0][0] - period / 2 < t[-1] + 2 * self._ahead_s:
             row = self._open.popleft()
             nearest = np.abs(t - row[0]).argmin()
-            if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < LARGEST:
+            if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < MAX_MAGNITUDE:
                 truth = self._estimator.forecast(row[0])[0] if self._integrates else y[nearest]
                 self._rows.extend((*row, float(truth)))
 

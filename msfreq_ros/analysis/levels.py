@@ -7,7 +7,7 @@ from msfreq_ros.core.settings import Settings
 
 
 class Levels:
-    """Each reading covers a window, so two a window are enough."""
+    """Averages the estimator's RMS. Each reading covers a window, so it takes two per window."""
 
     def __init__(self, settings: Settings) -> None:
         self._interval_s, self._due_s = settings.horizon / 2, 0.0

@@ -1,4 +1,4 @@
-"""Sum up why the ticks of a recording found no shaft."""
+"""Sum up why no shaft was found. An *obstacle* is one tick's reason for that."""
 
 import re
 from collections import Counter
@@ -8,7 +8,7 @@ MIN_NOTED_SHARE = 0.1
 
 
 class Obstacles:
-    """Obstacles that differ only in their figures are one, in its latest words."""
+    """Counts obstacles by kind. Texts that differ only in their numbers are of one kind."""
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()

@@ -7,20 +7,24 @@ import numpy as np
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.numerics.arrays import Floats, History
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
-MAX_COLUMNS = 1200
-MAX_POINTS = 8000
-ROWS = 400
-INTEGRAL_POINTS = 300  # a tick
-# The last window is drawn in so many lengths.
+MAX_SPECTROGRAM_COLUMNS = 1200
+MAX_ENVELOPE_POINTS = 8000
+SPECTROGRAM_ROWS = 400
+# At most this many points of the integral are taken from each tick.
+INTEGRAL_POINTS = 300
+# The end of the spectrogram is drawn from this many ever shorter parts of the last window.
 LAST_WINDOW_LENGTHS = 4
 # A band wider than this factor is drawn on a logarithmic scale.
 LOG_SCALE_RATIO = 25
 
 
 class Envelope:
-    """`rows` are time, lowest and highest. When it is full, it merges them in pairs."""
+    """A signal's minima and maxima over time. The `rows` are time, minimum and maximum.
+
+    When there are too many points, neighbouring points are merged in pairs.
+    """
 
     def __init__(self) -> None:
         self.rows: Floats = np.empty((3, 0))
@@ -32,21 +36,25 @@ class Envelope:
         whole = samples.shape[1] // self._bin * self._bin
         (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
         self.rows = np.hstack((self.rows, (t[:, 0], y.min(axis=1), y.max(axis=1))))
-        while self.rows.shape[1] > MAX_POINTS:
+        while self.rows.shape[1] > MAX_ENVELOPE_POINTS:
             (t, low, high), pairs = self.rows, np.arange(0, self.rows.shape[1], 2)
             merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
             self.rows, self._bin = np.array(merged), 2 * self._bin
 
 
 class Overview:
-    """Whenever it fills up, it keeps half of what it has and goes on at half the pace."""
+    """Collects what the figure shows, in bounded memory.
+
+    Whenever the spectrogram is full, every other column is dropped and columns are taken half as
+    often from then on.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._recent = History(settings.horizon, 2)
         lowest_hz = min(settings.min_hz, settings.bottom_hz)
         self.logarithmic = settings.top_hz > LOG_SCALE_RATIO * lowest_hz
         spaced = np.geomspace if self.logarithmic else np.linspace
-        self.edges_hz = spaced(lowest_hz, settings.top_hz, ROWS + 1)
+        self.edges_hz = spaced(lowest_hz, settings.top_hz, SPECTROGRAM_ROWS + 1)
         self._gains = settings.gain(self.edges_hz[1:]) ** 2
         self.signal, self.integral, self.integral_sigma = Envelope(), Envelope(), Envelope()
         self._columns: list[tuple[float, Floats]] = []  # each spectrum, with its middle time
@@ -54,14 +62,14 @@ class Overview:
 
     def add(self, t: Floats, y: Floats) -> None:
         """Take one tick's samples."""
-        finite = np.abs(y) < LARGEST
+        finite = np.abs(y) < MAX_MAGNITUDE
         t, y = t[finite], y[finite]
         self.signal.add(t, y)
         self._recent.append(t, y)
         self._ticks += 1
         if self._ticks % self._stride == 0:
             self._columns += self._column(*self._recent.after(-math.inf))
-        if len(self._columns) > MAX_COLUMNS:
+        if len(self._columns) > MAX_SPECTROGRAM_COLUMNS:
             self._columns, self._stride = self._columns[::2], 2 * self._stride
 
     def add_integral(self, t: Floats, estimator: Engine) -> None:
@@ -74,7 +82,10 @@ class Overview:
 
     @property
     def spectrogram(self) -> tuple[Floats, Floats]:
-        """Rising times, and the power at each. Ever shorter windows carry it to the last sample."""
+        """The columns' times in rising order, and the power spectrum at each.
+
+        A column stands at the middle of its window, so shorter windows fill the last half window.
+        """
         t, y = self._recent.after(-math.inf)
         columns = list(self._columns)
         for start in len(t) * np.arange(LAST_WINDOW_LENGTHS) // LAST_WINDOW_LENGTHS:

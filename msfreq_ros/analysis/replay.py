@@ -31,9 +31,9 @@ from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
 from msfreq_ros.recordings.recording import Recording, RecordingError, too_short
 
-# A series of the integral needs this many ticks for a cycle of the band's top.
+# When the integral is written out, there are this many ticks in each cycle of the highest tone.
 INTEGRALS_PER_CYCLE = 5
-# There are more tones than are listed if this share of the ticks left one out.
+# The user is told of further tones if this share of the ticks had no room for some tone.
 MIN_CROWDED_SHARE = 0.25
 STATUSES = list(Status)
 
@@ -48,7 +48,11 @@ class Extras(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    """`ticks` has rows of time and status index; `tones` of tick index and the fields of Tone."""
+    """The result of replaying one signal.
+
+    Each row of `ticks` holds a time and an index into STATUSES. Each row of `tones` holds a tick's
+    index and then the fields of a `Tone`.
+    """
 
     settings: Settings
     derived: list[str]
@@ -61,7 +65,7 @@ class Analysis:
     integrals: Floats  # rows of time, value and sigma, if they were asked for
     decays: list[Decay]
     nearest_miss: Miss | None
-    has_more_tones: bool  # than the estimates had room for
+    has_more_tones: bool  # whether tones were left out for lack of room
     overview: Overview | None
     spectrum: Spectrum | None
     hindsight: Hindsight | None
@@ -98,24 +102,25 @@ def analyse(
     ticks_per_window: int = TICKS_PER_WINDOW,
     show_event: Callable[[float, str], None] | None = None,
 ) -> Analysis:
-    """Run the estimator with the `given` settings, deriving a missing band or window.
+    """Run the estimator with the `given` settings, and derive a missing band or window.
 
-    `show_event` gets the seconds from the first sample and the reason of each decision.
+    `show_event` is called for each of the estimator's decisions, with the seconds since the first
+    sample and the reason.
     """
     samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
-    watch = _Watch(recording, settings, source, extras, show_event)
+    collector = _Collector(recording, settings, source, extras, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
     if extras.integrals and not source.rate_hz:
         interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
-    for t, y, tick in replay(watch.engine, watch.blocks(show_progress), interval):
-        watch.see(t, y, tick, interval)
-    return watch.finish(list(derived))
+    for t, y, tick in replay(collector.engine, collector.blocks(show_progress), interval):
+        collector.add_tick(t, y, tick, interval)
+    return collector.finish(list(derived))
 
 
-class _Watch:
-    """The pipeline, and all that watches it."""
+class _Collector:
+    """Runs the pipeline, and collects from its samples and ticks all that an `Analysis` holds."""
 
     def __init__(
         self,
@@ -153,7 +158,7 @@ class _Watch:
             show_progress(share)
         yield self._pipeline.flush()
 
-    def see(self, t: Floats, y: Floats, tick: Tick, interval: float) -> None:
+    def add_tick(self, t: Floats, y: Floats, tick: Tick, interval: float) -> None:
         pipeline, estimator = self._pipeline, self.engine
         _record(pipeline.tick().estimate, self._ticks, self._tones)
         self._decays |= {decay.number: decay for decay in tick.decays}
@@ -177,7 +182,8 @@ class _Watch:
         for time, reason in pipeline.take_events():
             if self._show_event:
                 self._show_event(time - self._start, reason)
-        # Time that the clock takes back counts only once, unless it is a jump.
+        # Samples that are slightly out of order add no time twice. After a jump back, the count
+        # goes on from the new time.
         self._duration += float(t[-1] - (self._last if t[0] > self._last - interval else t[0]))
         self._last = float(t[-1])
 
@@ -218,11 +224,11 @@ class _Watch:
 
     def _offers(self) -> Iterator[Offer | None]:
         yield None if self._settings.wrap else self._wraps.offer()
-        if not (self._settings.integrate or self._pipeline.gravity.is_weightless_norm):
+        if not (self._settings.integrate or self._pipeline.gravity.is_norm_without_gravity):
             yield self._seas.offer()
         yield self._interleaving.offer()
         settings = self._settings
-        # Moves, wraps and a shaft's band all lie where they do for reasons of their own.
+        # With these settings, strong motion outside the band is to be expected and needs no note.
         if not (settings.integrate or settings.orders or settings.wrap or self._holds_modes):
             yield self._outside.offer(settings, self._pipeline.counters.sample_rate_hz)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from msfreq_ros.analysis.advice.harmonics import offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.analysis.advice.ringing import ringing_at_a_glance
+from msfreq_ros.analysis.advice.ringing import preview_ringing
 from msfreq_ros.analysis.advice.seas import SeaWatch
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone, lasting_tones
@@ -32,10 +32,10 @@ MAX_WINDOWS = 16
 # Few ticks are enough to find a tone, and a signal without one costs a search at every tick.
 TICKS_PER_WINDOW = 3
 MIN_TICKS = 16
-# Only the clearest keep their spectrograms.
+# Only this many of the clearest signals keep their spectrograms, which bounds the memory.
 MAX_DRAWN = 24
 _STAMP = re.compile(r".*(stamp\w*|\b(seq|sec|nanosec|nsecs?))$", re.IGNORECASE)
-# A counter takes whole steps, and this share of them or more do not go back.
+# A signal is a counter if its steps are whole numbers and at least this share of them rise.
 MIN_RISING_SHARE = 0.99
 # The top of the band in heave.yaml.
 SEA_TOP_HZ = 0.4
@@ -43,6 +43,8 @@ SEA_TOP_HZ = 0.4
 
 @dataclass
 class Finding:
+    """What the scan found in one signal."""
+
     signal: Signal
     name: str
     share: float  # of the signal that was looked at
@@ -65,7 +67,11 @@ class Finding:
 
     @cached_property
     def clarity(self) -> float:
-        """A tone's sigma, in bins, falls as it rises out of the noise. A broad peak's does not."""
+        """A score that ranks the signals: high for a tone that lasts and has a small sigma.
+
+        A line's sigma, in bins, falls as the line rises out of the noise. A broad peak's sigma is
+        its width, so broad peaks rank below clear lines.
+        """
         window = self.analysis.settings.horizon
         bins = (max(tone.sigma_hz * window, 1e-9) for tone in self.tones)
         shares = (tone.share for tone in self.tones)
@@ -88,11 +94,11 @@ def scan(
     with_overview: bool,
     show_progress: Callable[[float], None],
 ) -> Scan:
-    """The reader must have been made with MAX_SAMPLES."""
+    """Analyse each signal of the selection. Open the reader with `most_samples=MAX_SAMPLES`."""
     result, signals = Scan(), reader.signals(selection)
     for done, signal in enumerate(signals):
         show_progress(done / len(signals))
-        if reason := _dull_by_name(signal):
+        if reason := _skip_reason_by_name(signal):
             result.passed_over[reason] += 1
             continue
         try:
@@ -101,7 +107,9 @@ def scan(
             if signal.is_for_heave and not _offer_sea(recording, batches, source):
                 continue
             result.notes |= dict.fromkeys(recording.notes)
-            if reason := _dull_by_values(np.concatenate([EMPTY, *(b.values for b in batches)])):
+            if reason := _skip_reason_by_values(
+                np.concatenate([EMPTY, *(b.values for b in batches)])
+            ):
                 result.passed_over[reason] += 1
                 continue
             finding = _examine(signal, recording, batches, given, source, with_overview)
@@ -116,7 +124,7 @@ def scan(
     return result
 
 
-def _dull_by_name(signal: Signal) -> str | None:
+def _skip_reason_by_name(signal: Signal) -> str | None:
     if not signal.is_series:
         return "images, point clouds, maps or text"
     if "covariance" in (signal.field or ""):
@@ -124,7 +132,7 @@ def _dull_by_name(signal: Signal) -> str | None:
     return "counters or stamps" if _STAMP.match(signal.field or "") else None
 
 
-def _dull_by_values(values: Floats) -> str | None:
+def _skip_reason_by_values(values: Floats) -> str | None:
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < MIN_SAMPLES:
         return "too short"
@@ -144,10 +152,10 @@ def _examine(
 ) -> Finding:
     source, whole = recording.timing(source), _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
-    # A sea's acceleration has no clear peak, and the lines of a machine that rings are only the
-    # rhythm of its moves.
+    # The method is chosen first. With the default one, a sea's acceleration shows no clear peak,
+    # and a machine that rings shows only the rhythm of its moves.
     job = _offer_sea(recording, batches, source)
-    if not job and (ringing := ringing_at_a_glance(*first_samples(blocks))):
+    if not job and (ringing := preview_ringing(*first_samples(blocks))):
         job = ringing.offer
     taken = [job] if job else []
     given = given | {name: value for offer in taken for name, value in offer.flags.items()}
@@ -171,6 +179,7 @@ def _offer_sea(recording: Recording, batches: list[Batch], source: NodeSettings)
 
 
 def _replayed(recording: Recording, batches: list[Batch]) -> Recording:
+    """Return a recording that reads these batches from memory."""
     return replace(recording, read=lambda: ((batch, 0.0) for batch in batches), notes=[])
 
 

@@ -15,21 +15,24 @@ from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 HOP_SHARE = 0.39
 # A window counts if gaps take up no more than this share of it.
 MAX_GAP_SHARE = 0.2
-# Scattered lost samples do little harm, so a gap is an interval of over this share of the window.
+# An interval counts as a gap if it is longer than this share of the window. Scattered lost samples
+# do little harm.
 MIN_GAP_SHARE = 0.02
-# Uneven samples are put on a grid with so many points a cycle of the band's top.
+# Uneven samples are put on a grid with this many points a cycle of the band's top.
 GRID_PER_CYCLE = 16
 # The machine is taken to be off in a window with under this share of the power of the loud ones.
-OFF_SHARE = 0.1
+MAX_OFF_POWER_SHARE = 0.1
+# The power of the loud windows is this percentile of all windows' powers.
 LOUD_PERCENTILE = 90
-# Under Hann's taper, a tone's power spreads over so many bins.
+# Under Hann's taper, a tone's power spreads over this many bins.
 HANN_BINS = 1.5
 # The noise floor under a tone is the median over this many times its width to each side.
 FLOOR_WIDTHS = 3
+# It is taken over at least this many bins to each side.
 MIN_FLOOR_BINS = 12
-# A tone stands so many standard deviations above what the floor alone would give.
+# A tone is detected if it is this many standard deviations above the noise floor.
 DETECTION_SIGMAS = 3.0
-# Under Hann's taper, so many neighbouring bins are one independent one.
+# Under Hann's taper, this many neighbouring bins count as one independent bin.
 BINS_PER_INDEPENDENT = 2.0
 
 
@@ -44,26 +47,26 @@ class Spectrum(NamedTuple):
     hz: Floats
     power: Floats
     segments: float  # independent ones
-    running_share: float  # of the windows, in which the machine ran; the others are left out
-    running_gain: float  # by how much leaving them out has raised the band's RMS
+    running_share: float  # the share of the windows in which the machine ran
+    running_gain: float  # the band's RMS in those windows, over that in all windows
 
     def level(self, low_hz: float, high_hz: float) -> Level:
-        """Return the amplitude of a sinusoid with the power that stands on the floor there."""
+        """Return the amplitude of a sinusoid with the power above the noise floor in this range."""
         reach = max(FLOOR_WIDTHS * (high_hz - low_hz), MIN_FLOOR_BINS * self.hz[1])
         inside = (self.hz >= low_hz) & (self.hz <= high_hz)
         beside = (self.hz >= low_hz - reach) & (self.hz <= high_hz + reach) & ~inside
         # The median of a mean of n exponentials lies below their mean by about this factor.
         bias = 1 - 1 / (3 * self.segments)
         floor = np.median(self.power[beside]) / bias * inside.sum() if beside.any() else 0.0
-        doubt = (
+        threshold = (
             DETECTION_SIGMAS
             * floor
             * math.sqrt(BINS_PER_INDEPENDENT / (max(inside.sum(), 1) * self.segments))
         )
         power = float(self.power[inside].sum() - floor)
-        if power > doubt:
+        if power > threshold:
             return Level(math.sqrt(2 * power), False)
-        return Level(math.sqrt(2 * (max(power, 0) + doubt)), True)
+        return Level(math.sqrt(2 * (max(power, 0) + threshold)), True)
 
 
 class MeanSpectrum:
@@ -92,10 +95,10 @@ class MeanSpectrum:
 
     @property
     def result(self) -> Spectrum | None:
-        """None if no window was whole."""
+        """The mean spectrum while the machine ran, or None if every window had too many gaps."""
         if self._hz is None:
             return None
-        lowest = np.percentile(self._steps, LOUD_PERCENTILE) + math.log2(OFF_SHARE)
+        lowest = np.percentile(self._steps, LOUD_PERCENTILE) + math.log2(MAX_OFF_POWER_SHARE)
         count = sum(step >= lowest for step in self._steps)
         running = np.sum([x for step, x in self._sums.items() if step >= lowest], axis=0) / count
         overall = np.sum(list(self._sums.values()), axis=0) / len(self._steps)
@@ -116,7 +119,10 @@ def _is_whole(window: Conditioned, seconds: float) -> bool:
 
 
 def _periodogram(window: Conditioned, settings: Settings) -> tuple[Floats, Floats]:
-    """Missing samples count as zeros, since interpolating would dull the faster tones."""
+    """Return a window's frequencies and powers.
+
+    Missing samples count as zeros, because interpolating would attenuate the faster tones.
+    """
     ages, span = window.t[-1] - window.t, window.t[-1] - window.t[0] + 2 * window.period
     taper = np.sin(np.pi * (ages + window.period) / span) ** 2
     y, x = window.y - window.y.mean(), ages - ages.mean()

@@ -12,18 +12,30 @@ from msfreq_ros.core.numerics.arrays import Floats
 LASTING_SHARE = 0.25
 # It also lasts if it keeps one id for this many windows.
 LASTING_WINDOWS = 4.0
-# A step skips this many sigmas, and this many of the tone's usual moves from tick to tick.
+# A frequency has stepped if it skipped this many times its sigma or its usual change per tick,
+# whichever is larger.
 STEP_CONTRAST = 5.0
 # A tone has moved if its range exceeds this many sigma.
 MOVING_SIGMAS = 20.0
 # The range must also exceed this share of its frequency.
 MOVING_SHARE = 0.02
-TICK, HZ, SIGMA, AMPLITUDE, _, ID, DRIFT, DAMPING, ORDER = range(9)
+# The columns of `Analysis.tones`. Column 4 is the phase, which no summary uses.
+TICK = 0
+HZ = 1
+SIGMA = 2
+AMPLITUDE = 3
+ID = 5
+DRIFT = 6
+DAMPING = 7
+ORDER = 8
 SUMMARY_COLUMNS = [HZ, SIGMA, AMPLITUDE, DRIFT, DAMPING, ORDER]
 
 
 class LastingTone(NamedTuple):
-    """Medians, the share of ticks with the tone, and its rows of `Analysis.tones`."""
+    """One row of the report: a tone's medians over the ticks that had it.
+
+    `share` is the share of those ticks, and `rows` are the tone's rows of `Analysis.tones`.
+    """
 
     frequency_hz: float
     sigma_hz: float
@@ -38,13 +50,13 @@ class LastingTone(NamedTuple):
 
     @property
     def moves(self) -> bool:
-        """Whether its median and sigma alone would mislead."""
+        """Whether the frequency has moved so far that its median and sigma alone would mislead."""
         width_hz = self.highest_hz - self.lowest_hz
         return width_hz > max(MOVING_SIGMAS * self.sigma_hz, MOVING_SHARE * self.frequency_hz)
 
 
 def shaft_rows(analysis: Analysis) -> Floats:
-    """Return the shaft's tick, rate and sigma as rows; none without orders."""
+    """Return rows of tick index, shaft rate and sigma. Without `orders` there are no rows."""
     tones = analysis.tones[analysis.tones[:, ORDER] > 0]
     tones = tones[np.unique(tones[:, TICK], return_index=True)[1]]
     return np.column_stack((tones[:, TICK], tones[:, HZ : SIGMA + 1] / tones[:, ORDER, None]))
@@ -94,7 +106,7 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
 
 
 def _cut_at_steps(track: Floats, window_s: float) -> list[Floats]:
-    """Split a track at frequencies that it skipped: one median cannot stand for both sides."""
+    """Split a track where its frequency stepped, since one median cannot describe both sides."""
     if len(track) < 2:
         return [track]
     usual_hz = max(np.median(track[:, SIGMA]), np.median(np.abs(np.diff(track[:, HZ]))))

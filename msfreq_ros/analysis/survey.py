@@ -12,8 +12,8 @@ from msfreq_ros.analysis.advice.seas import Sea, SeaWatch
 from msfreq_ros.core.methods.choice import METHODS
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.period import typical_period
-from msfreq_ros.core.numerics.window import APART_BINS
-from msfreq_ros.core.settings import MAX_CYCLES, MIN_SAMPLES, Settings
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
+from msfreq_ros.core.settings import MAX_WINDOW_CYCLES, MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.decimation import BRIDGED_CYCLES, longest_bridge
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
@@ -21,17 +21,20 @@ from msfreq_ros.recordings.recording import RecordingError, too_short
 
 # The survey reads this many samples at a time, until it meets a peak.
 SURVEY_SAMPLES = 2**18
-SEGMENTS = 8
-# A peak stands this far above the valleys on both sides, and twice as far in a single segment.
+WELCH_SEGMENTS = 8
+# A peak must stand this far above the valleys on both sides. In a spectrum of one segment, which is
+# noisier, it must stand twice as far above the noise floor.
 PROMINENCE_DB = 10.0
-# It stands this far above the level beside it, too.
+# A peak must also stand this far above the median level on each side.
 OVER_LEVEL_DB = 7.0
 # Peaks within this much of the strongest set the window.
 MAJOR_DB = 15.0
 # Peaks within this much of the strongest set the band.
 MINOR_DB = 40.0
-# The window holds this many cycles of the lowest major peak: in a short recording, and a long one.
-WINDOW_CYCLES = 25, 100
+# In a short recording, the window holds this many cycles of the lowest major peak.
+SHORT_RECORDING_CYCLES = 25
+# In a long recording, it holds up to this many.
+LONG_RECORDING_CYCLES = 100
 # The window puts this many bins between the two nearest major peaks.
 BINS_APART = 5.0
 # The window lifts each sharp peak this far above the noise floor.
@@ -40,30 +43,37 @@ CLEAR_DB = 27.0
 MARGIN_BELOW = 5.0
 # The band reaches this factor above the highest peak.
 MARGIN_ABOVE = 4.0
+# The band ends at this share of the Nyquist frequency, or lower.
 NYQUIST_SHARE = 0.9
 # Intervals above this percentile are too rare to shape the band.
 PAUSE_PERCENTILE = 98
 # More cycles of max_hz in a window than this make a tick slow.
 AFFORDABLE_CYCLES = 2000
+# If the spectrum has no peak, the window holds this many samples.
 SAMPLES_WITHOUT_PEAK = 500
 # A long recording gets a longer window, until it is this many windows long.
 ENOUGH_WINDOWS = 200
 # A recording of fewer cycles than these has no clear peaks.
-FEW_CYCLES = 3 * SEGMENTS
+FEW_CYCLES = 3 * WELCH_SEGMENTS
 # Such a recording repeats if it correlates this well with itself a period later.
 MIN_SELF_CORRELATION = 0.8
+# The rate at which it repeats needs no peak of its own if there is one within this factor.
 SAME_PEAK_RATIO = 1.1
-# Tones also repeat together, at a rate that holds less than this share of the signal.
+# That rate counts as a tone only if it holds this share of the energy. Several tones also repeat
+# together, at a rate that holds none.
 FUNDAMENTAL_SHARE = 0.1
 # A sea's band reaches this factor to each side of its peak.
 SEA_BAND_MARGIN = 3.0
+# A sea's window holds this many of its peak periods.
 SEA_WINDOW_PERIODS = 35
 Block = tuple[Floats, Floats]
 
 
 class _Survey(NamedTuple):
+    """What the settings are derived from. The levels of the peaks are relative to the highest."""
+
     rate_hz: float  # the lowest that the estimator will measure
-    pause_s: float  # that keeps coming between the samples; 0 if there is none
+    pause_s: float  # the length of a pause that recurs, or 0 if there is none
     duration_s: float
     peaks_hz: Floats
     peaks_db: Floats
@@ -91,7 +101,7 @@ def derive_settings(
             f"min_hz = {low:g} leaves no band below the Nyquist frequency, "
             f"{survey.rate_hz / 2:.6g} Hz. Lower min_hz, or check the time's unit."
         )
-    if (cycles := survey.repetitions) and cycles < APART_BINS + 0.5:
+    if (cycles := survey.repetitions) and cycles < MIN_SEPARATION_BINS + 0.5:
         note(
             f"The signal repeats at about {cycles / survey.duration_s:.3g} Hz, but only "
             f"{cycles:.1f} times. That is too few to tell a tone from an event; record for longer."
@@ -110,12 +120,16 @@ def derive_settings(
     low = low or min(
         max(peaks.min() / MARGIN_BELOW if len(peaks) else 2 / usable, 1 / usable), high / 2
     )
-    derived = {"min_hz": low, "max_hz": high, "window_s": min(window, 0.9 * MAX_CYCLES / high)}
+    derived = {
+        "min_hz": low,
+        "max_hz": high,
+        "window_s": min(window, 0.9 * MAX_WINDOW_CYCLES / high),
+    }
     return {name: float(f"{derived[name]:.2g}") for name in missing}
 
 
 def first_samples(blocks: Iterable[Block], most: int = SURVEY_SAMPLES) -> Floats:
-    """Return rows of time and value: the first usable samples, about so many."""
+    """Return the first usable samples as rows of time and value. Stop once there are `most`."""
     held, count = [np.empty((2, 0))], 0
     for t, y in blocks:
         held.append(np.array((t, y))[:, are_usable(t, y)])
@@ -127,7 +141,10 @@ def first_samples(blocks: Iterable[Block], most: int = SURVEY_SAMPLES) -> Floats
 def _for_ringing(
     blocks: Iterable[Block], given: dict[str, Any], missing: list[str]
 ) -> dict[str, float]:
-    """The spectrum of a machine that moves shows the rhythm of its moves, so it is not asked."""
+    """Derive the missing settings for `method: ringdown`, by trying that method.
+
+    The spectrum is of no use here, because it shows the rhythm of the machine's moves.
+    """
     low, high = given.get("min_hz"), given.get("max_hz")
     if low and high:
         return {"window_s": ringing_window_s(low, high)}
@@ -139,7 +156,10 @@ def _for_ringing(
 
 
 def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block], Sea | None]:
-    """In the integral a sea outweighs any engine. Return the blocks that a survey needs, too."""
+    """Return the blocks for the survey, and the sea if `integrate` is set and one shows.
+
+    In the integral a sea outweighs any engine, so the sea decides the band.
+    """
     if not integrate:
         return blocks, None
     watch, first, count = SeaWatch(), [], 0
@@ -162,16 +182,23 @@ def _for_sea(sea: Sea, top_hz: float) -> dict[str, float]:
 
 
 def _window(survey: _Survey, low_hz: float) -> float:
-    """A long window costs a tone no lag, so it is as long as resolving the major peaks takes."""
+    """Return a window that separates the major peaks and lifts them clear of the noise.
+
+    Tracks do not lag by the window, so a long window does little harm.
+    """
     is_major = survey.peaks_db > -MAJOR_DB
     major = survey.peaks_hz[is_major]
     if len(major):
         resolving = BINS_APART / np.diff(major).min(initial=math.inf)
-        cheap = np.clip(survey.duration_s / ENOUGH_WINDOWS, *(n / major[0] for n in WINDOW_CYCLES))
+        cheap = np.clip(
+            survey.duration_s / ENOUGH_WINDOWS,
+            SHORT_RECORDING_CYCLES / major[0],
+            LONG_RECORDING_CYCLES / major[0],
+        )
         needed = max(resolving, survey.clear_in_s[is_major].max())
         window = max(cheap, min(needed, AFFORDABLE_CYCLES / (2 * major[-1])))
         cycles = survey.duration_s * major[0]
-        longest = survey.duration_s / np.clip(cycles / SEGMENTS, 1, 4)
+        longest = survey.duration_s / np.clip(cycles / WELCH_SEGMENTS, 1, 4)
     else:
         window = max(SAMPLES_WITHOUT_PEAK / survey.rate_hz, 10 / (low_hz or math.inf))
         longest = survey.duration_s / 2
@@ -179,6 +206,7 @@ def _window(survey: _Survey, low_hz: float) -> float:
 
 
 def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
+    """Examine one part of the recording after another, until one shows a peak."""
     held: list[Floats] = []
     survey, count = None, 0
     for t, y in blocks:
@@ -200,13 +228,13 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
     if np.count_nonzero(steps > 0) < MIN_SAMPLES - 1:
         return None
     period = typical_period(steps[steps > 0])
-    # Close up pauses and jumps: they only blur this spectrum.
+    # Pauses and jumps of the clock are closed up, since they would only blur this spectrum.
     t = np.concatenate(((0,), np.where((steps < 0) | (steps > 4 * period), period, steps).cumsum()))
     y = np.interp(np.arange(0, t[-1], period), t, samples[1])
     lowest, highest = np.percentile(y, (2, 98))
     y = np.clip(y - np.median(y), 1.5 * (lowest - highest), 1.5 * (highest - lowest))  # spikes
     hz = db = clear_in_s = EMPTY
-    for segments in (SEGMENTS, 1):  # a recording of a few cycles shows them only when whole
+    for segments in (WELCH_SEGMENTS, 1):  # a recording of a few cycles shows them only when whole
         if not len(hz) and highest > lowest and len(y) >= 16 * segments:
             peaks = _peaks(y / (highest - lowest), period, segments)
             hz, db, clear_in_s = peaks[:, (peaks[0] >= low) & (peaks[0] <= high)]
@@ -222,7 +250,8 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
             clear_in_s = np.append(0, clear_in_s)
     db = db - db.max(initial=-math.inf)
     pause_s = float(np.percentile(steps, PAUSE_PERCENTILE))
-    pause_s *= pause_s > longest_bridge(math.inf, period)
+    if not pause_s > longest_bridge(math.inf, period):
+        pause_s = 0.0
     return _Survey(
         lowest_rate_hz(steps[steps > 0]), pause_s, float(t[-1]), hz, db, clear_in_s, cycles
     )
@@ -252,17 +281,18 @@ def _peaks(y: Floats, period: float, segments: int) -> Floats:
     hz, power = signal.welch(y, 1 / period, nperseg=size, nfft=2 * size, detrend="linear")
     db = 10 * np.log10(power + 1e-10 * power.max() + 1e-300)
     if segments == 1:
-        ground = ndimage.median_filter(db, min(101, len(db)), mode="reflect")
-        peaks = signal.find_peaks(db, height=ground + 2 * PROMINENCE_DB, prominence=3)[0]
+        floor = ndimage.median_filter(db, min(101, len(db)), mode="reflect")
+        peaks = signal.find_peaks(db, height=floor + 2 * PROMINENCE_DB, prominence=3)[0]
     else:
         peaks = signal.find_peaks(db, prominence=PROMINENCE_DB)[0]
         # Noise ripples stand above their own dips, but not above the median beside them.
         beside = np.array([[np.median(db[p // 3 : p]), np.median(db[p : 3 * p])] for p in peaks])
         peaks = peaks[db[peaks] > beside.reshape(-1, 2).max(axis=1) + OVER_LEVEL_DB]
     peaks = peaks[peaks >= (3 if segments == 1 else 6)]
-    # A line rises over its ground in proportion to the window. A broad peak does not.
+    # A line's height over the noise floor grows in proportion to the window. A broad peak's does
+    # not.
     above = np.array([db[p] - np.median(db[max(p - 20, 0) : p + 21]) for p in peaks])
-    # A faint line shows itself by being back on the ground right beside its main lobe.
+    # A faint line is recognised by the spectrum being back at the noise floor beside its main lobe.
     beside_lobe = np.clip(peaks[:, None] + np.r_[-7:-3, 4:8], 0, len(db) - 1)
     is_line = (above > PROMINENCE_DB) | (db[peaks] > np.median(db[beside_lobe], 1) + OVER_LEVEL_DB)
     needed_s = size * period * 10 ** ((CLEAR_DB - above) / 10) * is_line

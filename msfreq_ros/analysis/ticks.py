@@ -7,9 +7,9 @@ import numpy as np
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
-# Half the node's pace: no controller is waiting, and the tones are followed just as well.
+# This is half the node's rate. No controller is waiting, and the tones are followed just as well.
 TICKS_PER_WINDOW = 5
 
 
@@ -27,7 +27,7 @@ def _regrouped(blocks: Iterable[tuple[Floats, Floats]], interval: float) -> Iter
     held: Floats = np.empty((2, 0))
     origin = None
     for t, y in blocks:
-        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < LARGEST]))
+        held = np.hstack((held, np.array((t, y))[:, np.abs(t) < MAX_MAGNITUDE]))
         if held.shape[1]:
             origin = held[0, 0] if origin is None else origin
             slots = np.floor((held[0] - origin) / interval + 1e-6)

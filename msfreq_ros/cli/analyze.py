@@ -1,4 +1,4 @@
-"""`msfreq analyze`."""
+"""`msfreq analyze`: find the frequencies in one signal of each recording."""
 
 import argparse
 import sys
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str) -> Any:
-    """`compare` takes these too. Return the group of the outputs."""
+    """Add the flags that `analyze` and `compare` share. Return the group of output flags."""
     add_selection(parser)
     group = parser.add_argument_group(outputs_title)
     group.add_argument("--json", action="store_true", help="print each result as a line of JSON")
@@ -95,6 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _outputs(arguments: argparse.Namespace, number: int) -> dict[str, Path]:
+    """Return one input file's output paths by flag. With several inputs, each gets its own."""
     names = *OUTPUTS, "integral_csv"
     paths = {name: path for name in names if (path := getattr(arguments, name))}
     stems = [file.resolve().stem for file in arguments.files]

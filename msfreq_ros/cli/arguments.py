@@ -60,7 +60,10 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the settings given as flags. --field can name a column, so it is no setting here."""
+    """Return the settings that were given as flags.
+
+    --field is left out, because it can name a table's column and so belongs to the `Selection`.
+    """
     flags = vars(arguments)
     return {n: flags[n] for n in ALL_OPTIONS if flags.get(n) is not None and n != "field"}
 

@@ -1,4 +1,4 @@
-"""`msfreq compare`."""
+"""`msfreq compare`: measure by how much each tone has changed between two recordings."""
 
 import argparse
 import csv
@@ -25,7 +25,7 @@ from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.period import typical_period
-from msfreq_ros.core.settings import MAX_CYCLES, MAX_TONES
+from msfreq_ros.core.settings import MAX_TONES, MAX_WINDOW_CYCLES
 from msfreq_ros.messages.settings import NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.recording import Recording
@@ -36,12 +36,14 @@ COLUMNS = (
     *("change_db", "at_least", "bound"),
 )
 # The shared band stays below this share of the slower file's sample rate.
-TOP_SHARE = 0.45
-# The odd quiet window is not worth a note.
+MAX_SHARE_OF_RATE = 0.45
+# A note says that the machine was off only if that was for more than this share of the time.
 MAX_UNNOTED_OFF_SHARE = 0.05
 
 
 class _Side(NamedTuple):
+    """One of the two recordings, and what was measured in it."""
+
     path: Path
     recording: Recording
     analysis: Analysis
@@ -59,7 +61,7 @@ class _Side(NamedTuple):
 
     @property
     def rms(self) -> float | None:
-        """While the machine runs."""
+        """The RMS within the band, while the machine runs."""
         return self.analysis.rms and self.analysis.rms * self.run.spectrum.running_gain
 
 
@@ -83,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         files = []
         for path in paths:
-            with _blaming(path):
+            with _naming_file(path):
                 files.append((path, stack.enter_context(open_recording(path, chosen))))
         settings = given | _shared_settings(files, given, source)
         sides = [_measure(*file, settings, source, arguments.verbose) for file in files]
@@ -104,7 +106,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_file(path: Path) -> Iterator[None]:
+    """Put the file's name before any error, so that the user knows which of the two is meant."""
     try:
         yield
     except UsageError as error:
@@ -114,10 +117,10 @@ def _blaming(path: Path) -> Iterator[None]:
 def _shared_settings(
     files: list[tuple[Path, Recording]], given: dict[str, Any], source: NodeSettings
 ) -> dict[str, float]:
-    """Return a band that holds what each file would get, and a window that suits both."""
+    """Return a band that covers those derived for both files, and a window that suits both."""
     each, top_hz, longest_s = [], math.inf, math.inf
     for path, recording in files:
-        with _blaming(path):
+        with _naming_file(path):
             timing = recording.timing(source)
             each.append(derive_settings(timed_blocks(recording, timing), given, recording.note))
             if not each[-1]:
@@ -125,14 +128,14 @@ def _shared_settings(
             t, _ = first_samples(timed_blocks(recording, timing))
         intervals = np.diff(t)
         period = typical_period(intervals[intervals > 0])
-        top_hz = min(top_hz, TOP_SHARE / period)
+        top_hz = min(top_hz, MAX_SHARE_OF_RATE / period)
         if len(t) < SURVEY_SAMPLES:  # that was all of it
             longest_s = min(longest_s, len(t) * period)
     shared = {name: (min if name == "min_hz" else max)(d[name] for d in each) for name in each[0]}
     if "max_hz" in shared:
         shared["max_hz"] = min(shared["max_hz"], float(f"{top_hz:.2g}"))
     if "window_s" in shared:
-        affordable_s = 0.9 * MAX_CYCLES / (given | shared)["max_hz"]
+        affordable_s = 0.9 * MAX_WINDOW_CYCLES / (given | shared)["max_hz"]
         shared["window_s"] = float(f"{min(shared['window_s'], longest_s / 2, affordable_s):.2g}")
     return shared
 
@@ -141,7 +144,7 @@ def _measure(
     path: Path, recording: Recording, settings: dict[str, Any], source: NodeSettings, verbose: bool
 ) -> _Side:
     timing = recording.timing(source)
-    with _blaming(path), progress(path) as show:
+    with _naming_file(path), progress(path) as show:
         tell = print_event if verbose else None
         analysis = analyse(
             recording, settings, timing, Extras(spectrum=True), show, show_event=tell
@@ -198,11 +201,12 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
 
 
 def _speed(comparison: Comparison) -> str:
-    if not comparison.twins:
+    if not comparison.matched_tones:
         return "No tone is listed in both files, so the machine's speed is taken to be the same."
+    change = round(comparison.speed_ratio - 1, 4) or 0
     return (
-        f"The machine's speed has changed by {round(comparison.speed_ratio - 1, 4) or 0:+.2%}, "
-        f"going by the {comparison.twins} of {len(comparison.changes)} tones that both files list."
+        f"The machine's speed has changed by {change:+.2%}, going by the "
+        f"{comparison.matched_tones} of {len(comparison.changes)} tones that both files list."
     )
 
 
@@ -213,7 +217,7 @@ def _as_json(sides: list[_Side], comparison: Comparison, notes: list[str]) -> st
     result |= {
         "rms_change_db": _rms_change_db(sides),
         "speed_ratio": comparison.speed_ratio,
-        "speed_tones": comparison.twins,
+        "speed_tones": comparison.matched_tones,
         "settings": settings_object(sides[0].analysis.settings),
         "tones": [dict(zip(COLUMNS, row, strict=True)) for row in _rows(comparison)],
         "notes": notes,

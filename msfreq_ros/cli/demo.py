@@ -1,4 +1,4 @@
-"""`msfreq demo`."""
+"""`msfreq demo`: send a simulated sensor through DDS into the real node."""
 
 import argparse
 import subprocess

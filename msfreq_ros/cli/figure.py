@@ -29,7 +29,7 @@ from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.numerics.arrays import Floats
 
-SPECTROGRAM_DB = 60
+SPECTROGRAM_RANGE_DB = 60
 MAX_IN_LEGEND = 8
 LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 STATUS_COLOURS = {
@@ -38,10 +38,13 @@ STATUS_COLOURS = {
     Status.WARMING_UP: "#9ecae1",
     Status.NO_SIGNAL: "#c0392b",
 }
+# Each row holds the shortest recording for a unit, the unit in seconds, and its name.
 TIME_AXES = ((5 * 86400, 86400, "days"), (3 * 3600, 3600, "h"), (0.5, 1, "s"), (0, 1e-3, "ms"))
 
 
 class TimeAxis(NamedTuple):
+    """Converts times to the figure's axis, whose unit suits the recording's length."""
+
     start_s: float
     unit_s: float
     unit: str
@@ -56,7 +59,7 @@ class TimeAxis(NamedTuple):
 
 
 def plain_text(name: str) -> str:
-    """A name is not mathtext."""
+    """Escape a name so that matplotlib does not read it as a formula."""
     return printable(name).replace("$", r"\$")
 
 
@@ -129,7 +132,7 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
         panels["drift"].set_ylabel("drift, Hz/s")
         panels["damping"].set_ylabel("damping ratio")
         for name, column in ("drift", DRIFT), ("damping", DAMPING):
-            # A stop or a step would flatten all the rest.
+            # The limits ignore outliers, or one stop or step would flatten the rest of the curve.
             low, high = np.percentile(np.append(analysis.tones[:, column], 0), (5, 95))
             margin = max(high, 0) - min(low, 0) + 1e-9
             panels[name].set_ylim(min(low, 0) - margin / 2, max(high, 0) + margin / 2)
@@ -198,7 +201,7 @@ def _spectrogram(axes: Axes, time: TimeAxis, overview: Overview) -> None:
         db = 10 * np.log10(spectra.T + 1e-300)
         hz = (overview.edges_hz[1:] + overview.edges_hz[:-1]) / 2
         top = db.max()
-        bottom = max(top - SPECTROGRAM_DB, np.percentile(db, 30))
+        bottom = max(top - SPECTROGRAM_RANGE_DB, np.percentile(db, 30))
         # The darkest grey stays light enough for the tracks to show on it.
         limits = {"vmin": bottom, "vmax": top + 0.6 * (top - bottom) + 1}
         axes.pcolormesh(
@@ -207,7 +210,7 @@ def _spectrogram(axes: Axes, time: TimeAxis, overview: Overview) -> None:
 
 
 def _status(axes: Axes, times: Floats, statuses: Floats) -> None:
-    """Each tick's status holds from the tick before."""
+    """Draw the status bar. Each tick's colour covers the time since the tick before it."""
     changes = np.flatnonzero(np.diff(statuses, append=-1))
     ends = times[changes]
     spans = np.column_stack((np.r_[0, ends[:-1]], np.diff(ends, prepend=0)))

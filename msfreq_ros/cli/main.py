@@ -30,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def printable(text: str) -> str:
-    """Keep names from a file from steering the terminal."""
+    """Escape control characters, so that a name from a file cannot send codes to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
@@ -40,7 +40,7 @@ def complain(text: str) -> None:
 
 @contextmanager
 def _exit_on_sigterm() -> Iterator[None]:
-    """Left to itself, SIGTERM skips all cleaning up of half-written and temporary files."""
+    """Turn SIGTERM into a normal exit, so that half-written and temporary files are removed."""
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         yield

@@ -13,7 +13,10 @@ from msfreq_ros.core.errors import UsageError
 
 @contextmanager
 def progress(path: Path) -> Iterator[Callable[[float], None]]:
-    """Give a function that shows the share of this file that is done, on a terminal only."""
+    """Yield a function that takes the share of the file that is done, and moves a progress bar.
+
+    The bar is shown only on a terminal.
+    """
 
     def show(share: float) -> None:
         bar.update(min(share, 1.0) - bar.n)
@@ -24,7 +27,7 @@ def progress(path: Path) -> Iterator[Callable[[float], None]]:
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
-    """Refuse before any work is done."""
+    """Raise UsageError for an output that cannot be written, before any work is done."""
     read = [file for path in inputs for file in _files_of(path) if file.exists()]
     for number, output in enumerate(outputs):
         if output.exists() and any(output.samefile(file) for file in read):
@@ -39,7 +42,7 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Give a temporary path, which takes the place of `path` once the block has ended well."""
+    """Yield a temporary path, and rename it to `path` if the block ends without an error."""
     path = path.resolve()
     partial = path.with_name(f".msfreq-{os.getpid()}{path.suffix}")
     try:
@@ -52,7 +55,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def _files_of(path: Path) -> list[Path]:
-    """A bag's folder stands for the bag's files, but not for results kept beside them."""
+    """Return the files of an input. Results that are kept in a bag's folder are not among them."""
     folder = path.parent if path.name == "metadata.yaml" else path
     if not folder.is_dir():
         return [path]

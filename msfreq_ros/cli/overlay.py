@@ -43,7 +43,7 @@ def draw_overlay(
 
 
 def _label(axes: Axes, result: Comparison, curves: list[tuple[Floats, Floats]]) -> None:
-    """Where tones crowd, the strongest gets the label."""
+    """Label each tone with its change. Where labels would overlap, keep the strongest tone's."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + LABEL_HEIGHT_SHARE * (high - low))
     to_share, taken = axes.transScale + axes.transLimits, list[float]()

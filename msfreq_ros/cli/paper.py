@@ -1,4 +1,4 @@
-"""`msfreq paper`."""
+"""`msfreq paper`: run the paper's experiments, and write their figures and results."""
 
 import argparse
 import csv
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _draw(path: Path, scenario: Scenario, traces: dict[str, Trace]) -> None:
-    """The paper's two panels, and the error, which shows what they cannot."""
+    """Draw the two frequencies as the paper does, and below them the error on a log scale."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 7.5), dpi=110, constrained_layout=True)

@@ -1,4 +1,4 @@
-"""`msfreq play`."""
+"""`msfreq play`: publish a recording on a topic."""
 
 import argparse
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from msfreq_ros.recordings.opening import is_bag, open_recording
 from msfreq_ros.recordings.recording import Recording, RecordingError
 from msfreq_ros.ros.process import StopRequest, ros_context
 
-PATIENCE_S = 10.0
+SUBSCRIBER_TIMEOUT_S = 10.0
 LARGEST_STAMP_S = 2**31 - 1
 
 
@@ -76,7 +76,7 @@ def _play(
         raise UsageError(f"{topic!r} is not a topic name. Use letters, digits, _ and /.") from None
     lines = [*recording.notes, f"Playing {recording.name} on {player.topic}."]
     print(printable("\n".join(lines)), flush=True)
-    if not player.wait_for_subscriber(PATIENCE_S) and not stop:
+    if not player.wait_for_subscriber(SUBSCRIBER_TIMEOUT_S) and not stop:
         print("Nothing subscribes yet; playing all the same.", flush=True)
     told = len(recording.notes)
     sent = player.play(_blocks(recording, source, arguments.loop), arguments.speed)

@@ -1,4 +1,4 @@
-"""`msfreq scan`."""
+"""`msfreq scan`: list the signals of a recording, the clearest first."""
 
 import argparse
 import json
@@ -25,7 +25,7 @@ from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settin
 from msfreq_ros.recordings.opening import open_reader
 
 SETTINGS = "min_hz", "max_hz", "window_s", *TIMING
-# Whichever of these the file needed here, it needs in `analyze` too.
+# If the user gave any of these flags, they are added to the flags printed for `analyze`.
 PASSED_ON = "time_column", "time_unit", "date_order", "decimal", *SETTINGS
 MAIN_TONES = 3
 HEADINGS = (

@@ -9,7 +9,7 @@ from msfreq_ros.analysis.scan import Finding
 from msfreq_ros.cli.figure import TimeAxis, draw_tones, plain_text, save
 
 MAX_COLUMNS = 3
-LONGEST_TITLE = 60
+MAX_TITLE_CHARACTERS = 60
 
 
 def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
@@ -20,7 +20,9 @@ def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
     for number, found in enumerate(drawn, 1):
         axes, time = figure.add_subplot(rows, columns, number), TimeAxis.of(found.analysis)
         draw_tones(axes, time, found.analysis, found.tones)
-        axes.set_title(plain_text(f"{number}. {found.name[-LONGEST_TITLE:]}"), size=10, loc="left")
+        axes.set_title(
+            plain_text(f"{number}. {found.name[-MAX_TITLE_CHARACTERS:]}"), size=10, loc="left"
+        )
         part = f" into the middle {100 * found.share:.2g}%" if found.share < 1 else ""
         axes.set_xlabel(f"time, {time.unit}{part}")
         if found.tones:

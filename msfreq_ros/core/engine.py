@@ -1,4 +1,8 @@
-"""Cut a stream of samples into runs, and give each run to a new method."""
+"""Cut a stream of samples into runs, and give each run to a new method.
+
+A *run* is a series of samples at one rate, with no jump of the clock and no gap longer than the
+window.
+"""
 
 import math
 from dataclasses import replace
@@ -18,11 +22,14 @@ from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.core.stages.conditioning.intake import Intake
 
 # Long pushes go through in blocks, which bounds their memory.
-BLOCK = 4096
+BLOCK_SAMPLES = 4096
 
 
 class Engine:
-    """Does the work of `Estimator`, which describes the members that the two share."""
+    """Does the work of `Estimator`, whose docstrings describe the members that both have.
+
+    The node and the commands use the engine directly, because they also need its ticks and events.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._ledger = settings, Ledger()
@@ -42,8 +49,10 @@ class Engine:
             raise ValueError(f"Got {len(times)} times and {len(values)} values; give one of each.")
         try:
             with np.errstate(all="ignore"):
-                for start in range(0, len(times), BLOCK):
-                    self._take(times[start : start + BLOCK], values[start : start + BLOCK])
+                for start in range(0, len(times), BLOCK_SAMPLES):
+                    self._take(
+                        times[start : start + BLOCK_SAMPLES], values[start : start + BLOCK_SAMPLES]
+                    )
         except SettingsError:
             self._forget()
             raise
@@ -88,13 +97,14 @@ class Engine:
         self.restart(self._settings, "it was reset")
 
     def forget_rate(self) -> None:
-        """Take the counters' sample rate back to unknown, as for a sensor not yet heard."""
+        """Mark the sample rate as unknown, as it is before the first samples."""
         self._ledger.counters.sample_rate_hz = 0.0
 
     def restart(self, settings: Settings, reason: str) -> None:
         """Forget all samples and take new settings.
 
-        Unlike `reset`, it leaves the method what that keeps from run to run, and is not counted.
+        Unlike `reset`, this keeps what a method has stored in the ledger, such as the modes, and it
+        does not count as a reset.
         """
         if self._has_run:
             self._ledger.journal.note(f"Starting afresh: {reason}.")

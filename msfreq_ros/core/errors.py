@@ -7,7 +7,7 @@ OUT_OF_MEMORY = "The machine ran out of memory. Close other programs, or lower -
 
 
 class UsageError(ValueError):
-    """Something that the user can put right; shown without a traceback."""
+    """A mistake that the user can correct. The programs print it without a traceback."""
 
 
 class SettingsError(UsageError):
@@ -15,7 +15,7 @@ class SettingsError(UsageError):
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """Return a sentence with the valid name nearest to `name`, or else all of them."""
+    """Return a sentence that suggests the valid name nearest to `name`, or lists all of them."""
     names = {candidate.lower(): candidate for candidate in valid}
     for nearest in get_close_matches(name.lower(), names, n=1):
         return f"Did you mean {names[nearest]!r}?"

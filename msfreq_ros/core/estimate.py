@@ -42,9 +42,10 @@ class Tone(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The tones at `time`, by rising frequency. The arrays have one entry a tone and are read-only.
+    """The tones at `time`, in order of rising frequency.
 
-    The signal is `offset + sum(amplitude * sin(omega * (t - time) + phase))`.
+    The arrays are read-only and have one entry for each tone. The signal is `offset + sum(amplitude
+    * sin(omega * (t - time) + phase))`.
     """
 
     time: float
@@ -82,7 +83,7 @@ def assemble(
 ) -> Estimate:
     """Build an Estimate from tones in any order."""
     tones = sorted(tones)
-    # NumPy is slow to take named tuples, so it gets the columns.
+    # NumPy converts named tuples slowly, so it is given the columns.
     table = np.array([*zip(*tones, strict=True)], dtype=float).reshape(len(Tone._fields), -1)
     ids = table[4].astype(int)
     table.flags.writeable = ids.flags.writeable = False

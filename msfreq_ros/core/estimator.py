@@ -1,4 +1,4 @@
-"""The public estimator. What it offers is a promise; the node uses the `Engine` behind it."""
+"""The public estimator, whose interface stays compatible. The `Engine` does its work."""
 
 from typing import Any
 
@@ -18,8 +18,8 @@ class Estimator:
         estimator.push(t, y)
         estimate = estimator.estimate()
 
-    The keywords are the fields of `Settings`. Bad ones raise SettingsError: here, or from
-    `push` once the sample rate is known.
+    The keywords are the node's parameters from `min_hz` to `prefilter`, as docs/node.md lists
+    them. A bad one raises SettingsError, either here or in `push` once the sample rate is known.
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -41,8 +41,9 @@ class Estimator:
     def forecast(self, t: ArrayLike) -> tuple[Floats, Floats]:
         """Return the signal at the later times `t` and its standard deviation, in the shape of `t`.
 
-        Unlike `Estimate.predict`, it covers all of the signal: a sea, noise, tones not reported.
-        With `integrate` it is of the integral, and the newest sample's time gives that now.
+        Unlike `Estimate.predict`, this covers the whole signal, including a sea, noise and tones
+        that are not reported. With `integrate` it returns the integral. Pass the newest sample's
+        time to get the integral now.
         """
         return self._engine.forecast(t)
 
@@ -51,5 +52,5 @@ class Estimator:
         return self._engine.rms()
 
     def reset(self) -> None:
-        """Forget all samples. The settings stay, and the counters and ids count on."""
+        """Forget all samples. The settings stay, and the counters and ids keep counting."""
         self._engine.reset()

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-# If nobody takes the events, the oldest go.
+# If nobody takes the events, only this many of the newest are kept.
 MAX_EVENTS = 1000
 
 
@@ -13,7 +13,7 @@ class Event(NamedTuple):
 
 
 class Journal:
-    """An event gets the `time` of the newest sample, on the user's clock."""
+    """Collects events. Each is stamped with `time`, which the engine sets at every tick."""
 
     def __init__(self) -> None:
         self.time = 0.0

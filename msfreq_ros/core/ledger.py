@@ -1,4 +1,4 @@
-"""What outlasts a run of samples."""
+"""The state that is kept from one run of samples to the next."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -25,7 +25,10 @@ class Counters:
 
 @dataclass(frozen=True)
 class Ledger:
-    """The counters, the ids and the journal outlast a reset too."""
+    """Holds the counters, the next ids, the journal, and whatever a method wants to keep.
+
+    A reset clears only what the method has kept.
+    """
 
     counters: Counters = field(default_factory=Counters)
     ids: Iterator[int] = field(default_factory=count)
@@ -33,7 +36,10 @@ class Ledger:
     _kept: dict[type, Any] = field(default_factory=dict)
 
     def keep(self, kind: type[Kept], make: Callable[[], Kept]) -> Kept:
-        """Return the object of this kind that a method keeps from run to run, until a reset."""
+        """Return the kept object of this kind.
+
+        Call `make` for it the first time, and after a reset.
+        """
         if kind not in self._kept:
             self._kept[kind] = make()
         return self._kept[kind]

@@ -16,7 +16,7 @@ from msfreq_ros.core.settings import Settings
 class Pole(NamedTuple):
     """One damped sinusoid of a free decay."""
 
-    frequency_hz: float  # the damped one
+    frequency_hz: float  # the damped natural frequency
     sigma_hz: float
     damping: float
     damping_sigma: float
@@ -24,7 +24,7 @@ class Pole(NamedTuple):
 
 
 class Decay(NamedTuple):
-    """A stretch of free ringing. It keeps its `number` while it goes on and is measured again."""
+    """A stretch of free ringing. It keeps its `number` when it grows and is measured again."""
 
     number: int
     start: float
@@ -33,14 +33,14 @@ class Decay(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """A ringing that was declined."""
+    """A ringing that was not accepted as a mode, and the reason in words for the user."""
 
     energy: float
     reason: str
 
 
 class Conditioned(NamedTuple):
-    """The window's samples as the method sees them. Their times count from the newest sample's."""
+    """The window's samples after conditioning. The newest raw sample is at time 0."""
 
     t: Floats
     y: Floats
@@ -49,20 +49,20 @@ class Conditioned(NamedTuple):
 
 
 class Tick(NamedTuple):
-    """All that a method has to say at one moment. Its times are on the user's clock."""
+    """The estimate, and all else that a method reports with it. Times are on the user's clock."""
 
     estimate: Estimate
     strongest_hz: float | None = None  # while the estimate is locked
     decays: Sequence[Decay] = ()  # those that this tick found, or measured again
     obstacle: str | None = None  # why a full window gives no result, and what would help
     left_out: int = 0  # tones in the band that the estimate had no room for
-    nearest_miss: Miss | None = None  # the loudest so far
+    nearest_miss: Miss | None = None  # the strongest ringing that was declined so far
 
 
 class Method(Protocol):
-    """Estimates one run of samples."""
+    """What the engine needs of a method. Each instance estimates one run of samples."""
 
-    # Whether its tones are modes: measured on free decays, pooled, and held while all is quiet.
+    # Whether the tones are modes, which are measured on free decays and held in between.
     holds_modes: ClassVar[bool]
 
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
@@ -72,13 +72,13 @@ class Method(Protocol):
         """Take finite samples with rising times."""
 
     def tick(self, now: float, time: float) -> Tick:
-        """Estimate at the newest sample, which the user's clock calls `time`."""
+        """Estimate at the newest sample, whose time on the user's clock is `time`."""
 
     def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """Return values and sigmas so many seconds after the last tick, or None if too early."""
+        """Return values and sigmas `ahead` seconds after the last tick, or None if too early."""
 
     def rms(self, now: float) -> float:
         """Return the RMS within the band over the window, or NaN if too early."""
 
     def conditioned(self, now: float) -> Conditioned:
-        """Return the window, less its spikes and other faults."""
+        """Return the window's samples without spikes and other faults."""

@@ -1,4 +1,4 @@
-"""Declarative settings: one definition gives keyword, ROS parameter, YAML key, flag and docs."""
+"""Define each setting once, for its keyword, ROS parameter, flag and row in the manual."""
 
 import math
 from collections.abc import Mapping
@@ -29,7 +29,10 @@ class Option:
         return self.default is MISSING
 
     def parse(self, value: Any) -> Any:
-        """Return `value` as this option's kind. Zero or empty asks for a derived value."""
+        """Return `value` as this option's kind.
+
+        Zero or an empty value unsets an optional setting.
+        """
         if (self.default is None or self.required) and _is_blank(value):
             return None
         if self.kind is bool:
@@ -48,7 +51,8 @@ class Option:
 
     def _text(self, value: Any) -> str:
         if value is True:
-            value = "y"  # to ROS a bare y is true, but it is also a vector's field
+            # ROS reads a bare y as true, but here it names a vector's field
+            value = "y"
         if not isinstance(value, str):
             raise self._refuse(value, "text")
         if self.choices and value not in self.choices:
@@ -117,7 +121,7 @@ class Options:
 
 
 def _number(value: Any) -> float:
-    # Text counts: YAML 1.1 readers take 5e-06 for a string.
+    # Text is accepted, because YAML 1.1 readers take 5e-06 for a string.
     try:
         if isinstance(value, str):
             value = value.lower().replace(".inf", "inf")

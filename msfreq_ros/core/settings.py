@@ -9,15 +9,19 @@ from typing import Any
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Options, option
 
+# With `tones: 0`, at most this many tones are reported.
 MAX_COUNTED_TONES = 8
 MAX_TONES = 16
-# Cycles of max_hz in a window. Decimation leaves at most 6 samples a cycle, so this bounds a tick.
-MAX_CYCLES = 20_000
+# A window holds at most this many cycles of the highest tone. Decimation leaves at most 6 samples a
+# cycle, so this bounds the work of a tick.
+MAX_WINDOW_CYCLES = 20_000
+# A window must hold at least this many samples.
 MIN_SAMPLES = 17
-# Ten cycles of the slowest tone show a sea's peak; a narrow band needs a few bins across it.
+# The default window holds this many cycles of min_hz, which is enough to show a sea's peak.
 DEFAULT_CYCLES = 10
+# For a narrow band it is longer, so that the band is this many bins wide.
 DEFAULT_BINS_IN_BAND = 4
-# The window counts as full at this share: filters and rounding take the rest.
+# The window counts as full at this share of its length. The filters' delay takes up the rest.
 FULL_WINDOW_SHARE = 0.95
 PAPER_METHODS = "finite_time", "gradient"
 
@@ -61,7 +65,7 @@ class Settings(Options):
     integrate: int = option(
         0,
         int,
-        "Report on the signal integrated so many times: "
+        "Report on the signal integrated this many times: "
         "1 for a velocity or an angle, 2 for heave from acceleration",
     )
     method: str = option(
@@ -104,12 +108,12 @@ class Settings(Options):
         return max(self._default_window, 3 * self.given_delays)
 
     @property
-    def is_papers(self) -> bool:
+    def uses_paper_method(self) -> bool:
         return self.method in PAPER_METHODS
 
     @property
     def given_delays(self) -> float:
-        """The part of the regression's reach, 2nh + nd, that was set by hand."""
+        """The part of the regression's total delay, 2nh + nd, that the user has set."""
         return self.tones * (2 * (self.h or 0) + (self.d or 0))
 
     @cached_property
@@ -127,7 +131,7 @@ class Settings(Options):
         return (math.tau * abs(hz) + 1e-30) ** -self.integrate
 
     def is_full(self, elapsed: float) -> bool:
-        """Whether so many seconds fill the window."""
+        """Whether `elapsed` seconds of samples fill the window."""
         return elapsed >= FULL_WINDOW_SHARE * self.horizon
 
     def in_band(self, hz: float) -> bool:
@@ -153,16 +157,17 @@ class Settings(Options):
 
     @property
     def _default_window(self) -> float:
-        # Orders must be told from each other as the lowest tone is from 0 Hz.
+        # Neighbouring orders need as many bins between them as the lowest tone has above 0 Hz.
         spacing = min(1, self._least_step)
         wanted = max(
             DEFAULT_CYCLES / (spacing * self.min_hz),
             DEFAULT_BINS_IN_BAND / (self.max_hz - self.min_hz),
         )
-        return min(wanted, MAX_CYCLES / self.top_hz)
+        return min(wanted, MAX_WINDOW_CYCLES / self.top_hz)
 
     @property
     def _least_step(self) -> float:
+        """The smallest distance between two orders, or between 0 and the lowest order."""
         return min(b - a for a, b in pairwise((0, *sorted(self.orders or (1,)))))
 
     def _check_orders(self) -> None:
@@ -171,11 +176,11 @@ class Settings(Options):
             raise SettingsError(f"{len(orders)} orders are too many; give {MAX_TONES} or fewer.")
         if twice := [order for order in orders if orders.count(order) > 1]:
             raise SettingsError(f"orders has {twice[0]:g} twice; give each order once.")
-        # The window must hold two cycles of the least step, and at most MAX_CYCLES of any order.
-        if orders and max(orders) > MAX_CYCLES / 2 * self._least_step:
+        # The window must hold two cycles of the least step, without too many of the top order.
+        if orders and max(orders) > MAX_WINDOW_CYCLES / 2 * self._least_step:
             raise SettingsError(
-                f"Order {max(orders):g} is over {MAX_CYCLES // 2} times the least step between "
-                f"orders or from 0, {self._least_step:g}, so no window can show them all. "
+                f"Order {max(orders):g} is over {MAX_WINDOW_CYCLES // 2} times the least step "
+                f"between orders or from 0, {self._least_step:g}, so no window can show them all. "
                 "Check orders: each is a multiple of the shaft's rate."
             )
         if orders and self.method != "refined":
@@ -192,23 +197,24 @@ class Settings(Options):
                 f"The band is empty: min_hz = {self.min_hz:g} "
                 f"must be below max_hz = {self.max_hz:g}."
             )
-        if math.isinf(self.window) and not self.is_papers:
+        if math.isinf(self.window) and not self.uses_paper_method:
             raise SettingsError(
                 "An infinite window_s is for the paper's methods. "
                 "Set a finite window_s, or method: finite_time."
             )
-        if math.isfinite(self.window) and self.window > MAX_CYCLES / self.top_hz:
+        if math.isfinite(self.window) and self.window > MAX_WINDOW_CYCLES / self.top_hz:
             of_order = f" times order {max(self.orders):g}" if self.orders else ""
             or_order = " or that order" if self.orders else ""
             raise SettingsError(
-                f"window_s = {self.window:g} holds over {MAX_CYCLES} cycles of max_hz{of_order}. "
-                f"Lower window_s to {MAX_CYCLES / self.top_hz:.4g}, or lower max_hz{or_order}."
+                f"window_s = {self.window:g} holds over {MAX_WINDOW_CYCLES} cycles of "
+                f"max_hz{of_order}. Lower window_s to {MAX_WINDOW_CYCLES / self.top_hz:.4g}, "
+                f"or lower max_hz{or_order}."
             )
 
     def _check_tones(self) -> None:
         if self.tones > MAX_TONES:
             raise SettingsError(f"tones = {self.tones} is too many; ask for {MAX_TONES} or fewer.")
-        if not self.is_papers:
+        if not self.uses_paper_method:
             return
         if self.tones == 0:
             raise SettingsError(
@@ -225,7 +231,7 @@ class Settings(Options):
                 f"h = {self.h:g} aliases the top of the band. "
                 f"Lower h below 1 / (2 max_hz) = {0.5 / self.max_hz:.4g}."
             )
-        if self.is_papers and self.given_delays >= self.window:
+        if self.uses_paper_method and self.given_delays >= self.window:
             raise SettingsError(
                 f"window_s = {self.window:g} is too short for the delays. Raise window_s above "
                 f"2nh + nd = {self.given_delays:.4g}, or shorten h and d."

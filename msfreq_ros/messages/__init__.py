@@ -1,1 +1,1 @@
-"""From serialised messages to timed samples. The node and the bag reader share it; no ROS."""
+"""Turn serialised messages into timed samples, for the node and the bag reader. Needs no ROS."""

@@ -25,7 +25,10 @@ STAMP_FIELDS = "timestamp", "stamp"
 
 
 class StampField(NamedTuple):
-    """What stands in for a header. `unit` is a plain number's likeliest, in seconds."""
+    """A field that holds the time in a message without a header.
+
+    If the field is a plain number, `unit` is its likeliest unit in seconds. Otherwise it is None.
+    """
 
     path: str
     unit: float | None
@@ -43,6 +46,7 @@ class Batch(NamedTuple):
     is_norm: bool = False  # whether the values are the lengths of a vector
 
     def pieces(self, size: int) -> Iterator["Batch"]:
+        """Yield this batch in parts of at most `size` messages."""
         if len(self.stamps) <= size:
             yield from [self] if len(self.stamps) else []
             return
@@ -50,7 +54,7 @@ class Batch(NamedTuple):
             yield self.between(start, start + size)
 
     def between(self, start: int, stop: int) -> "Batch":
-        """Return these of its messages."""
+        """Return the messages from number `start` up to number `stop`."""
         at, lost = slice(start, stop), self.lost + 0 * self.counts
         values = self.values[self.counts[:start].sum() : self.counts[:stop].sum()]
         columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
@@ -58,9 +62,10 @@ class Batch(NamedTuple):
 
 
 class Decoder:
-    """Reads one field. An unreadable message gives NaN, which the estimator rejects and counts.
+    """Reads one field of serialised messages.
 
-    Where the field names an element, messages without it are skipped.
+    An unreadable message gives NaN, which the estimator rejects and counts. If the field names an
+    element, as position[elbow] does, messages without that element are skipped.
     """
 
     def __init__(
@@ -94,7 +99,7 @@ class Decoder:
 
     @property
     def other_names(self) -> list[str]:
-        """The elements' names, as long as none has been the one asked for."""
+        """The element names seen so far. The list is empty once the wanted name has been seen."""
         return sorted(name.decode(errors="replace") for name in self._other_names or ())
 
     @property
@@ -176,7 +181,7 @@ class Decoder:
 def _find_stamp(
     schema: Schema, named: str | None, likely: Sequence[str]
 ) -> tuple[Target | None, StampField | None]:
-    """Return the stamp's number or its `sec`, and what it is unless it is the header's."""
+    """Return where a message holds its time, and a `StampField` unless that is its header."""
     for path in (named,) if named else ("header.stamp", *likely):
         with suppress(SettingsError):
             field = None if path == "header.stamp" else StampField(path, None)

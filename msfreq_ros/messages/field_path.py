@@ -18,7 +18,7 @@ from msfreq_ros.messages.schema import (
 from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 
 DEFAULT_FIELD = "data"
-LONGEST_PATH = 500
+MAX_PATH_CHARACTERS = 500
 MAX_LISTED = 40
 _PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
 _NAMED = re.compile(r"(.+)\[(?!\s*[-+]?\d*\s*\])([^\[\]]+)\]")
@@ -27,7 +27,7 @@ NAME_LISTS = ("name", "names", "joint_names")
 
 
 class Step(NamedTuple):
-    """One level of a path: the members to pass over, the one to enter, and its element."""
+    """One level of a path: the members that come before it, its own member, and its index."""
 
     before: Members
     member: Member
@@ -35,7 +35,10 @@ class Step(NamedTuple):
 
 
 class Target(NamedTuple):
-    """A path checked against a type. For a `derived` number, the steps lead to its first part."""
+    """A path that has been checked against a type.
+
+    For a `derived` number, such as a vector's length, the steps lead to the first of its parts.
+    """
 
     path: str
     steps: tuple[Step, ...]
@@ -46,8 +49,10 @@ class Target(NamedTuple):
 
 def parse_path(path: str) -> list[tuple[str, int | None]]:
     """Return each part's name and index."""
-    parts = [_PART.fullmatch(part) for part in _split_key(path[: LONGEST_PATH + 1])[0].split(".")]
-    if len(path) > LONGEST_PATH or not all(parts):
+    parts = [
+        _PART.fullmatch(part) for part in _split_key(path[: MAX_PATH_CHARACTERS + 1])[0].split(".")
+    ]
+    if len(path) > MAX_PATH_CHARACTERS or not all(parts):
         raise SettingsError(
             f"field {path[:80]!r} is not a field path. "
             "Write names and indices, such as linear_acceleration.z, data[2] or position[elbow]. "
@@ -68,7 +73,7 @@ def only_value(schema: Schema) -> str | None:
 
 
 def resolve(schema: Schema, path: str) -> Target:
-    """Check a path against a type; the error lists the fields that would do."""
+    """Check a path against a type. If it does not fit, the error lists the fields that do."""
     if path == DEFAULT_FIELD and all(member.name != path for member in schema.members):
         path = only_value(schema) or path
     parts = parse_path(path)

@@ -1,4 +1,4 @@
-"""PX4's FIFO messages: arrays of raw counts, of which only the first so many slots are filled."""
+"""Unpack PX4's FIFO messages. Each holds arrays of raw counts, which are only partly filled."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ FIFO_FIELDS = "timestamp_sample", "samples", "dt", "scale"
 
 
 class Fifo(NamedTuple):
-    """Each array has an entry a sample."""
+    """The unpacked samples. Each array has one entry for each sample."""
 
     messages: Ints  # the index of its message
     ages_s: Floats  # at its message's stamp
@@ -19,7 +19,7 @@ class Fifo(NamedTuple):
 
 
 def unpack_fifo(slots: Floats, samples: Floats, dt: Floats, scale: Floats) -> Fifo:
-    """`slots` is [message, slot]; the others have an entry a message."""
+    """Return the filled slots, scaled. `slots` is [message, slot], and the rest is by message."""
     filled = np.minimum(np.nan_to_num(samples.astype(float)), slots.shape[1])
     messages, slot = np.nonzero(np.arange(slots.shape[1]) < filled[:, None])
     ages_s = (filled[messages] - 1 - slot) * dt[messages] * 1e-6

@@ -16,7 +16,7 @@ MARGIN_STEPS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The first of the `times` is the newest sample's."""
+    """Values and sigmas at evenly spaced `times`, of which the first is the newest sample's."""
 
     times: Floats
     values: Floats

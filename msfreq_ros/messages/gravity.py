@@ -1,4 +1,4 @@
-"""What the gravity in a signal tells of it. The node and the commands share these checks."""
+"""Check an acceleration for gravity, and for its unit. The node and the commands share this."""
 
 import math
 from collections import deque
@@ -11,20 +11,24 @@ from msfreq_ros.core.stages.conditioning.intake import are_usable
 
 GRAVITY = 9.81
 # A level within this share of gravity is taken for it.
-TOLERANCE = 0.15
-# The signal is judged by so many values from its last window, once it has the fewest.
+GRAVITY_TOLERANCE = 0.15
+# The signal is judged by up to this many values, spread over its last window.
 MAX_VALUES = 1000
+# It is not judged until there are this many.
 MIN_VALUES = 100
-# Without gravity, the quartiles of a vector's length are 0.6 of its median apart, or more.
+# A vector holds gravity if the quartiles of its length are closer than this share of the median.
+# Without gravity they are 0.6 of it apart, or more.
 MAX_LENGTH_SPREAD = 0.4
 
 
 def is_gravity(size: float) -> bool:
     """Whether an acceleration is about 1 g, in g or in m/s^2."""
-    return abs(size - 1) < TOLERANCE or abs(size / GRAVITY - 1) < TOLERANCE
+    return abs(size - 1) < GRAVITY_TOLERANCE or abs(size / GRAVITY - 1) < GRAVITY_TOLERANCE
 
 
 class GravityCheck:
+    """Watches for a `.norm` field without gravity, and for an acceleration in g."""
+
     def __init__(self, settings: Settings) -> None:
         self._integrate, self._interval = settings.integrate, settings.horizon / MAX_VALUES
         self._values: deque[float] = deque(maxlen=MAX_VALUES)
@@ -39,18 +43,20 @@ class GravityCheck:
         slots = np.append(self._slot, t[usable] // self._interval)
         self._values.extend(y[usable][slots[1:] != slots[:-1]].tolist())
         self._slot, self._is_norm = slots[-1], is_norm
-        if self.is_weightless_norm:
+        if self.is_norm_without_gravity:
             low, median, high = np.quantile(self._values, (0.25, 0.5, 0.75))
-            self._had_gravity = median > 1 - TOLERANCE and high - low < MAX_LENGTH_SPREAD * median
+            self._had_gravity = (
+                median > 1 - GRAVITY_TOLERANCE and high - low < MAX_LENGTH_SPREAD * median
+            )
 
     @property
-    def is_weightless_norm(self) -> bool:
+    def is_norm_without_gravity(self) -> bool:
         """Whether the values are the lengths of a vector that has never held gravity."""
         return self._is_norm and not self._had_gravity and len(self._values) >= MIN_VALUES
 
     @property
     def error(self) -> str | None:
-        if not (self._integrate and self.is_weightless_norm):
+        if not (self._integrate and self.is_norm_without_gravity):
             return None
         return (
             "This vector holds no gravity, so its length does not tell up from down and cannot be "
@@ -61,9 +67,9 @@ class GravityCheck:
     @property
     def warning(self) -> str | None:
         is_judged = self._integrate == 2 and len(self._values) >= MIN_VALUES
-        if not (is_judged and abs(abs(np.median(self._values)) - 1) < TOLERANCE):
+        if not (is_judged and abs(abs(np.median(self._values)) - 1) < GRAVITY_TOLERANCE):
             return None
         return (
-            "The signal's level is 1, as of an acceleration in g. If so, multiply heights by "
-            f"{GRAVITY}, or let the driver send m/s^2."
+            "The signal's level is 1, so it seems to be an acceleration in g. If so, all heights "
+            f"are too small: multiply them by {GRAVITY}, or let the driver send m/s^2."
         )

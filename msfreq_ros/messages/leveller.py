@@ -1,7 +1,7 @@
-"""The upward part of an acceleration, whatever frame the orientation beside it refers to.
+"""Take the upward part of an acceleration, whichever fixed frame its orientation refers to.
 
-Turned into that frame, the acceleration's mean is gravity's reaction, and so points up. Only where
-the driver has removed gravity must the frame be trusted.
+The acceleration is rotated into that frame. Its mean there is the reaction to gravity, and so
+points up. The frame's own z axis is trusted only if the driver has removed gravity.
 """
 
 import math
@@ -17,16 +17,18 @@ ROTATION_TOLERANCE = 0.2
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 # REP 145 ends the frame_id of a north-east-down orientation with this.
 NED_SUFFIX = b"_ned"
-# No acceleration is this large, in any unit. One such glitch would own the mean for good.
+# A larger acceleration is a glitch in any unit. It is kept out of the mean, which it would dominate
+# for ever.
 MAX_ACCELERATION = 1e3
-# The frame has changed once so many samples in a row hold less than half of gravity along the mean.
+# The frame has changed once this many samples in a row have less than half of gravity along the
+# mean.
 MAX_STRAYS = 50
 # In the log, up is said to be along the frame's z axis if the cosine between them exceeds this.
-ALONG_AXIS = math.cos(math.radians(10))
+MIN_AXIS_COSINE = math.cos(math.radians(10))
 
 
 class Leveller:
-    """Takes vectors' upward parts, and remembers what it has learnt of the sensor."""
+    """Takes the upward part of each vector, and learns from them which way is up."""
 
     def __init__(self, path: str) -> None:
         self._vector_path = path.removesuffix(UP)
@@ -67,7 +69,7 @@ class Leveller:
                 "The signal holds no gravity to show which way is up. The orientation is taken to "
                 f"be {frame} the frame_id ends in _ned."
             )
-        if abs(self._mean[2]) < ALONG_AXIS * size:
+        if abs(self._mean[2]) < MIN_AXIS_COSINE * size:
             return "Gravity shows which way is up; the orientation's frame is not level."
         axis = "+z, as in east-north-up" if self._mean[2] > 0 else "-z, as in north-east-down"
         return f"Gravity shows that up is the orientation frame's {axis}."
@@ -75,7 +77,11 @@ class Leveller:
     def up(
         self, vector: Sequence[float], quaternion: Sequence[float], variance: float, frame_id: bytes
     ) -> float:
-        """`variance` is the orientation's first, which is -1 where there is none (REP 145)."""
+        """Return the vector's upward part, or NaN if the orientation is missing.
+
+        `variance` is the first element of the orientation's covariance. It is -1 if the sensor has
+        no orientation (REP 145).
+        """
         length = math.hypot(*vector)
         self._messages += 1
         self._with_gravity += is_gravity(length)
@@ -102,7 +108,10 @@ class Leveller:
         return f"field {self._vector_path}z if the sensor stays level"
 
     def _average(self, world: Vector) -> None:
-        """An orientation filter that starts up, or a simulator that is reset, changes the frame."""
+        """Add a vector to the mean, and start the mean again if the frame has changed.
+
+        The frame changes when an orientation filter starts up, or a simulator is reset.
+        """
         size = math.hypot(*self._mean)
         is_stray = is_gravity(size) and _dot(world, self._mean) < size * size / 2
         if is_stray and self._strays < MAX_STRAYS:

@@ -1,4 +1,4 @@
-"""Messages in, estimates out: all that the node and `msfreq analyze` have in common."""
+"""The path from messages to estimates, which the node and `msfreq analyze` share."""
 
 import math
 from collections.abc import Iterator
@@ -21,12 +21,14 @@ from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.messages.timing.timeline import Timeline
 
 TICKS_PER_WINDOW = 10
+# A measured sample rate that differs from sample_rate_hz by this share gets a warning.
 RATE_TOLERANCE = 0.05
-# Where values repeat, the band is cut to this share of their true rate.
+# If the driver repeats each value, max_hz is lowered to this share of the rate of new values.
 MAX_SHARE_OF_RATE = 0.48
 # A forecast has this many rows for each cycle of the highest tone.
 ROWS_PER_CYCLE = 10
-ROW_LIMITS = (10, 200)
+MIN_FORECAST_ROWS = 10
+MAX_FORECAST_ROWS = 200
 
 
 def check_sample_rate(settings: Settings, rate_hz: float) -> None:
@@ -35,6 +37,8 @@ def check_sample_rate(settings: Settings, rate_hz: float) -> None:
 
 
 class Pipeline:
+    """Times the samples of a batch, checks them, and holds the estimator that they are for."""
+
     def __init__(self, settings: Settings, source: NodeSettings) -> None:
         if source.sample_rate_hz:
             check_sample_rate(settings, source.sample_rate_hz)
@@ -131,13 +135,18 @@ class Pipeline:
         return rms if math.isfinite(rms) else None
 
     def forecast(self, forecast_s: float | None) -> Forecast | None:
-        """Without `forecast_s` it is of the newest sample alone, which gives the integral now."""
+        """Return the forecast, or None if there is none yet or none was asked for.
+
+        With `integrate` and no `forecast_s`, it has one entry: the integral at the newest sample.
+        """
         if self.gravity.error or not (forecast_s or self._settings.integrate):
             return None
         ahead = np.zeros(1)
         if forecast_s:
             rows = np.clip(
-                math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s), *ROW_LIMITS
+                math.ceil(ROWS_PER_CYCLE * self._settings.top_hz * forecast_s),
+                MIN_FORECAST_ROWS,
+                MAX_FORECAST_ROWS,
             )
             ahead = forecast_s * np.arange(rows + 1) / rows
         t = self.estimator.tick().estimate.time + ahead
@@ -155,6 +164,7 @@ class Pipeline:
         self.estimator.forget_rate()
 
     def _follow_timeline(self) -> None:
+        """Restart the estimator if the samples are now timed in another way."""
         if self.timeline.version == self._version:
             return
         self._version, self._settings = self.timeline.version, self._given

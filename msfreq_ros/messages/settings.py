@@ -11,7 +11,7 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.field_path import DEFAULT_FIELD
 
 FASTEST_TIMER_HZ = 1000
-# Thirty years: beyond any use, and well short of where times overflow.
+# This is thirty years, which is beyond any use and well short of an overflow.
 LONGEST_FORECAST_S = 1e9
 # An unknown name this similar to one of ours is a typing error. Others may be for another node.
 MISSPELT_SIMILARITY = 0.75
@@ -92,7 +92,7 @@ def is_ros_parameter(name: str) -> bool:
 
 
 def misspelt_parameter(name: str, given: Collection[str]) -> str | None:
-    """Return the parameter that an unknown name misspells, unless that is given as well."""
+    """Return the parameter of which `name` is a misspelling, unless that one is `given` too."""
     unset = [known for known in ALL_OPTIONS if known not in given]
     return next(iter(get_close_matches(name.lower(), unset, n=1, cutoff=MISSPELT_SIMILARITY)), None)
 

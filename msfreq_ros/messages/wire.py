@@ -1,7 +1,8 @@
 """Read one field from a serialised message without building the message.
 
-Building a sensor_msgs/Imu in Python costs far more than receiving it. ROS 2 serialises as CDR:
-a 4-byte preamble, then each number aligned to its size. ROS 1 is the same with neither.
+Building a sensor_msgs/Imu in Python costs far more than receiving it. ROS 2 serialises as CDR,
+which has a 4-byte preamble and aligns each number to its size. ROS 1 has no preamble and no
+alignment, and is otherwise the same.
 """
 
 import math
@@ -17,10 +18,10 @@ from msfreq_ros.messages.field_path import Step, Target
 from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members
 from msfreq_ros.messages.vectors import ANGLES, NORM, euler
 
-# Takes a message and a position in it to a later position.
+# A skip takes a message and a position in it, and returns the position after some members.
 Skip = Callable[[bytes, int], int]
 Reader = Callable[[bytes], float | Floats]
-PREAMBLE = 4
+PREAMBLE_BYTES = 4
 
 
 class Wire:
@@ -28,6 +29,7 @@ class Wire:
 
     def __init__(self, byte_order: str, cdr: bool) -> None:
         self._order, self._cdr = byte_order, cdr
+        self._start = PREAMBLE_BYTES if cdr else 0
         self._unpack_count = struct.Struct(byte_order + "I").unpack_from
 
     def reader(self, target: Target) -> Reader:
@@ -48,7 +50,7 @@ class Wire:
         return lambda data: read(data)[0]
 
     def parts_reader(self, target: Target, count: int) -> Callable[[bytes], tuple[float, ...]]:
-        """Return a function from a message to so many numbers, from the target's on."""
+        """Return a function from a message to `count` numbers, starting with the target's."""
         return self._numbers(target.steps, PRIMITIVES[str(target.steps[-1].member.type)] * count)
 
     def stamp_reader(self, seconds: Target) -> Callable[[bytes], float]:
@@ -66,7 +68,7 @@ class Wire:
         skips = self._seek(steps)
 
         def read_names(data: bytes) -> list[bytes]:
-            position, count = self._count(data, _run(skips, data, PREAMBLE * self._cdr))
+            position, count = self._count(data, _run(skips, data, self._start))
             names = []
             for _ in range(count):
                 start, size = self._count(data, position)
@@ -81,14 +83,14 @@ class Wire:
         skips = self._seek(steps)
 
         def read_text(data: bytes) -> bytes:
-            start, size = self._count(data, _run(skips, data, PREAMBLE * self._cdr))
+            start, size = self._count(data, _run(skips, data, self._start))
             return data[start : start + size].rstrip(b"\0")
 
         return read_text
 
     def _numbers(self, steps: Sequence[Step], codes: str) -> Callable[[bytes], tuple[float, ...]]:
         skips = _merged([*self._seek(steps), self._fixed(struct.calcsize(codes[0]), 0)])
-        unpack, start = struct.Struct(self._order + codes).unpack_from, PREAMBLE * self._cdr
+        unpack, start = struct.Struct(self._order + codes).unpack_from, self._start
         while skips and isinstance(skips[0], _Fixed):
             start = skips.pop(0)(b"", start)
 
@@ -101,7 +103,7 @@ class Wire:
         return read
 
     def _array(self, skips: list[Skip], member: Member, dtype: np.dtype, data: bytes) -> Floats:
-        position, count = _run(skips, data, PREAMBLE * self._cdr), member.length or 0
+        position, count = _run(skips, data, self._start), member.length or 0
         if count == SEQUENCE:
             position, count = self._count(data, position)
         position = self._aligned(position, dtype.itemsize if count else 1)
@@ -163,7 +165,7 @@ class Wire:
         return _Fixed([self._aligned(at, size) + size * count - at for at in range(8)])
 
     def _aligned(self, position: int, size: int) -> int:
-        return position + (PREAMBLE - position) % size if self._cdr else position
+        return position + (PREAMBLE_BYTES - position) % size if self._cdr else position
 
     def _count(self, data: bytes, position: int) -> tuple[int, int]:
         if self._cdr:
@@ -185,7 +187,7 @@ class Wire:
 
 
 class _Fixed:
-    """Passes members of fixed size, whose padding depends only on the position modulo 8."""
+    """Skips members of fixed size. Their padding depends only on the position modulo 8."""
 
     def __init__(self, advance: list[int]) -> None:
         self._advance = advance

@@ -13,22 +13,24 @@ from msfreq_ros.notches.notch import MAX_WIDTH_SHARE, NO_ID, Notch
 from msfreq_ros.notches.rate import LoopRate
 
 MAX_NOTCHES = 32
-# The default width is this share of the frequency or so many sigma, and at most the frequency.
+# By default a notch's width is this share of its frequency.
 WIDTH_SHARE = 0.1
+# It is at least this many sigma, but never more than the frequency.
 WIDTH_SIGMAS = 10.0
-# A tone with a new id takes over a notch that has lost its own, if that is within this factor.
+# A tone with a new id takes over a notch whose own tone has gone, if they are within this factor.
 MAX_HANDOVER_RATIO = 1.3
 # A held notch may still be needed where it is, so it moves only within this factor.
 MAX_HELD_RATIO = 1.15
-# An estimate counts for so many of the usual intervals between estimates, and this long at least.
+# An estimate is used for this many of the usual intervals between estimates.
 FRESH_INTERVALS = 4.0
+# It is used for at least this long.
 MIN_FRESH_S = 0.5
-# That interval is taken to be the node's longest until there have been two.
+# Until there have been two estimates, their interval is taken to be the node's longest.
 FIRST_INTERVAL_S = 1.0
-# A drift is followed for so many intervals.
+# A notch follows its tone's drift for up to this many intervals after an estimate.
 DRIFT_INTERVALS = 2.0
-# Drivers send the largest float for "no reading".
-LARGEST_SAMPLE = 1e30
+# A sample of this size is passed on unfiltered. Drivers send the largest float for "no reading".
+MAX_MAGNITUDE = 1e30
 
 
 class Notches:
@@ -72,11 +74,15 @@ class Notches:
 
     @property
     def frequency_hz(self) -> list[float]:
-        """Where the notches that are at work lie, as of the last estimate."""
+        """The frequencies of the active notches as of the last estimate, in rising order."""
         return sorted(notch.hz for notch in self._notches if notch.depth)
 
     def follow(self, estimate: Estimate) -> None:
-        """Move the notches to these tones. What the status leaves in doubt stays where it is."""
+        """Move the notches to the estimate's tones.
+
+        A notch whose tone is missing fades out. It stays instead with `hold`, and while the status
+        is `warming_up` or `partial`.
+        """
         if estimate.time > self._time:
             self._interval_s = min(estimate.time - self._time, 2 * self._interval_s)
         self._time = estimate.time
@@ -116,7 +122,7 @@ class Notches:
         return self._width_hz or min(max(WIDTH_SHARE * hz, WIDTH_SIGMAS * sigma_hz), hz)
 
     def _notch_for(self, number: int, hz: float, ids: list[int]) -> Notch | None:
-        """Return the tone's own notch, or else the nearest that has lost its tone, or a new one."""
+        """Return the tone's own notch, or else the nearest whose tone has gone, or a new one."""
         reach = math.log(MAX_HELD_RATIO if self._hold else MAX_HANDOVER_RATIO)
         best, nearest = None, reach
         for notch in self._notches:
@@ -133,11 +139,11 @@ class Notches:
 
     def _step(self, t: float, y: float) -> float:
         self._rate.see(t)
-        is_sound, age_s = abs(y) < LARGEST_SAMPLE, t - self._time
-        x = self._last = y if is_sound else self._last
+        is_usable, age_s = abs(y) < MAX_MAGNITUDE, t - self._time
+        x = self._last = y if is_usable else self._last
         patience_s = max(FRESH_INTERVALS * self._interval_s, MIN_FRESH_S)
         is_fresh = self._hold or abs(age_s) <= patience_s or math.isnan(self._time)
         age_s = min(age_s, DRIFT_INTERVALS * self._interval_s) if age_s > 0 else 0.0
         for notch in self._notches:
             x = notch.step(x, age_s, is_fresh, self._rate.hz)
-        return x if is_sound else y
+        return x if is_usable else y

@@ -1,14 +1,14 @@
-"""One notch, which stays bounded however it is retuned.
+"""One notch filter, which stays bounded however it is retuned.
 
 It has the response of the usual biquad, but its state is the phasor of the tone that it subtracts.
-Each sample turns that phasor and pulls it towards the signal, and neither step can lengthen it by
-itself. A biquad's state, in contrast, can be pumped up by retuning.
+Each sample rotates that phasor and pulls it towards the signal, and neither step can lengthen it by
+itself. A biquad's state, in contrast, can grow without bound when it is retuned.
 """
 
 import math
 from dataclasses import dataclass
 
-# A notch fades in or out over so many of its time constants, 1 / (pi width).
+# A notch fades in or out over this many of its time constants, 1 / (pi width).
 FADE_TIME_CONSTANTS = 2.0
 # No notch is wider than this share of the sample rate.
 MAX_WIDTH_SHARE = 0.25
@@ -37,7 +37,8 @@ class Notch:
         # Here and below, a call of `min` would cost more than the arithmetic.
         half_width = math.pi * (share if share < MAX_WIDTH_SHARE else MAX_WIDTH_SHARE)
         if not self.depth or math.isnan(self._offset):
-            # It starts as if the signal had always been so, or an offset would make it ring.
+            # The notch starts as if the signal had always had this value. An offset would otherwise
+            # make it ring.
             self._real = self._imag = self._real_share = self._imag_share = 0.0
             self._offset = x
         if not (self.is_wanted and is_fresh and 0 < hz < rate_hz / 2):
@@ -47,7 +48,8 @@ class Notch:
 
         angle = math.tau * hz / rate_hz
         cos, sin, tan = math.cos(angle), abs(math.sin(angle)), math.tan(half_width)
-        # What the offset leaves depends on the tuning, so it is moved along with that.
+        # The offset's part in the phasor depends on the tuning, so it is corrected when the tuning
+        # changes.
         imag_share = tan * sin / (1 - cos) if tan * sin < 1 - cos else 1.0
         real = self._real - (tan - self._real_share) * self._offset
         imag = self._imag + (imag_share - self._imag_share) * self._offset

@@ -88,7 +88,10 @@ def _integrate(
     every: int,
     project: Callable[[State], State] = list,
 ) -> Floats:
-    """Runge-Kutta 4, with y linear between samples. Plain lists beat NumPy at this size."""
+    """Integrate by the classical Runge-Kutta method, with y linear between samples.
+
+    At this size, plain lists are faster than NumPy.
+    """
     samples, kept, half, sixth = y.tolist(), [state], dt / 2, dt / 6
     indices = range(len(state))
     for number in range(1, len(samples)):

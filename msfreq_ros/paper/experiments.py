@@ -14,7 +14,7 @@ METHODS = ("finite_time", "gradient", "Pin-style", "Pyrkin-style", "refined")
 # This variant is not in the paper: its finite-time estimator, given a window.
 WINDOWED = "finite_time, 4.8 s window"
 WINDOW_S = 4.8
-READ_EVERY = 100
+SAMPLES_PER_READING = 100
 SETTLED_TOLERANCE = 0.01
 STEADY_S = 10.0
 
@@ -30,14 +30,14 @@ def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Trac
     t = np.arange(round(duration_s / DT) + 1) * DT
     y = scenario.signal(t)
     if method == "Pin-style":
-        omega = Observer().run(y, DT, GUESS, READ_EVERY)
+        omega = Observer().run(y, DT, GUESS, SAMPLES_PER_READING)
     elif method == "Pyrkin-style":
-        omega = scenario.filtering.run(y, DT, GUESS, READ_EVERY)
+        omega = scenario.filtering.run(y, DT, GUESS, SAMPLES_PER_READING)
     elif method == WINDOWED:
         omega = _track(scenario.settings("finite_time") | {"window_s": WINDOW_S}, t, y)
     else:
         omega = _track(REFINED if method == "refined" else scenario.settings(method), t, y)
-    return Trace(t[::READ_EVERY], omega)
+    return Trace(t[::SAMPLES_PER_READING], omega)
 
 
 def settling_time(scenario: Scenario, trace: Trace) -> float:
@@ -57,8 +57,8 @@ def steady_error(scenario: Scenario, trace: Trace) -> float:
 
 def _track(settings: dict[str, Any], t: Floats, y: Floats) -> Floats:
     estimator, rows = Estimator(**settings), []
-    for end in range(1, len(t) + 1, READ_EVERY):
-        block = slice(max(end - READ_EVERY, 0), end)
+    for end in range(1, len(t) + 1, SAMPLES_PER_READING):
+        block = slice(max(end - SAMPLES_PER_READING, 0), end)
         estimator.push(t[block], y[block])
         omega = estimator.estimate().omega
         rows.append(omega if len(omega) == len(GUESS) else np.full(len(GUESS), np.nan))

@@ -20,6 +20,8 @@ REFINED = {"tones": 2, "min_hz": 0.1, "max_hz": 0.7, "window_s": 10.0}
 
 @dataclass(frozen=True)
 class Scenario:
+    """One experiment: its signal, and the gains that the paper prints for it."""
+
     name: str
     title: str
     h: float

@@ -1,1 +1,1 @@
-"""Bags, tables and WAV files, as blocks of samples. Needs no ROS."""
+"""Read bags, tables and other recordings as blocks of samples. This needs no ROS."""

@@ -59,7 +59,7 @@ def is_moment(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """Return the mark under which more of these cells are numbers, or None if they are as many."""
+    """Return the mark with which more of these cells are numbers, or None on a tie."""
     lead = sum(math.isfinite(number(c, ".")) - math.isfinite(number(c, ",")) for c in cells)
     return "." if lead > 0 else "," if lead < 0 else None
 
@@ -70,16 +70,17 @@ def date_part(cell: str) -> str | None:
 
 
 def moment(cell: str, day_first: bool, in_ms: bool = False) -> float:
-    """Return Unix seconds, or seconds from midnight if there is no date; NaN if it is neither.
+    """Return Unix seconds, or seconds from midnight if there is no date, or else NaN.
 
-    What follows the seconds is their decimals, or else a number of milliseconds.
+    The digits after the seconds are decimals. With `in_ms`, or after a colon, they are a number of
+    milliseconds.
     """
     match = _MOMENT.fullmatch(cell.strip().lower())
     if not match or not (match["date"] or match["h"]):
         return math.nan
     hours, minutes = int(match["h"] or 0), int(match["m"] or 0)
     if match["half"]:
-        hours = hours % 12 + 12 * (match["half"] == "pm")
+        hours = hours % 12 + (12 if match["half"] == "pm" else 0)
     if zone := match["zone"]:
         hours, minutes = hours - int(zone), minutes - int(zone[0] + (match["zone_m"] or "0"))
     decimals = (match["part"] or "").zfill(3 if in_ms or match["mark"] == ":" else 1)
@@ -100,4 +101,5 @@ def _days(first: str, second: str, third: str, day_first: bool) -> int:
     else:
         month, day, year = first, second, third
     month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-    return date(int(year) + 2000 * (len(year) <= 2), month_number, int(day)).toordinal() - _EPOCH
+    full_year = int(year) + 2000 if len(year) <= 2 else int(year)
+    return date(full_year, month_number, int(day)).toordinal() - _EPOCH

@@ -1,4 +1,4 @@
-"""What we cannot read as it is, and what the user can do about it."""
+"""Recognise the formats that we do not read, and say how to convert each."""
 
 import shlex
 import sys
@@ -31,14 +31,18 @@ _FORMATS = (
 
 
 def refuse_foreign(head: bytes, suffix: str) -> None:
-    """Raise RecordingError if a file that starts and ends so is of a format that we know of."""
+    """Raise RecordingError if these first bytes and this suffix are those of such a format."""
     for name, remedy, start, suffixes in _FORMATS:
         if head.startswith(start) and (not suffixes or suffix in suffixes):
             raise RecordingError(f"This is {name}, which msfreq does not read. {remedy}")
 
 
 def install_command(*words: str) -> str:
-    """No caller may let pip replace NumPy: a newer one breaks the system's SciPy, and the node."""
+    """Return the pip command that installs these packages for this Python.
+
+    The words must keep pip from replacing NumPy. A newer one breaks the system's SciPy, and with it
+    the node.
+    """
     command = f"{sys.executable} -m pip install {shlex.join(words)}"
     # Ubuntu 24.04 lets pip touch its Python only when told to, and 22.04 has no flag for it.
     is_system = sys.prefix == sys.base_prefix

@@ -11,7 +11,7 @@ import numpy as np
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
-    BLOCK,
+    BLOCK_SAMPLES,
     Recording,
     RecordingError,
     Selection,
@@ -25,14 +25,15 @@ from msfreq_ros.recordings.unit_guess import TIME_UNITS
 
 MARK = "LabVIEW Measurement"
 TIME_COLUMN = "X_Value"
-# Segments are stamped by software. One that starts this share of the last one late follows a pause.
+# A segment follows a pause if it starts late by this share of the previous segment's length. Less
+# is put down to the software that stamps them.
 PAUSE_SHARE = 0.5
 # X values and Delta_X that differ by this share are worth a note.
 NOTED_CONFLICT_SHARE = 1e-3
-# So is a Delta_X that may have been rounded by this share.
+# A Delta_X that may have been rounded by this share gets a note too.
 NOTED_ROUNDING_SHARE = 1e-4
 Row = list[str]
-# A row's header, X value and value; an empty cell has none.
+# A cell is its segment's header, its X value and its value. An empty cell's value is None.
 Cell = tuple["_Header", str, float | None]
 
 
@@ -51,6 +52,8 @@ class _Header(NamedTuple):
 
 
 class LabviewFile:
+    """The `Reader` of a LabVIEW file."""
+
     def __init__(self, lines: Lines, most_samples: int | None) -> None:
         line, names = next((r[:2] for r in _rows(lines) if r[1][0] == TIME_COLUMN), (0, []))
         self._lines, self._names = lines, [names[column] for column in _channel_columns(names)]
@@ -62,7 +65,7 @@ class LabviewFile:
             lines.hold_middle(line, most_samples)
 
     def signals(self, selection: Selection) -> list[Signal]:
-        """A channel goes by its number where its name would not do."""
+        """List the channels by name, or by number where the name is repeated or is no word."""
         folded = [name.casefold() for name in self._names]
         return [
             Signal(
@@ -111,12 +114,12 @@ def _rows(lines: Lines) -> Iterator[tuple[int, Row, bool]]:
 
 
 def _is_shorter(row: Row, previous: Row) -> bool:
-    """LabVIEW writes a fixed number of decimals, so a whole cell is as long as the one above."""
+    """Whether a row is cut off. LabVIEW writes all cells with the same number of decimals."""
     return (len(row), len(row[-1].lstrip("-"))) < (len(previous), len(previous[-1].lstrip("-")))
 
 
 def _cells(lines: Lines, name: str, namesakes: int, recording: Recording) -> Iterator[Cell]:
-    """Yield the cells of the channel that comes after so many others of its name."""
+    """Yield the cells of the channel `name`, after skipping `namesakes` channels of that name."""
     facts: dict[str, tuple[int, Row]] = {}
     header, special = None, False
     for number, row, is_cut in _rows(lines):
@@ -144,7 +147,8 @@ def _header(facts: dict[str, tuple[int, Row]], names: Row, column: int, line: in
 
     if names_frequency(fact("X_Dimension")):
         raise no_time_signal(f"its X_Dimension is {fact('X_Dimension')}")
-    # X values are those of the channel right after them, and of others only if they keep its pace.
+    # X values belong to the channel right after them. Later channels share them only if their
+    # Delta_X is the same.
     x_column = max(at for at in range(column) if names[at] == TIME_COLUMN)
     return _Header(
         line,
@@ -165,7 +169,7 @@ def _samples(
     """Yield times from 0, and values. Segments follow each other, unless there was a pause."""
     start, length, last = 0.0, 0.0, None
     for header, segment in groupby(column, key=lambda cell: cell[0]):
-        head = list(islice(segment, BLOCK))
+        head = list(islice(segment, BLOCK_SAMPLES))
         unit_s = TIME_UNITS[selection.time_unit or header.unit]
         given_step = 1 / (selection.sample_rate_hz * unit_s) if selection.sample_rate_hz else None
         step, first_x = _spacing(header, [x for _, x, _ in head if x], given_step, recording)
@@ -199,8 +203,10 @@ def _spacing(
         agrees = abs(step - header.step) * len(steps) <= 2 * steps[steps > 0].min()
         if is_fine or not (agrees or given_step):
             conflict = abs(step / (header.step or math.inf) - 1) > NOTED_CONFLICT_SHARE
-            stale = f" Delta_X says {header.step:g}, which they contradict." * conflict
-            recording.note(f"Time is from the X values: {step:.4g} {header.unit} a sample.{stale}")
+            note = f"Time is from the X values: {step:.4g} {header.unit} a sample."
+            if conflict:
+                note += f" Delta_X says {header.step:g}, which they contradict."
+            recording.note(note)
             return step, float(x[np.isfinite(x)][0]) if is_fine else None
     if given_step:
         recording.note(f"Time is from the sample rate as given; Delta_X says {header.step:g}.")

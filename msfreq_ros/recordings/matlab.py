@@ -14,7 +14,7 @@ from scipy.io import loadmat
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.recordings.recording import (
-    LARGEST_IN_MEMORY,
+    MAX_IN_MEMORY_BYTES,
     Recording,
     RecordingError,
     Selection,
@@ -41,14 +41,16 @@ MAX_CHANNELS = 256
 
 
 def is_matlab(head: bytes, suffix: str) -> bool:
-    """Version 4 has no mark, but is never text."""
+    """Whether this is a MATLAB file. Version 4 has no signature, but is never plain text."""
     return head.startswith(b"MATLAB 5.0 MAT-file") or (suffix == ".mat" and b"\0" in head)
 
 
 class MatFile:
+    """The `Reader` of a MATLAB file."""
+
     def __init__(self, path: Path, most_samples: int | None) -> None:
         self._most = most_samples
-        if (size := _unpacked_size(path)) > LARGEST_IN_MEMORY:
+        if (size := _unpacked_size(path)) > MAX_IN_MEMORY_BYTES:
             raise too_large(size)
         try:
             with ProcessPoolExecutor(1) as apart:  # a damaged file can crash SciPy's reader
@@ -117,7 +119,7 @@ class MatFile:
         raise choice_error(problem, (("--field", name) for name in found or fields))
 
     def _clock(self, name: str, selection: Selection) -> str | None:
-        """Return the vector that holds this one's times: of several, the one in its own struct."""
+        """Return the name of the vector that holds the times of `name`. Prefer its own struct's."""
         size = len(self._vectors[name])
         as_long = [v for v, values in self._vectors.items() if len(values) == size and v != name]
         rising = [v for v in as_long if trend(self._vectors[v].astype(float)) > 0]
@@ -136,7 +138,7 @@ class MatFile:
 
 
 def _unpacked_size(path: Path) -> int:
-    """Each variable starts with its size, also inside its compression."""
+    """Return the file's size once unpacked, from the sizes that its variables declare."""
     total = path.stat().st_size
     with path.open("rb") as file:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(HEADER_BYTES)[-2:])

@@ -30,7 +30,7 @@ SENTENCES = {
     "GGA": {"altitude": 9},
 }
 GGA_FIX = 6  # 0 where the receiver has none
-# A motion unit sends about so many other sentences, of position and quality, for each of ours.
+# A motion unit sends about this many sentences, of position and quality, for each one that we read.
 SENTENCES_PER_SAMPLE = 8
 # A log has binary frames if this share of its start is control characters.
 MIN_BINARY_SHARE = 0.005
@@ -46,14 +46,14 @@ def is_nmea(lines: Lines) -> bool:
 
 
 class FramedSentences(Lines):
-    """The sentences alone, of a receiver's log that has binary frames between them."""
+    """The lines of a receiver's log, without the binary frames between its sentences."""
 
     @staticmethod
     def are_in(path: Path) -> bool:
         with path.open("rb") as file:
             text = file.read(PROBE_BYTES).decode("latin-1").rstrip("\0")
-        sound = sum(map(_is_sound, _SENTENCE.finditer(text)))
-        return sound >= MIN_FRAMED_SENTENCES and control_share(text) > MIN_BINARY_SHARE
+        valid = sum(map(_has_valid_checksum, _SENTENCE.finditer(text)))
+        return valid >= MIN_FRAMED_SENTENCES and control_share(text) > MIN_BINARY_SHARE
 
     def _find_encoding(self, head: bytes) -> str:
         return "latin-1"
@@ -62,11 +62,13 @@ class FramedSentences(Lines):
         return (found[0] for line in super()._read() for found in _SENTENCE.finditer(line))
 
 
-def _is_sound(sentence: re.Match[str]) -> bool:
+def _has_valid_checksum(sentence: re.Match[str]) -> bool:
     return bool(sentence[2]) and int(sentence[2], 16) == reduce(xor, map(ord, sentence[1]))
 
 
 class NmeaLog:
+    """The `Reader` of an NMEA log."""
+
     def __init__(self, lines: Lines, most_samples: int | None) -> None:
         if most_samples:
             lines.hold_middle(0, most_samples * SENTENCES_PER_SAMPLE)
@@ -119,7 +121,7 @@ class NmeaLog:
 
 
 def _places(kind: str) -> dict[str, int]:
-    """GGA comes after two letters for who sends it."""
+    """Return the position of each field in this kind of sentence. GGA may come from any talker."""
     return SENTENCES.get(kind) or SENTENCES["GGA"]
 
 
@@ -136,7 +138,7 @@ def _samples(
         if not (sentence and sentence[1].startswith(kind) and _MOTION.match(sentence[1])):
             continue
         parts = sentence[1].split(",")
-        if not _is_sound(sentence):
+        if not _has_valid_checksum(sentence):
             corrupt += 1
             continue
         time = read_stamp(line[: sentence.start()], number)
@@ -149,15 +151,18 @@ def _samples(
                 f"Line {number} has no time before its sentence. "
                 "Log each line with an ISO 8601 or a Unix time."
             )
-        days += time < cells.DAY_S / 2 < last - time  # a time of day has passed midnight
+        if time < cells.DAY_S / 2 < last - time:  # a time of day has passed midnight
+            days += 1
         last, text = time, "".join(parts[_places(kind)[field] :][:1])
         yield time + days * cells.DAY_S, cells.number(text, ".")
     if corrupt:
-        recording.note(f"Skipped {corrupt} sentences with a bad or missing checksum.")
+        recording.note(
+            f"Skipped {corrupt} sentences with a bad or missing checksum. They count as gaps."
+        )
 
 
 def _numeric_words(prefix: str) -> list[str]:
-    """An instrument's name may stand beside the time."""
+    """Return the words that start with a digit. An instrument's name may stand beside the time."""
     return [word for word in re.split(r'[\s,;"\[\]]+', prefix) if word[:1].isdigit()]
 
 

@@ -1,4 +1,7 @@
-"""The length of a vector whose parts are three signals of a file. Bags have it as a field."""
+"""Read the length of a vector whose parts are separate signals of a file.
+
+Bags do not need this, because a message's `.norm` is read as a field.
+"""
 
 import math
 import re
@@ -10,7 +13,7 @@ import numpy as np
 
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.recordings.recording import (
-    BLOCK,
+    BLOCK_SAMPLES,
     Reader,
     Recording,
     RecordingError,
@@ -50,7 +53,7 @@ def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
 def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Recording:
     def read() -> Iterator[tuple[Batch, float]]:
         samples = _lengths([_samples(part) for part in parts])
-        while block := list(islice(samples, BLOCK)):
+        while block := list(islice(samples, BLOCK_SAMPLES)):
             t, y, shares = np.transpose(block)
             yield plain_batch(t, y)._replace(is_norm=True), float(shares[-1])
         for part in parts:
@@ -74,7 +77,7 @@ def _samples(recording: Recording) -> Iterator[Sample]:
 
 
 def _lengths(parts: list[Iterator[Sample]]) -> Iterator[Sample]:
-    """A time at which some part is missing has no length."""
+    """Yield the vector's length at each time for which every part has a value."""
     try:
         while True:
             heads = [next(part) for part in parts]

@@ -13,14 +13,17 @@ from msfreq_ros.messages.settings import ALL_OPTIONS, misspelt_parameter
 from msfreq_ros.recordings.recording import choice_error
 from msfreq_ros.recordings.text import encoding_of
 
-LARGEST_FILE = 1_000_000
+MAX_FILE_BYTES = 1_000_000
 SECTION = "ros__parameters"
 DEFAULT_NODE = "/msfreq"
 WILDCARDS = {"*": r"/\w+", "**": r"(?:/\w+)*"}
 
 
 def read_params(path: Path, node: str | None = None) -> dict[str, Any]:
-    """Return our parameters as rclpy gives them to this node, or to the one the file is for."""
+    """Return our parameters as rclpy would give them to `node`.
+
+    Without `node`, take the node that the file is written for.
+    """
     sections: dict[str, dict[str, Any]] = {}
     for pattern, values in _sections(_load(path), "", set()):
         sections.setdefault(pattern, {}).update(values)
@@ -38,7 +41,7 @@ def read_params(path: Path, node: str | None = None) -> dict[str, Any]:
 
 
 def _parameters_of(node: str, sections: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-    """As in rcl, sections apply in the order of their first appearance, wildcards or not."""
+    """Merge the sections that match the node, in order of first appearance as rcl does."""
     merged: dict[str, Any] = {}
     for pattern, values in sections.items():
         if _matches(pattern, node):
@@ -47,7 +50,10 @@ def _parameters_of(node: str, sections: Mapping[str, dict[str, Any]]) -> dict[st
 
 
 def _named_node(name: str, sections: Mapping[str, dict[str, Any]], path: Path) -> str:
-    """Refuse a name that only `/**` matches while other sections exist: that is likely a slip."""
+    """Return the node's full name, and refuse one that is probably mistyped.
+
+    A name is suspect if only `/**` matches it although the file has sections for other nodes.
+    """
     node, own = "/" + name.strip("/"), {k: v for k, v in sections.items() if k != "/**"}
     if own and not any(_matches(pattern, node) for pattern in own):
         choices = (("--node", re.sub(r"/\*+", DEFAULT_NODE, pattern)) for pattern in sections)
@@ -70,7 +76,8 @@ def _node_of(sections: Mapping[str, dict[str, Any]], path: Path) -> str:
         return DEFAULT_NODE
     # With wildcards alone, any name that they match will do.
     others = [pattern for pattern in sections if "min_hz" in sections[pattern]]
-    others = others or list(sections)[: len(sections) == 1]
+    if not others and len(sections) == 1:
+        others = list(sections)
     nodes = nodes or [re.sub(r"/\*+", DEFAULT_NODE, pattern) for pattern in others]
     if len(nodes) > 1:
         raise choice_error(f"{path} sets up several nodes.", (("--node", node) for node in nodes))
@@ -91,9 +98,9 @@ def format_params(values: Mapping[str, Any], source: str) -> str:
 def _load(path: Path) -> object:
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-        if len(data) > LARGEST_FILE:
-            raise SettingsError(f"{path} is over {LARGEST_FILE} bytes; give the node's YAML.")
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise SettingsError(f"{path} is over {MAX_FILE_BYTES} bytes; give the node's YAML.")
         # A tree of nodes keeps repeated keys, and every value as text for its setting to parse.
         return yaml.compose(data.decode(encoding_of(data), "replace"), yaml.BaseLoader)
     except OSError as error:
@@ -104,7 +111,7 @@ def _load(path: Path) -> object:
 
 
 def _sections(tree: object, node: str, seen: set[int]) -> Iterator[tuple[str, dict[str, Any]]]:
-    # Aliases can repeat a branch without end.
+    # Each branch is visited once, since YAML aliases can make it repeat without end.
     if isinstance(tree, yaml.MappingNode) and id(tree) not in seen:
         seen.add(id(tree))
         for key, branch in tree.value:

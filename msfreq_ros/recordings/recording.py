@@ -1,4 +1,4 @@
-"""What every kind of recording offers."""
+"""The interface that the readers of all formats share, and their common errors."""
 
 import errno
 import re
@@ -16,9 +16,9 @@ from msfreq_ros.core.settings import MIN_SAMPLES
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.messages.settings import NodeSettings
 
-BLOCK = 4096
+BLOCK_SAMPLES = 4096
 MAX_LISTED = 40
-LARGEST_IN_MEMORY = 10**9  # bytes
+MAX_IN_MEMORY_BYTES = 10**9
 OPTIONAL_FLAGS = "topic", "time_column", "time_unit", "decimal", "date_order", "stamp_field"
 _NO_MEMORY = re.compile(r"(not enough|out of|allocat\w+) memory", re.IGNORECASE)
 
@@ -29,7 +29,7 @@ class RecordingError(UsageError):
 
 @dataclass(frozen=True)
 class Selection:
-    """Which signal to read, and the answers to what a file can leave open."""
+    """Which signal to read, and the user's answers to what a file can leave ambiguous."""
 
     topic: str | None = None
     field: str | None = None
@@ -49,7 +49,10 @@ class Selection:
 
 @dataclass
 class Recording:
-    """`read` starts from the beginning each time, and yields batches with the share done."""
+    """One signal of a file.
+
+    Each call of `read` starts from the beginning, and yields batches with the share that is done.
+    """
 
     name: str
     read: Callable[[], Iterator[tuple[Batch, float]]]
@@ -60,7 +63,10 @@ class Recording:
     share: float = 1.0  # of the whole signal; less is its middle
 
     def timing(self, source: NodeSettings) -> NodeSettings:
-        """Only a bag has a second clock to fall back on."""
+        """Return the settings to time this signal by.
+
+        Only a bag has arrival times besides stamps.
+        """
         if self.node_settings or source.time_source == "count":
             return source
         return replace(source, time_source="header")
@@ -71,7 +77,7 @@ class Recording:
 
 
 class Signal(NamedTuple):
-    """The --topic and --field of something numeric. An image or a map is no `series` in time."""
+    """The --topic and --field of one signal. `is_series` is False for images, maps and text."""
 
     topic: str | None
     field: str | None
@@ -80,16 +86,19 @@ class Signal(NamedTuple):
 
 
 class Reader(Protocol):
-    """A file of one format. Made with `most_samples`, it gives the middle of longer signals."""
+    """An open file of one format.
+
+    If it was opened with `most_samples`, it gives only that many from the middle of each signal.
+    """
 
     def open(self, selection: Selection) -> Recording: ...
 
     def signals(self, selection: Selection) -> list[Signal]:
-        """Return all that it holds, or all of the selection's topic."""
+        """Return all signals of the file, or those of the selection's topic if it has one."""
 
 
 def middle(count: int, most: int | None) -> range:
-    """Return at most so many of `count` positions."""
+    """Return the middle `most` of `count` positions, or all of them if they are fewer."""
     kept = min(count, most or count)
     return range((count - kept) // 2, (count + kept) // 2)
 
@@ -97,12 +106,12 @@ def middle(count: int, most: int | None) -> range:
 def array_recording(
     name: str, count: int, most: int | None, samples: Callable[[slice], tuple[Floats, Floats]]
 ) -> Recording:
-    """Return a recording of a format that gives the times and values of any of its samples."""
+    """Return a recording for a format that can give any slice of its times and values."""
     part = middle(count, most)
 
     def read() -> Iterator[tuple[Batch, float]]:
-        for start in part[::BLOCK]:
-            block = slice(start, min(start + BLOCK, part.stop))
+        for start in part[::BLOCK_SAMPLES]:
+            block = slice(start, min(start + BLOCK_SAMPLES, part.stop))
             yield plain_batch(*samples(block)), (start - part.start) / len(part)
 
     return Recording(name, read, share=len(part) / max(count, 1))
@@ -113,16 +122,19 @@ def plain_batch(t: Floats, y: Floats) -> Batch:
 
 
 def cause_of(error: BaseException) -> str:
-    """Return a library's words for what went wrong. Some errors have only their kind."""
+    """Return an error's message, or the name of its class if the message is empty."""
     return str(error).strip(". ")[:150] or type(error).__name__
 
 
 class NoRoomError(RecordingError):
-    """A limit, or the machine's memory or disk, has been reached. Unlike damage, that ends it."""
+    """A size limit was reached, or the memory or the disk is full. Reading cannot go on."""
 
 
 def raise_if_no_room(error: BaseException | None) -> None:
-    """Libraries wrap a lack of room in errors of their own, which would pass for a damaged file."""
+    """Raise NoRoomError if this error was caused by a lack of memory or disk space.
+
+    Libraries wrap those causes in errors of their own, which would pass for a damaged file.
+    """
     while error:
         if isinstance(error, NoRoomError):
             raise error from None
@@ -153,7 +165,7 @@ def no_time_signal(evidence: str) -> RecordingError:
 def too_large(size: int) -> RecordingError:
     return RecordingError(
         f"It holds {size / 1e9:.3g} GB, and this format is read into memory whole, up to "
-        f"{LARGEST_IN_MEMORY / 1e9:g} GB. Save the signal alone, or as CSV."
+        f"{MAX_IN_MEMORY_BYTES / 1e9:g} GB. Save the signal alone, or as CSV."
     )
 
 

@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.recordings.recording import BLOCK, RecordingError, middle, plain_batch
+from msfreq_ros.recordings.recording import BLOCK_SAMPLES, RecordingError, middle, plain_batch
 
-LONGEST_LINE = 1_000_000
+MAX_LINE_CHARACTERS = 1_000_000
 PROBE_BYTES = 1 << 16
+# A file is not text if more than this share of its start is control characters.
 MAX_CONTROL_SHARE = 0.05
-# An excerpt is held in memory.
-LARGEST_EXCERPT = 1 << 23
+# An excerpt is held in memory, so it is limited to this size.
+MAX_EXCERPT_CHARACTERS = 1 << 23
 # UTF-32's mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +29,10 @@ _MARKS = (
 
 
 def encoding_of(head: bytes) -> str:
-    """Legacy code pages agree on digits and separators, so a wrong one garbles only names."""
+    """Guess the encoding from a file's first bytes.
+
+    All legacy code pages agree on digits and separators, so a wrong one garbles only names.
+    """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -62,11 +66,11 @@ class Lines:
         return self._read() if self._held is None else iter(self._held)
 
     def hold_middle(self, header_lines: int, most_lines: int) -> None:
-        """From now on, be the header and the middle of the other lines, from memory."""
+        """Keep the header and the middle `most_lines` in memory, and yield only those."""
         count = size = 0
         for line in islice(self._read(), header_lines, None):
             count, size = count + 1, size + len(line)
-        part = middle(count, min(most_lines, LARGEST_EXCERPT * count // max(size, 1)))
+        part = middle(count, min(most_lines, MAX_EXCERPT_CHARACTERS * count // max(size, 1)))
         lines = self._read()
         self._held = [*islice(lines, header_lines), *islice(lines, part.start, part.stop)]
         self.share = len(part) / max(count, 1)
@@ -83,10 +87,10 @@ class Lines:
         with self._path.open("rb") as file:
             size = max(os.fstat(file.fileno()).st_size, 1)
             text = io.TextIOWrapper(file, self._encoding, errors="replace")
-            for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), "")):
-                if len(line) > LONGEST_LINE and line.strip("\0"):
+            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARACTERS + 1), "")):
+                if len(line) > MAX_LINE_CHARACTERS and line.strip("\0"):
                     raise RecordingError(
-                        f"Line {number + 1} is over the limit of {LONGEST_LINE} characters. "
+                        f"Line {number + 1} is over the limit of {MAX_LINE_CHARACTERS} characters. "
                         "Save the table with one sample a line."
                     )
                 if number % 1024 == 0:
@@ -94,6 +98,6 @@ class Lines:
                 yield line.replace("\0", "")  # a power loss can leave zeros at the end
 
     def batches(self, samples: Iterator[tuple[float, float]]) -> Iterator[tuple[Batch, float]]:
-        """Group times and values that are being read from these lines, with the share done."""
-        while block := list(islice(samples, BLOCK)):
+        """Group the samples read from these lines into batches, each with the share done."""
+        while block := list(islice(samples, BLOCK_SAMPLES)):
             yield plain_batch(*np.transpose(block)), self.share_read

@@ -1,4 +1,4 @@
-"""Tell whether plain numbers are times, and in what unit. Every reader asks here."""
+"""Tell whether plain numbers are times, and in what unit. All readers share these rules."""
 
 import math
 import re
@@ -21,8 +21,9 @@ from msfreq_ros.recordings.unit_guess import (
 SAME_RATE_RATIO = 2.0
 # Whole numbers may be ticks of any length, so they must match more closely.
 SAME_RATE_RATIO_OF_TICKS = 1.2
-# A device's ticks are even if most steps are within this share of the median step.
+# A step is even if it is within this share of the median step.
 EVEN_TOLERANCE = 0.1
+# A device's ticks can time the samples if this share of their steps is even.
 MIN_EVEN_SHARE = 0.9
 _SPELLINGS = {
     "ns": "ns|nsecs?|nanos|nanosec(ond)?s?",
@@ -65,14 +66,17 @@ def names_frequency(name: str) -> bool:
 
 
 def trend(values: Floats) -> int:
-    """Return 1 if the values rise as times do, -1 if they fall so, and else 0."""
+    """Return 1 if the values rise as times do, -1 if they fall in that way, and otherwise 0."""
     steps = np.diff(values[np.isfinite(values)])
     up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return int(up > 20 * down) - int(down > 20 * up)
 
 
 def find_unit(name: str, stated: str | None, values: Floats, selection: Selection) -> TimeUnit:
-    """Take the unit from the flag, the file's own word, the sample rate or the values, in turn."""
+    """Return the unit by the first source that gives one.
+
+    The sources are the flag, the file's header, the sample rate, and the values themselves.
+    """
     for unit, why in (
         (selection.time_unit, "as given"),
         (stated, "as its header says"),
@@ -99,7 +103,11 @@ def _median_step(values: Floats) -> float:
 
 
 def _unit_at_rate(values: Floats, rate_hz: float | None) -> str | None:
-    """The mean step sees through repeated stamps, and the median step through pauses."""
+    """Return the unit in which the times step at this rate, if there is one.
+
+    Both the mean step and the median step are tried. Repeated stamps do not change the mean, and
+    pauses do not change the median.
+    """
     if not rate_hz:
         return None
     steps = np.array([_median_step(values), np.ptp(values) / max(len(values) - 1, 1)])
@@ -111,9 +119,9 @@ def _unit_at_rate(values: Floats, rate_hz: float | None) -> str | None:
 
 
 def _device_ticks(values: Floats, times: Times, rate_hz: float, is_users_rate: bool) -> TimeUnit:
-    """Whole numbers that fit no unit at the given rate are the ticks of a device's own clock.
+    """Return the tick of a device's own clock, for whole numbers that fit no unit at this rate.
 
-    If they are uneven they cannot time the samples, and the unit is 0.
+    If the ticks are uneven they cannot time the samples, and the unit is 0.
     """
     step = _median_step(values)
     if not is_users_rate:

@@ -12,7 +12,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.recordings.foreign import install_command
 from msfreq_ros.recordings.recording import (
-    LARGEST_IN_MEMORY,
+    MAX_IN_MEMORY_BYTES,
     Recording,
     RecordingError,
     Selection,
@@ -30,7 +30,10 @@ Columns = dict[str, Any]
 
 
 class ULogFile:
-    """A second sensor of a kind is the topic with its number: sensor_gyro, then sensor_gyro_1."""
+    """The `Reader` of a ULog file.
+
+    A second sensor of a kind is a topic with its number, so sensor_gyro_1 follows sensor_gyro.
+    """
 
     def __init__(self, path: Path, selection: Selection, most_samples: int | None) -> None:
         log, self._most = _load(path), most_samples
@@ -89,7 +92,7 @@ def _load(path: Path) -> Any:
         raise RecordingError(
             f"Reading ULog needs pyulog. Run: {install_command('--no-deps', 'pyulog')}"
         ) from None
-    if (size := path.stat().st_size) > LARGEST_IN_MEMORY:
+    if (size := path.stat().st_size) > MAX_IN_MEMORY_BYTES:
         raise too_large(size)
     try:
         with redirect_stdout(io.StringIO()):  # it prints its warnings
@@ -112,7 +115,7 @@ def _fields(columns: Columns) -> list[str]:
 
 
 def _stamp_field(columns: Columns) -> str:
-    """`timestamp` is when a message was published, which is later and less even."""
+    """Prefer `timestamp_sample`. `timestamp` is the time of publishing, which is less even."""
     return "timestamp_sample" if np.any(columns.get("timestamp_sample", 0)) else "timestamp"
 
 

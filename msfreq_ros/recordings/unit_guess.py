@@ -30,7 +30,7 @@ MAX_DEVICE_HZ = 20_000
 
 
 class Times(NamedTuple):
-    """What the rules look at."""
+    """The facts about a column of times that the rules use."""
 
     name_words: list[str]
     first: float
@@ -65,6 +65,7 @@ def are_windows_ticks(times: Times) -> bool:
 
 
 def _dates(times: Times) -> list[str]:
+    """Recognise the day numbers of spreadsheets and of MATLAB."""
     is_named = bool({"date", "datenum"} & set(times.name_words))
     is_too_fine_for_seconds = 0 < times.step < 1 / MAX_DEVICE_HZ
     if _is_within(times.size, SPREADSHEET_DAYS):
@@ -79,13 +80,13 @@ def _dates(times: Times) -> list[str]:
 
 
 def _unix_time(times: Times) -> list[str]:
-    """A device's ticks can have the size of Unix seconds, but then they step by far more."""
+    """Recognise Unix time. A device's ticks can be as large, but they step by far more."""
     units = unix_units(times)
     return [] if units == ["s"] and times.step >= MINUTE_S else units
 
 
 def _seconds(times: Times) -> list[str]:
-    """Loggers that count seconds use fractions of them, or steps of one, of minutes or of a day."""
+    """Recognise seconds: they have fractions, or they step by one, by minutes or by a day."""
     step = times.step
     has_fractions = not times.are_whole and step < MINUTE_S
     steps_by_one = step == 1 and "timestamp" not in times.name_words
@@ -95,6 +96,7 @@ def _seconds(times: Times) -> list[str]:
 
 
 def _px4_time(times: Times) -> list[str]:
+    """Recognise PX4's microseconds since it booted."""
     is_named = times.name_words[:1] == ["timestamp"]
     is_px4 = is_named and _is_within(times.first, PX4_RANGE_US) and _tick_units(times)[:1] == ["us"]
     return ["us"] if is_px4 else []

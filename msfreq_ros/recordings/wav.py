@@ -1,6 +1,7 @@
-"""WAV files, scaled so that full scale is 1.
+"""Read WAV files, scaled so that full scale is 1.
 
-The header is read here: SciPy 1.8 knows no RF64, and no SciPy reads a file that was not closed.
+SciPy's reader is not used. Version 1.8 does not know RF64, and no version reads a file that was not
+closed.
 """
 
 import struct
@@ -20,9 +21,12 @@ from msfreq_ros.recordings.recording import (
 )
 
 BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
-PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+# These are the format tags that we read.
+PCM = 1
+FLOAT = 3
+EXTENSIBLE = 0xFFFE
 # The longest `fmt ` chunk has 40 bytes, and no more of any chunk is read.
-LONGEST_FORMAT = 40
+MAX_FORMAT_BYTES = 40
 MAX_CHUNKS = 1000
 
 
@@ -37,6 +41,8 @@ class _Header(NamedTuple):
 
 
 class WavFile:
+    """The `Reader` of a WAV file."""
+
     def __init__(self, path: Path, most_samples: int | None) -> None:
         with path.open("rb") as file:
             self._header = header = _read_header(file)
@@ -77,7 +83,7 @@ def _read_header(file: BinaryIO) -> _Header:
             return _Header(order, *_format(chunks.get(b"fmt ", b""), order), start, size)
         if not name.isascii() or not name.strip(b"\0"):
             break
-        chunks[name] = file.read(min(size, LONGEST_FORMAT))
+        chunks[name] = file.read(min(size, MAX_FORMAT_BYTES))
         file.seek(start + size + size % 2)
     raise _unreadable("its chunks do not lead to any samples")
 
@@ -86,7 +92,7 @@ def _format(chunk: bytes, order: str) -> tuple[bool, int, int, int]:
     if len(chunk) < 16:
         raise _unreadable("its format is missing")
     kind, channels, rate_hz, _, frame = struct.unpack_from(f"{order}HHIIH", chunk)
-    if kind == EXTENSIBLE and len(chunk) == LONGEST_FORMAT:
+    if kind == EXTENSIBLE and len(chunk) == MAX_FORMAT_BYTES:
         (kind,) = struct.unpack_from(f"{order}I", chunk, 24)
     if kind not in (PCM, FLOAT):
         raise _unreadable("it is compressed")
@@ -97,7 +103,7 @@ def _format(chunk: bytes, order: str) -> tuple[bool, int, int, int]:
 
 
 def _values(raw: Floats, header: _Header) -> Floats:
-    """Take bytes as [sample, byte] to numbers."""
+    """Convert the bytes [sample, byte] of one channel to numbers."""
     if header.is_float:
         with np.errstate(invalid="ignore"):
             return (

@@ -1,4 +1,4 @@
-"""The estimator node: parameters in, timers, topics out."""
+"""The estimator node, with its parameters, its timers and its reset service."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -23,16 +23,19 @@ from msfreq_ros.ros.outputs import Outputs
 from msfreq_ros.ros.parameters import check_alone, declare_parameters, given_names, parse_parameters
 from msfreq_ros.ros.signal_input import TOPIC, check_input
 
-DEFAULT_RATE_HZ = 1.0, 20.0
+# The default rate of estimates stays within these limits.
+MIN_DEFAULT_RATE_HZ = 1.0
+MAX_DEFAULT_RATE_HZ = 20.0
 # The subscription is emptied at least this often, however slowly the estimator ticks.
 RECEIVE_HZ = 20.0
+# While no data comes, the log says so this often.
 REMINDER_S = 10
-# A new subscription is given this long to hear something.
+# After a change of settings, the new subscription gets this long before silence is logged.
 CONNECTING_S = 2.0
 
 
 class EstimatorNode(Node):
-    """With bad settings it stays up, says why, and waits for better ones."""
+    """The node. If its settings are bad, it stays up, logs why, and waits for better ones."""
 
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         """`overrides` win over every parameter file and section."""
@@ -49,7 +52,7 @@ class EstimatorNode(Node):
         # Timers on ROS time would stop with /clock, and nobody would be told.
         self._wall = Clock(clock_type=ClockType.STEADY_TIME)
         self._paced: list[Any] = []
-        self._pace(DEFAULT_RATE_HZ[0])
+        self._pace(MIN_DEFAULT_RATE_HZ)
         self.create_timer(1.0, self._review, clock=self._wall)
 
         self._monitor: Monitor | None = None
@@ -72,9 +75,10 @@ class EstimatorNode(Node):
     def declare_parameters(
         self, namespace: str, parameters: list[Any], ignore_override: bool = False
     ) -> Any:
-        """An empty list in a YAML reaches rclpy without a type, and it fails to declare that.
+        """Skip overrides that have no type, which rclpy would fail to declare.
 
-        So such an override is left out, and the parameter is declared later with its default.
+        An empty list in a YAML file arrives in that way. The parameter is then declared later, with
+        its default.
         """
         if ignore_override:
             parameters = [declared for declared in parameters if declared[1] is not None]
@@ -119,11 +123,14 @@ class EstimatorNode(Node):
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._monitor:
             self._monitor.reset()
-        response.success, response.message = True, "The estimator has forgotten the past."
+        response.success, response.message = True, "The estimator has forgotten all samples."
         return response
 
     def _report_unknown(self, names: list[str]) -> set[str]:
-        """Return the parameters that were misspelt: running on their defaults could mislead."""
+        """Log the unknown parameters, and return those of ours that they misspell.
+
+        The node does not start until those are set, since running on their defaults could mislead.
+        """
         misspelt = set()
         for name in names:
             if meant := misspelt_parameter(name, given_names(self._values)):
@@ -136,6 +143,7 @@ class EstimatorNode(Node):
         return misspelt
 
     def _start(self) -> None:
+        """Apply the present values if they are valid together. Otherwise log why they are not."""
         try:
             if not self._misspelt:
                 self._apply(*self._check(self._values))
@@ -144,15 +152,17 @@ class EstimatorNode(Node):
         except SettingsError as error:
             if self._monitor:
                 waiting = [k for k, value in self._values.items() if value != self._running[k]]
-                text = f"The old settings run on, and {', '.join(waiting)} must wait: {error}"
+                text = f"Keeping the old settings; {', '.join(waiting)} must wait: {error}"
                 self._health.note("settings", text)
             else:
                 self._health.note("settings", str(error), ERROR)
 
     def _change(self, parameters: list[Parameter]) -> SetParametersResult:
-        """Take all of a change or none, and apply it here: Humble has no later callback.
+        """Accept all of a change or none of it.
 
-        `ros2 param load` sets one value at a time, so a lone value may conflict for a while.
+        The change is applied here, because Humble has no post-set callback. `ros2 param load` sets
+        one value at a time, so a single value is accepted even if it conflicts with another for
+        now.
         """
         changes = {p.name: p.value for p in parameters if p.name in ALL_OPTIONS}
         values = {**self._values, **changes}
@@ -189,8 +199,8 @@ class EstimatorNode(Node):
         return settings, source
 
     def _apply(self, settings: Settings, source: NodeSettings) -> None:
-        slowest, fastest = DEFAULT_RATE_HZ
-        rate_hz = source.rate_hz or min(max(TICKS_PER_WINDOW / settings.horizon, slowest), fastest)
+        usual_hz = TICKS_PER_WINDOW / settings.horizon
+        rate_hz = source.rate_hz or min(max(usual_hz, MIN_DEFAULT_RATE_HZ), MAX_DEFAULT_RATE_HZ)
         self._pace(rate_hz)
         self._outputs.configure(settings, source)
         self._forecast_s = source.forecast_s
@@ -211,6 +221,7 @@ class EstimatorNode(Node):
         self._health.note("effective", f"Settings: {text}", OK)
 
     def _pace(self, rate_hz: float) -> None:
+        """Replace the timers, so that the estimator ticks at this rate."""
         for timer in self._paced:
             self.destroy_timer(timer)
         self._paced = [self.create_timer(1 / rate_hz, self._tick, clock=self._wall)]

@@ -1,4 +1,4 @@
-"""The layout of `~/forecast`, both ways. Reading it imports no ROS."""
+"""Write and read the messages of `~/forecast`. Reading them needs no ROS."""
 
 from typing import Any
 
@@ -27,7 +27,8 @@ def forecast_from_message(message: Any) -> Forecast:
         table = np.reshape(message.data, (rows.size, columns.size))[:, : len(COLUMNS)]
         if kind != "forecast" or len(table) < MIN_ROWS:
             raise ValueError
-        # Earlier releases put only the time in the label, so the rows' cubic is taken a step back.
+        # A message from an earlier release has only the time in its label. The value is then
+        # extrapolated back from the first four rows, by their cubic.
         value = facts.get("value", table[:MIN_ROWS, 1] @ (4, -6, 4, -1))
         newest = float(facts["time_s"]), float(value), float(facts.get("sigma", table[0, 2]))
         return Forecast(*np.vstack((newest, table)).T)

@@ -8,10 +8,14 @@ from rclpy.node import Node
 
 from msfreq_ros.core.estimate import Status
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+OK = DiagnosticStatus.OK
+WARN = DiagnosticStatus.WARN
+ERROR = DiagnosticStatus.ERROR
 
 
 class Health:
+    """Holds one note on each subject, logs it when it is new, and publishes the diagnostics."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -22,14 +26,18 @@ class Health:
         return any(level == ERROR for level, _ in self._notes.values())
 
     def note(self, subject: str, text: str | None, level: bytes = WARN) -> None:
-        """Set what there is to say on a subject, or clear it. Changed figures are not news."""
+        """Set the note on a subject, or clear it with None.
+
+        A warning or an error is not logged again if only its numbers have changed.
+        """
         _, said = self._notes.pop(subject, (OK, ""))
         if text is None:
             return
         self._notes[subject] = level, text
         if text == said or (level != OK and _without_figures(text) == _without_figures(said)):
             return
-        # rclpy ties a severity to each line that logs.
+        # Each severity has its own call, because rclpy refuses to change the severity of a calling
+        # line.
         logger = self._node.get_logger()
         if level == ERROR:
             logger.error(text)

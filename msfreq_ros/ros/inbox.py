@@ -1,6 +1,6 @@
 """A subscription that is emptied in bulk. This is the only module that uses rclpy's internals.
 
-The executor spends far longer on each message than DDS does. So it is kept away from the
+The executor spends far longer on each message than DDS does. So the executor never runs this
 subscription, and a timer takes the serialised messages straight from the DDS queue.
 """
 
@@ -13,10 +13,11 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-# Half a second at 8 kHz. Beyond it DDS drops the oldest, so overload builds no backlog.
-DEPTH = 4000
+# The queue holds half a second at 8 kHz. Beyond that DDS drops the oldest messages, so an overload
+# builds no backlog.
+QUEUE_DEPTH = 4000
 # A serialised message and rclpy's message info.
-Letter = tuple[bytes, dict[str, Any]]
+Received = tuple[bytes, dict[str, Any]]
 
 
 class _NeverRun(MutuallyExclusiveCallbackGroup):
@@ -25,22 +26,25 @@ class _NeverRun(MutuallyExclusiveCallbackGroup):
 
 
 class Inbox:
-    """Falls back to ordinary callbacks where the internals differ, or MSFREQ_CALLBACKS is set."""
+    """Collects a topic's serialised messages.
+
+    It uses ordinary callbacks if rclpy's internals are not as expected, or MSFREQ_CALLBACKS is set.
+    """
 
     def __init__(self, node: Node, message_type: Any, topic: str, reliable: bool) -> None:
         self._node = node
-        self._queue: deque[Letter] = deque(maxlen=DEPTH)
+        self._queue: deque[Received] = deque(maxlen=QUEUE_DEPTH)
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         self._details = (
             message_type,
             topic,
             self._receive,
-            QoSProfile(depth=DEPTH, reliability=policy),
+            QoSProfile(depth=QUEUE_DEPTH, reliability=policy),
         )
         self.direct = not os.environ.get("MSFREQ_CALLBACKS")
         self._subscribe()
 
-    def take(self) -> list[Letter]:
+    def take(self) -> list[Received]:
         """Return what has come since the last call."""
         if self.direct:
             try:
@@ -49,9 +53,9 @@ class Inbox:
                 self.close()
                 self.direct = False
                 self._subscribe()
-        letters = list(self._queue)
+        messages = list(self._queue)
         self._queue.clear()
-        return letters
+        return messages
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
@@ -62,15 +66,17 @@ class Inbox:
             *self._details, callback_group=group, raw=True
         )
 
-    def _take_directly(self) -> list[Letter]:
+    def _take_directly(self) -> list[Received]:
         handle, message_type = self._subscription.handle, self._details[0]
-        letters: list[Letter] = []
+        messages: list[Received] = []
         with handle:
-            while len(letters) < DEPTH and (letter := handle.take_message(message_type, True)):
-                letters.append(letter)
-        if letters and "source_timestamp" not in letters[0][1]:
+            while len(messages) < QUEUE_DEPTH and (
+                message := handle.take_message(message_type, True)
+            ):
+                messages.append(message)
+        if messages and "source_timestamp" not in messages[0][1]:
             raise LookupError("rclpy's message info has changed")
-        return letters
+        return messages
 
     def _receive(self, data: bytes) -> None:
         self._queue.append((data, {"source_timestamp": time.time_ns()}))

@@ -1,4 +1,4 @@
-"""One valid configuration at work: its input, its estimator, and what ails them."""
+"""Run the estimator on the node's input, and watch both for faults."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -17,30 +17,36 @@ from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.signal_input import SignalInput
 from msfreq_ros.ros.watchdogs import Incidents, Progress
 
-# Silence for half a window is stale, within these bounds in seconds; a slow sensor gets longer.
-STALE_S = 0.25, 2.0
+# The status is stale after a silence of half a window, kept within these limits. A slow sensor is
+# given longer.
+MIN_STALE_S = 0.25
+MAX_STALE_S = 2.0
 CLOCK_STALLED_S = 2.0
-# The spike filter drops the odd sample of plain noise, which is worth no warning.
-TOLERATED_SHARE = 0.005
+# This share of the samples may be rejected or lost without a warning. The spike filter drops a few
+# samples even of plain noise.
+TOLERATED_LOSS_SHARE = 0.005
+# These are the subjects of the notes that a monitor makes. They are cleared when it closes.
 SUBJECTS = (
     *("input", "timing", "signal", "clock", "rate", "publishers"),
     *("count", "strays", "rejected", "lost", "reset", "obstacle", "orientation", "identity"),
     *("up", "gravity", "unit", "stuck"),
 )
-UNNUMBERED = (
+NO_SEQUENCE_NUMBERS = (
     "This middleware gives no sequence numbers, so time_source count cannot see lost messages, and "
     "each loss raises the frequencies. Use stamps, or set reliable to true."
 )
 
 
 class Monitor:
+    """The input and the estimator for one valid set of settings. New settings get a new monitor."""
+
     def __init__(
         self, node: Node, health: Health, settings: Settings, source: NodeSettings, sim_time: bool
     ) -> None:
         self._health, self._logger = health, node.get_logger()
         self._pipeline = Pipeline(settings, source)
         self.input = SignalInput(node, source, sim_time)
-        self._stale_s = min(max(settings.horizon / 2, STALE_S[0]), STALE_S[1])
+        self._stale_s = min(max(settings.horizon / 2, MIN_STALE_S), MAX_STALE_S)
         self.samples, self._clock = Progress(), Progress()
         self._rejections, self._losses, self._strays = Incidents(), Incidents(), Incidents()
         self._stuck = Incidents()
@@ -58,7 +64,7 @@ class Monitor:
 
     @property
     def message_rate_hz(self) -> float | None:
-        """The measured rate that a band must suit; none where repeats cut the band anyway."""
+        """The measured rate that a band must suit, or None if repeats limit the band anyway."""
         return None if self._pipeline.timeline.true_rate_hz else self.counters.sample_rate_hz
 
     def connect(self) -> None:
@@ -110,7 +116,7 @@ class Monitor:
         return None if self._stale else self._pipeline.rms()
 
     def take_forecast(self, forecast_s: float | None) -> Forecast | None:
-        """A forecast, and so the integral, is given only once for the same samples."""
+        """Return a forecast, with the integral, only if samples have come since the last one."""
         accepted, self._forecast_at = self._forecast_at, self._accepted()
         return self._pipeline.forecast(forecast_s) if accepted < self._forecast_at else None
 
@@ -119,10 +125,10 @@ class Monitor:
         self._resets += 1
 
     def review(self) -> None:
-        """Look for trouble; called once a second."""
+        """Update the notes on every kind of fault. The node calls this once a second."""
         self.connect()
         note, counters, topic = self._health.note, self.counters, self.input.topic
-        tolerated = TOLERATED_SHARE * (counters.samples_received - self._received)
+        tolerated = TOLERATED_LOSS_SHARE * (counters.samples_received - self._received)
         self._received = counters.samples_received
         if self._received:
             note("timing", self._pipeline.timeline.description, OK)
@@ -136,7 +142,7 @@ class Monitor:
             "the tones may be false. Give each sensor a topic of its own."
         )
         note("publishers", mixed if self.input.publishers > 1 and not self.input.by_name else None)
-        note("count", UNNUMBERED if self._counts_blindly() else None)
+        note("count", NO_SEQUENCE_NUMBERS if self._cannot_see_losses() else None)
         strays = self._strays.recent(self._pipeline.timeline.strays)
         note("strays", self._pipeline.stray_warning if strays else None)
         stuck = self._stuck.recent(counters.samples_stuck)
@@ -171,7 +177,7 @@ class Monitor:
         note("gravity", self._pipeline.gravity.error, ERROR)
         note("unit", self._pipeline.gravity.warning)
 
-    def _counts_blindly(self) -> bool:
+    def _cannot_see_losses(self) -> bool:
         return self._pipeline.timeline.clock.source == "count" and self.input.numbered is False
 
     def _accepted(self) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 from msfreq_ros.ros.process import StopRequest, run_program
 from msfreq_ros.threads import limit_blas_threads
 
-# Among parameter files, the section that first appears last wins, whichever file it is in. So the
-# launch file hands its arguments over apart from them.
+# The launch file passes its arguments with this flag, and not as a parameter file. Among parameter
+# files rcl goes by the order of the sections, so the user's YAML could override them.
 LAUNCH_FLAG = "--launch-arguments"
 
 

@@ -13,18 +13,20 @@ from msfreq_ros.messages.settings import NodeSettings
 from msfreq_ros.ros.forecast import forecast_to_message
 from msfreq_ros.ros.tones import estimate_to_message
 
-DEPTH = 10
+QUEUE_DEPTH = 10
 
 
 class Outputs:
+    """Publishes each tick on the node's topics."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._frequencies = node.create_publisher(Float64MultiArray, "~/frequencies", DEPTH)
-        self._tones = node.create_publisher(Float64MultiArray, "~/tones", DEPTH)
-        self._strongest_hz = node.create_publisher(Float64, "~/strongest_hz", DEPTH)
+        self._frequencies = node.create_publisher(Float64MultiArray, "~/frequencies", QUEUE_DEPTH)
+        self._tones = node.create_publisher(Float64MultiArray, "~/tones", QUEUE_DEPTH)
+        self._strongest_hz = node.create_publisher(Float64, "~/strongest_hz", QUEUE_DEPTH)
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = node.create_publisher(String, "~/status", latched)
-        self._rms = node.create_publisher(Float64, "~/rms", DEPTH)
+        self._rms = node.create_publisher(Float64, "~/rms", QUEUE_DEPTH)
         self._shaft: Any = None
         self._integral: Any = None
         self._forecast: Any = None
@@ -56,8 +58,9 @@ class Outputs:
         self._statuses.publish(String(data=estimate.status.value))
 
     def _switched(self, publisher: Any, wanted: object, message_type: Any, topic: str) -> Any:
+        """Return a publisher if the topic is wanted. Otherwise destroy it and return None."""
         if wanted:
-            return publisher or self._node.create_publisher(message_type, topic, DEPTH)
+            return publisher or self._node.create_publisher(message_type, topic, QUEUE_DEPTH)
         if publisher:
             self._node.destroy_publisher(publisher)
         return None

@@ -18,9 +18,9 @@ _BLANK = {float: 0.0, tuple: 0.0, str: ""}
 
 
 def declare_parameters(node: Node) -> tuple[dict[str, Any], list[str]]:
-    """Return our parameters' values, and the names that were given but are not ours.
+    """Declare our parameters. Return their values, and the given names that are not ours.
 
-    The node must have declared its overrides automatically: only so does rclpy show them all.
+    The node must have declared its overrides automatically. rclpy has no other way to list them.
     """
     given = [name for name in node.get_parameters_by_prefix("") if not is_ros_parameter(name)]
     for name in given:

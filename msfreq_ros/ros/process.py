@@ -10,7 +10,10 @@ from msfreq_ros.core.errors import UsageError
 
 
 class StopRequest:
-    """True once SIGINT or SIGTERM has come. rclpy's own handlers would cut a callback short."""
+    """Becomes true once SIGINT or SIGTERM has come.
+
+    It replaces rclpy's own signal handlers, which would interrupt a running callback.
+    """
 
     def __init__(self) -> None:
         self._requested = False

@@ -12,7 +12,7 @@ from msfreq_ros.messages.decoder import Batch, Decoder
 from msfreq_ros.messages.field_path import parse_path
 from msfreq_ros.messages.leveller import Leveller
 from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.ros.inbox import DEPTH, Inbox, Letter
+from msfreq_ros.ros.inbox import QUEUE_DEPTH, Inbox, Received
 from msfreq_ros.ros.message_types import describe, load_type
 from msfreq_ros.ros.sim_clock import KEPT_S, SimClock
 
@@ -36,6 +36,8 @@ def _decoder(type_name: str, settings: NodeSettings) -> Decoder:
 
 
 class SignalInput:
+    """Subscribes to the signal once its type is known, and decodes its messages."""
+
     def __init__(self, node: Node, settings: NodeSettings, sim_time: bool) -> None:
         self._node, self._settings = node, settings
         self.topic = node.resolve_topic_name(TOPIC)
@@ -45,7 +47,7 @@ class SignalInput:
         self.replacements = 0  # how often another source has taken over
         self._gids: set[bytes] = set()  # of the publishers last seen
         self._source: tuple[Inbox, Decoder] | None = None
-        self._waiting: list[Letter] = []
+        self._waiting: list[Received] = []
         self._sequence_number = 0
         self.numbered: bool | None = None  # whether messages come with sequence numbers
 
@@ -94,7 +96,7 @@ class SignalInput:
             self._source = self._source[0], _decoder(self.type_name, self._settings)
 
     def why_silent(self) -> str:
-        """Return the likeliest reason that nothing usable comes."""
+        """Return the likeliest reason why no usable sample comes, with its remedy."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         if not publishers:
             return f"Nothing publishes it; remap {TOPIC} to the sensor's topic."
@@ -117,21 +119,23 @@ class SignalInput:
         if self._source is None:
             return None
         inbox, decoder = self._source
-        letters, self._waiting = self._waiting + inbox.take(), []
-        if not letters:
+        messages, self._waiting = self._waiting + inbox.take(), []
+        if not messages:
             return None
         arrivals: Floats = (
-            np.array([info["source_timestamp"] or time.time_ns() for _, info in letters]) / 1e9
+            np.array([info["source_timestamp"] or time.time_ns() for _, info in messages]) / 1e9
         )
         if self.clock and needs_arrivals:
             # Messages wait for the /clock tick after them, but not for ever.
             due = arrivals <= max(self.clock.known_until, arrivals[-1] - KEPT_S)
-            ready = max(int(due.sum()), len(letters) - DEPTH)
-            letters, self._waiting = letters[:ready], letters[ready:]
+            ready = max(int(due.sum()), len(messages) - QUEUE_DEPTH)
+            messages, self._waiting = messages[:ready], messages[ready:]
             arrivals = self.clock.convert(arrivals[:ready])
-            if not letters:
+            if not messages:
                 return None
-        batch = decoder.decode([data for data, _ in letters], arrivals, self._lost_before(letters))
+        batch = decoder.decode(
+            [data for data, _ in messages], arrivals, self._lost_before(messages)
+        )
         self.samples_lost += int(np.sum(batch.lost * batch.counts))
         return batch
 
@@ -145,9 +149,9 @@ class SignalInput:
             self._source[0].close()
         self._source, self._waiting = None, []
 
-    def _lost_before(self, letters: list[Letter]) -> Ints | int:
+    def _lost_before(self, messages: list[Received]) -> Ints | int:
         """Count gaps in the publisher's sequence numbers. Humble and Cyclone DDS give none."""
-        numbers = [info.get("publication_sequence_number") or 0 for _, info in letters]
+        numbers = [info.get("publication_sequence_number") or 0 for _, info in messages]
         steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
         self._sequence_number, self.numbered = numbers[-1], numbers[-1] > 0
         return np.maximum(steps - 1, 0) if self.publishers == 1 and steps.min() >= 0 else 0

@@ -1,4 +1,4 @@
-"""The layout of `~/tones`, both ways. Reading it imports no ROS."""
+"""Write and read the messages of `~/tones`. Reading them needs no ROS."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -
 
 
 def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
-    """Return a message with a row per tone. What holds for all is in the rows' label."""
+    """Return a message with a row for each tone. The status, time and offset are in its label."""
     e = estimate
     label = f"tone status={e.status} time_s={float(e.time)!r} offset={float(e.offset)!r}"
     if e.shaft_hz is not None:

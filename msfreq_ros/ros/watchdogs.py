@@ -6,6 +6,7 @@ from statistics import median_low
 
 # Something has stalled once it has missed this many of its usual intervals.
 MISSED_INTERVALS = 4
+# The usual interval is the median of this many.
 PACE_INTERVALS = 9
 # A counter's problem is over once it has stood still for this long.
 QUIET_S = 10.0
@@ -37,6 +38,7 @@ class Progress:
         return self.idle_s > self.patience_s(least_s)
 
     def patience_s(self, least_s: float) -> float:
+        """Return how long the value may stand still before it counts as stalled."""
         return max(least_s, MISSED_INTERVALS * median_low(self._intervals))
 
 

@@ -170,7 +170,9 @@ class Rig:
 
     def start(self, parameters=IMU, *arguments, name="msfreq", inside="", **popen):
         namespace = self.namespace + inside
-        renames = ["-r", f"__ns:={namespace}"] + ["-r", f"__node:={name}"] * (name != "msfreq")
+        renames = ["-r", f"__ns:={namespace}"]
+        if name != "msfreq":
+            renames += ["-r", f"__node:={name}"]
         command = local.node_command(parameters, *renames, *map(str, arguments))
         return self.watch(f"{namespace}/{name}", *self.run(command, **popen))
 

@@ -11,27 +11,30 @@ from msfreq_ros.analysis.summary import HZ, MOVING_SHARE, SIGMA, TICK, LastingTo
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MAX_TONES
 
-# The lowest tone may be any of the first so many orders.
+# The lowest tone may be any order up to this one.
 HIGHEST_FIRST_ORDER = 6
 HIGHEST_ORDER = 40
-# The ratio of two tones counts as whole within this many sigma.
+# The ratio of two tones counts as a whole number if it is within this many sigma of one.
 RATIO_SIGMAS = 3.0
 # However small sigma is, the ratio may be off by this share.
 MIN_RATIO_TOLERANCE = 1e-4
-# Unrelated tones must be this unlikely to fit some rate so well.
+# Orders are offered only if unrelated tones would fit as well with less than this probability.
 FALSE_ALARM_RATE = 0.01
-# The band reaches this factor beyond the rates seen: well short of half or double.
+# The offered band extends this factor beyond the rates seen, so it excludes half and double the
+# rate.
 BAND_MARGIN = 1.25
 
 
 class _Family(NamedTuple):
+    """Tones that are multiples of one rate. `chance` is the probability of such a fit by luck."""
+
     chance: float
     orders: list[int]
     rates_hz: Floats  # tick by tick
 
 
 def offer_orders(tones: Sequence[LastingTone]) -> Offer | None:
-    """Tones from elsewhere, such as hum, are left out."""
+    """Offer the orders that fit best. Tones that are no multiples, such as hum, are left out."""
     families = [
         _family(tones[first:], order)
         for first in range(len(tones) - 1)
@@ -57,10 +60,10 @@ def offer_orders(tones: Sequence[LastingTone]) -> Offer | None:
 
 
 def _family(tones: Sequence[LastingTone], first_order: int) -> _Family:
-    """Take the first tone as this order, and return those of the rest that are orders too."""
+    """Take the first tone to be `first_order`, and collect the tones that are then orders too."""
     first, orders, chance = tones[0].rows, [first_order], 1.0
     for tone in tones[1:]:
-        # Tick by tick, so that a shaft that changes its speed keeps its ratios.
+        # The ratios are taken tick by tick, because they stay the same while the speed changes.
         _, here, there = np.intersect1d(tone.rows[:, TICK], first[:, TICK], return_indices=True)
         if len(here) < len(first) / 4:
             continue

@@ -9,13 +9,15 @@ from msfreq_ros.messages.decoder import Batch
 PREVIEW_SAMPLES = 4096
 MAX_STREAMS = 8
 MIN_STAMPS = 20
-# The places within a stamp must differ by this many times what noise would give them.
+# The first, second and later samples of a stamp must differ in their means by this F ratio.
 MIN_F_RATIO = 50.0
 # Their differences must also explain this share of the variance within the stamps.
 MIN_VARIANCE_SHARE = 0.1
 
 
 class Interleaving:
+    """Keeps the first samples of a recording, and tests them for interleaved streams."""
+
     def __init__(self) -> None:
         self._stamps, self._values = EMPTY, EMPTY
 
@@ -25,7 +27,10 @@ class Interleaving:
             self._values = np.append(self._values, batch.values)
 
     def offer(self) -> Offer | None:
-        """Under a coarse clock, the first sample of a stamp is like the second. Here it is not."""
+        """Warn if the samples that share a stamp differ systematically by their position.
+
+        A coarse clock also gives several samples one stamp, but then the position does not matter.
+        """
         starts = np.flatnonzero(np.diff(self._stamps, prepend=np.nan) != 0)
         sizes = np.diff(starts, append=len(self._stamps))
         streams = int(np.median(sizes)) if len(sizes) > MIN_STAMPS else 0

@@ -1,4 +1,4 @@
-"""What `analyze` and `scan` advise. The command line makes text of it when it prints."""
+"""What `analyze` and `scan` advise. The command line turns an offer into text."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,9 +7,10 @@ Flags = Mapping[str, str | float | tuple[float, ...]]
 
 
 class Offer(NamedTuple):
-    """The `reason` says what was found and leads up to the `flags`, which are settings by name.
+    """A finding, and the settings that it calls for.
 
-    Where no setting can help, there are no flags, and the reason ends with the remedy.
+    The `reason` says what was found, and is worded so that the `flags` can follow it. If no setting
+    can help, there are no flags and the `reason` ends with the remedy.
     """
 
     reason: str

@@ -1,4 +1,4 @@
-"""Find a signal's main motion, so that a band can hold it, or the user be told that it does not."""
+"""Find a signal's main oscillation, to derive a band or to warn that the band misses it."""
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 
 MAX_SAMPLES = 2**18
-# What has fewer cycles than these in the recording is drift.
+# A component with fewer cycles than this in the recording counts as drift.
 MIN_CYCLES = 4
-# The main motion is a range of frequencies of this ratio that holds most of the power.
+# The main oscillation is looked for in ranges whose upper edge is this multiple of the lower one.
 RANGE_RATIO = 2.5
-# Unlike drift or noise, its spectrum is so many times higher than in the ranges on either side.
+# Its spectrum must be this many times higher than in both neighbouring ranges, unlike that of drift
+# or noise.
 MIN_PROMINENCE = 4.0
 
 
@@ -35,7 +36,7 @@ def main_motion_hz(y: Floats, rate_hz: float) -> float | None:
 
 
 class OutsideBand:
-    """Keeps the start of the recording."""
+    """Keeps the first samples of a recording, and offers a wider band if they call for one."""
 
     def __init__(self) -> None:
         self._values: list[Floats] = []

@@ -1,4 +1,4 @@
-"""Look for ring-downs at any frequency, to offer that method and to derive its band and window."""
+"""Look for ring-downs at any frequency, to offer `method: ringdown` and to derive its settings."""
 
 import math
 from collections.abc import Iterator
@@ -21,14 +21,15 @@ from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
 BAND_RATIO = 10.0
 # The next band lies lower by this factor.
 BAND_STEP = 4.0
-# The lowest band is where the recording holds this many cycles.
+# The lowest band must have this many cycles in the recording.
 MIN_CYCLES = 3
+# The highest band ends at this share of the sample rate.
 MAX_SHARE_OF_RATE = 0.4
 # A window holds this many cycles of the band's top, so that a long decay can be fitted whole.
 WINDOW_TOP_CYCLES = 250
 # The derived band reaches this factor beyond the modes, which a payload may move.
 BAND_MARGIN = 2.5
-# It leaves out the bands whose loudest mode has less than this share of the loudest one's energy.
+# The derived band leaves out modes that have less than this share of the strongest mode's energy.
 MIN_ENERGY_SHARE = 0.1
 # Two trials have found the same mode if they agree within this share.
 SAME_MODE_TOLERANCE = 0.03
@@ -48,7 +49,7 @@ RINGDOWN = {"method": "ringdown"}
 
 
 class Trial(NamedTuple):
-    """What the method found with these settings."""
+    """What the ring-down method found with one choice of `settings`."""
 
     settings: dict[str, float]
     hz: list[float]  # of the modes that were held at some time
@@ -74,6 +75,8 @@ class Trial(NamedTuple):
 
 
 class _Trials:
+    """Runs the ring-down method on the same samples with one band after another."""
+
     def __init__(self, t: Floats, y: Floats, low_hz: float, high_hz: float) -> None:
         self._samples, steps = (t, y), np.diff(t)
         self.duration_s = len(t) * typical_period(steps[steps > 0])
@@ -117,7 +120,10 @@ def ringing_window_s(min_hz: float, max_hz: float) -> float:
 
 
 def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Trial:
-    """Return the widest band that shows the loudest mode, or else that of the nearest miss."""
+    """Return the trial of the widest band that still shows the strongest mode.
+
+    If no band shows a mode, return the trial with the strongest ringing that was declined.
+    """
     trials = _Trials(t, y, low_hz, high_hz)
     ladder = [trials.run(*band) for band in trials.bands()]
     if not (ringing := [trial for trial in ladder if trial.hz and trial.decays]):
@@ -134,8 +140,8 @@ def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.
     return best
 
 
-def ringing_at_a_glance(t: Floats, y: Floats) -> Trial | None:
-    """Return the ringing if the start of these samples is made of ring-downs."""
+def preview_ringing(t: Floats, y: Floats) -> Trial | None:
+    """Search an excerpt quickly, and return a trial if the signal consists mostly of ring-downs."""
     t, y = t[:PREVIEW_SAMPLES], y[:PREVIEW_SAMPLES]
     if len(y) < 4 * PREVIEW_PIECES or not np.diff(t).max() > 0:
         return None

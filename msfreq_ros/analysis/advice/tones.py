@@ -1,10 +1,10 @@
-"""What the tones of a finished analysis call for."""
+"""Offers that follow from the tones of a finished analysis."""
 
 from collections.abc import Sequence
 
 from msfreq_ros.analysis.advice.harmonics import offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.analysis.advice.ringing import PREVIEW_SAMPLES, ringing_at_a_glance
+from msfreq_ros.analysis.advice.ringing import PREVIEW_SAMPLES, preview_ringing
 from msfreq_ros.analysis.replay import Analysis, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone
 from msfreq_ros.analysis.survey import first_samples
@@ -26,7 +26,7 @@ def offer_ringdown(recording: Recording, source: NodeSettings, analysis: Analysi
     if analysis.settings.orders or analysis.holds_modes:
         return None
     blocks = timed_blocks(recording, source, wrap=analysis.settings.wrap)
-    ringing = ringing_at_a_glance(*first_samples(blocks, PREVIEW_SAMPLES))
+    ringing = preview_ringing(*first_samples(blocks, PREVIEW_SAMPLES))
     return ringing.offer if ringing else None
 
 

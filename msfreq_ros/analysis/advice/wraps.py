@@ -4,8 +4,9 @@ import numpy as np
 
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
+# One turn, in degrees and in radians.
 TURNS = 360.0, TAU
 # A wrap is a step of a whole turn, less at most this share of one.
 WRAP_TOLERANCE = 0.1
@@ -13,14 +14,17 @@ MIN_WRAPS = 2
 
 
 class Wraps:
-    """An angle stays within one turn, and its steps are either small or nearly a whole turn."""
+    """Counts a signal's jumps by a whole turn.
+
+    An angle that wraps stays within one turn, and each step is either small or nearly a turn.
+    """
 
     def __init__(self) -> None:
         self._last, self._lowest, self._highest = EMPTY, np.inf, -np.inf
         self._whole, self._between = dict.fromkeys(TURNS, 0), dict.fromkeys(TURNS, 0)
 
     def add(self, values: Floats) -> None:
-        values = np.concatenate((self._last, values[np.abs(values) < LARGEST]))
+        values = np.concatenate((self._last, values[np.abs(values) < MAX_MAGNITUDE]))
         self._last, steps = values[-1:], np.abs(np.diff(values))
         self._lowest = values.min(initial=self._lowest)
         self._highest = values.max(initial=self._highest)

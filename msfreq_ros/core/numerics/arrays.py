@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# The names tell the reader; NumPy's stubs disagree between versions on what operations return.
+# These names are for the reader alone. NumPy's type stubs differ too much between versions to check
+# the element type.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
 
-# A runaway track's log amplitude is cut off here, so that it can fail its test without overflow.
+# A log amplitude is limited to this, so that a track that has diverged fails its test and does not
+# overflow.
 LARGEST_EXPONENT = 100
 TAU = 2 * np.pi
 EMPTY: Floats = np.empty(0)
@@ -46,7 +48,10 @@ class History:
 
 
 class Backlog:
-    """Like a History of times and values, for what is long, often added to and seldom read."""
+    """The last `span` seconds of times and values, joined only when they are read.
+
+    It is cheaper than a `History` for a long stream that is often added to and seldom read.
+    """
 
     _MAX_PIECES = 64
 

@@ -12,8 +12,9 @@ def even_times(newest: float, period: float, count: int) -> Floats:
 def averaged_down(even: Floats, factor: int, passes: int) -> Floats:
     """Take a running mean of `factor` samples `passes` times, and keep one value for each block.
 
-    `even` holds whole blocks. The first `passes - 1` of them give no value. A running mean has its
-    nulls on all that would fold down to 0 Hz, and it delays far less than a sharp filter does.
+    `even` holds a whole number of blocks, of which the first `passes - 1` give no value. A running
+    mean has its nulls at every frequency that would alias to 0 Hz, and its delay is far shorter
+    than that of a sharp filter.
     """
     kernel = np.ones(1)
     for _ in range(passes):

@@ -1,4 +1,4 @@
-"""Solve normal equations, which may be all but singular."""
+"""Solve normal equations, which may be nearly singular."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dposv
 
 from msfreq_ros.core.numerics.arrays import Floats
 
-# Keeps them solvable when two tones coincide.
+# The diagonal is raised by this share, which keeps the equations solvable when two tones coincide.
 RIDGE = 1e-13
 
 
@@ -17,6 +17,7 @@ def identity(size: int) -> Floats:
 
 
 def solve_normal(gram: Floats, right: Floats, damping: float = 0.0) -> Floats:
+    """Solve gram @ x = right, with Marquardt's damping. Return zeros if that fails."""
     for ridge in (damping + RIDGE, damping + 1e-8):
         _, solution, failed = dposv(gram + identity(len(gram)) * (ridge * gram + 1e-100), right)
         if not failed:

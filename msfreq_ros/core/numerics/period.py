@@ -1,4 +1,4 @@
-"""The period of time stamps that jitter and skip."""
+"""Find the sample period from time stamps that jitter and skip samples."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ PAUSE_PERIODS = 8
 
 
 def typical_period(intervals: Floats) -> float:
-    """Return the sensor's period: lost samples and pauses do not lengthen it."""
+    """Return the sensor's sample period. Lost samples and pauses do not lengthen it."""
     ordered = np.sort(intervals)
     ordered = ordered[: ordered.searchsorted(PAUSE_PERIODS * ordered[len(ordered) // 2], "right")]
     in_periods = ordered / ordered[len(ordered) // 4]

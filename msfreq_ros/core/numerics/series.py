@@ -12,8 +12,9 @@ from msfreq_ros.core.numerics.arrays import Bools, Floats, Ints
 from msfreq_ros.core.numerics.averaging import averaged_down, even_times
 from msfreq_ros.core.settings import Settings
 
+# The series has at least this many values in each cycle of the highest tone.
 SAMPLES_PER_CYCLE = 8
-# Two running means keep an engine from folding down to the slow motion.
+# This many running means keep an engine's vibration from aliasing into the slow motion.
 PASSES = 2
 # With less than this share of the window, the slowest motion may not have shown.
 MIN_WINDOW_SHARE = 1 / 3
@@ -24,6 +25,7 @@ GAP_FADE_SHARE = 0.05
 GAP_PERIODS = 2.5
 # A gap of up to this many steps is bridged.
 MAX_BRIDGED_STEPS = 2
+# A bridged gap is filled with this many points.
 BRIDGE_POINTS = 8
 
 
@@ -32,7 +34,10 @@ def averaging_gain(hz: Floats, step: float, factor: int) -> Floats:
 
 
 class Series(NamedTuple):
-    """The `values` are less their straight line, and 0 where they are not known."""
+    """Evenly spaced means of the samples, each over `factor` sample periods.
+
+    The `values` have their straight line removed, and are 0 within gaps.
+    """
 
     values: Floats
     is_known: Bools
@@ -70,15 +75,15 @@ class Series(NamedTuple):
 
     @property
     def times(self) -> Floats:
-        """Of the values, counted from now."""
+        """The times of the values, relative to the newest sample."""
         return even_times(-self.age, self.step, len(self.values))
 
     def without(self, part: Floats) -> "Series":
-        """Take a part out of the values, and then what straight line is left."""
+        """Subtract `part` from the values, and remove the straight line again."""
         return self._replace(values=_detrended(self.values - part, self.is_known))
 
     def gain(self, hz: Floats) -> Floats:
-        """Return by how much the running means have dulled these frequencies."""
+        """Return the gain of the running means at these frequencies."""
         return averaging_gain(hz, self.step, self.factor)
 
     def taper(self, share: float) -> Floats:
@@ -91,7 +96,10 @@ class Series(NamedTuple):
         return np.sin(np.pi / 2 * rise) ** 2
 
     def spectrum(self, taper: Floats) -> tuple[Floats, Floats]:
-        """Return frequencies up to Nyquist, and powers at which white noise reads its variance."""
+        """Return the frequencies up to Nyquist, and the power at each.
+
+        The power is scaled so that white noise reads as its variance.
+        """
         size = 2 * next_fast_len(len(taper), real=True)
         power = np.abs(rfft(self.values * taper, size)) ** 2 / (taper @ taper)
         return np.arange(len(power)) / (size * self.step), power
@@ -103,9 +111,9 @@ def _detrended(values: Floats, is_known: Bools) -> Floats:
 
 
 def _bridged(t: Floats, y: Floats, gaps: Ints, period: float, count: int) -> tuple[Floats, Floats]:
-    """Span each gap by the parabola through `count` samples on either side of it.
+    """Fill each gap with the parabola that fits `count` samples on each side of it.
 
-    A line between the two nearest samples would hold an engine's vibration for the whole gap.
+    A straight line between the two nearest samples would hold their vibration for the whole gap.
     """
     if not len(gaps):
         return t, y

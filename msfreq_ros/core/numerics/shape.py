@@ -1,7 +1,8 @@
-"""Tell one tone that changes from several, or from noise, by how its path bends.
+"""Tell one changing tone from several tones, or from noise, by how its path bends.
 
-Whatever is added to a tone bends its log amplitude and its phase alike. A tone that wanders bends
-only its phase, and one that swells only its amplitude.
+A tone's *path* is its log amplitude + i phase over time, and is straight for a steady tone. A
+*bend* is a departure from that straight line. A second tone or noise bends the log amplitude and
+the phase equally. A tone that wanders bends only its phase, and one that swells only its amplitude.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,11 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats, rms
 
-# If the phase bends this many times as much as the amplitude, or the reverse, that is no chance.
+# If the phase bends this many times as much as the amplitude, or the reverse, it is one tone.
 MIN_BEND_RATIO = 8.0
-# Bends below this are ripple: a neighbour that caused them would be 23 dB down.
+# Bends below this are negligible: a second tone that caused them would be 23 dB weaker.
 MAX_RIPPLE_BEND = 0.05
-# Narrow-band noise bends the log amplitude by 0.64. Half of that may still be one tone.
+# One tone's log amplitude bends by up to this much. That of narrow-band noise bends by 0.64.
 MAX_TONE_FADING = 0.3
 
 
@@ -25,7 +26,7 @@ def bends(path: Floats) -> Floats:
 
 
 class Shape(NamedTuple):
-    """A path's RMS bends: of its log amplitude, and of its phase in radians."""
+    """The RMS bends of a path: `swell` of its log amplitude, and `wander` of its phase."""
 
     swell: float = 0.0
     wander: float = 0.0
@@ -45,5 +46,5 @@ class Shape(NamedTuple):
 
     @property
     def fades(self) -> bool:
-        """Whether it comes and goes as noise does."""
+        """Whether the amplitude comes and goes as that of narrow-band noise does."""
         return self.swell >= MAX_TONE_FADING and not self.is_one_tone

@@ -1,4 +1,7 @@
-"""The spectrum on a scale that widens with frequency, as a sea's or a resonance's peak does."""
+"""Smooth a spectrum over a width that grows with the frequency, as a broad peak's width does.
+
+The spectrum is first averaged into *cells*, which are spaced about logarithmically.
+"""
 
 import math
 from functools import lru_cache
@@ -14,27 +17,33 @@ SMOOTHING_SHARE = 0.08
 # This many bins are added to that standard deviation.
 SMOOTHING_BINS = 0.7
 CELLS_PER_SIGMA = 3
-# A peak stands this factor above the noise floor on both sides; less is a ripple in the noise.
-PROMINENCE = 6.0
+# A peak's power is this many times the noise floor on both sides. Less is a ripple in the noise.
+MIN_PEAK_OVER_FLOOR = 6.0
 
 
 class Cells(NamedTuple):
-    """Each array has an entry a cell."""
+    """A smoothed spectrum. Each array has one entry for each cell."""
 
     bins: Floats
     widths: Floats
     power: Floats
     level: Floats  # the smoothed power
-    averaged: Floats  # bins behind each level
+    averaged: Floats  # the effective number of bins in each level
 
-    def chance_over_ground(self, top: int, outwards: int, prominence: float) -> float:
-        """An F-test of a top against the low ground on one side, up to any higher ground."""
+    def chance_over_floor(self, top: int, outwards: int, prominence: float) -> float:
+        """Return the probability that noise makes a peak this high above the floor on one side.
+
+        This is an F-test. `outwards` is -1 for the lower side and 1 for the upper side. The floor
+        is looked for up to the next point that is higher than the peak. A peak that is less than
+        `prominence` times the floor gets a probability of 1.
+        """
         level = self.level[top::outwards]
         end = int((level > level[0]).argmax()) or len(level)
         valley = top + outwards * int(level[:end].argmin())
         if level[0] < prominence * self.level[valley]:
             return 1.0
-        # The low ground is the valley alone, or all that lies beyond some point of the flank.
+        # The floor is either the valley alone, or the mean of all cells beyond some point of the
+        # flank.
         widths, power = self.widths[top::outwards][:end][::-1], self.power[top::outwards][:end]
         counts = widths.cumsum()
         ratios = level[0] * counts / (widths * power[::-1]).cumsum()
@@ -43,12 +52,12 @@ class Cells(NamedTuple):
         return float(fdtrc(2 * self.averaged[top], 2 * counts[low], ratios[low]).min(initial=1))
 
     def chance_over_dip(self, top: int, higher: int) -> float:
-        """An F-test of a top against the dip between it and a higher peak."""
+        """Return the probability that noise makes the dip between this peak and a higher one."""
         dip = self.lowest_between(*sorted((top, higher)))
         return float(fdtrc(*2 * self.averaged[[top, dip]], self.level[top] / self.level[dip]))
 
     def fall_in_octave(self, top: int) -> float:
-        """Return the factor by which the level falls from a top, up to twice its frequency."""
+        """Return the factor by which the level falls within an octave above a peak."""
         octave = int(self.bins.searchsorted(2 * self.bins[top]))
         return float(self.level[top] / self.level[self.lowest_between(top, octave)])
 

@@ -1,4 +1,4 @@
-"""Carry tones backwards or forwards along their frequency, drift and damping."""
+"""Extrapolate tones backwards or forwards in time, with their drift and damping."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,15 @@ import numpy as np
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
-# A ring-down began at some time, and nothing grows for ever. So a tone gains at most e to this.
-MAX_GROWTH = 3.0
+# A tone's log amplitude may rise by at most this much, since no growth or decay goes on for ever.
+MAX_LOG_GROWTH = 3.0
 
 
 def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.inf) -> Floats:
-    """Return [tone, time]. Beyond `slopes_last_s` either way, frequency and amplitude stay put."""
+    """Return the tones' values `ahead` seconds from their own time, as [tone, time].
+
+    Further than `slopes_last_s` from that time, the frequency and the amplitude stay constant.
+    """
     terms = []
     for tone in tones:
         omega = TAU * tone.frequency_hz
@@ -24,5 +27,5 @@ def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.
     if math.isfinite(slopes_last_s):
         sloping = np.clip(ahead, -slopes_last_s, slopes_last_s)
         squares = sloping * (2 * ahead - sloping)
-    envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MAX_GROWTH))
+    envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MAX_LOG_GROWTH))
     return envelopes * np.sin(phases + omegas * ahead + bends * squares)

@@ -16,11 +16,12 @@ from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
 
-# Tones nearer than this are neighbours: neither can be measured without the other. Likewise, what
-# has gone through fewer cycles than this cannot be told from a trend or a single event.
-APART_BINS = 2.5
+# Tones that are closer than this are *neighbours*, and must be fitted together. A tone this close
+# to 0 Hz has too few cycles to be told from a trend or a single event.
+MIN_SEPARATION_BINS = 2.5
 # A peak between the points of a three times padded transform loses under 10 % of its power.
 PADDING = 3
+# The trend, each amplitude and each phase are Legendre series of up to this many terms.
 TERMS = 6
 POWERS = np.arange(TERMS)
 # Row k holds the power-series coefficients of the Legendre polynomial P_k.
@@ -96,7 +97,7 @@ class Window:
 
     @property
     def dense(self) -> bool:
-        """Whether the samples are close enough together to tell the band's tones."""
+        """Whether the samples are close enough together to show the band's tones."""
         reaches_band = self.band[1] < 1.05 * self.nyquist  # the measured period is rough
         return reaches_band and self.size > MIN_FILLED_SHARE * 2 * self.nyquist
 
@@ -105,7 +106,7 @@ class Window:
         return self.dense and not self.constant
 
     def transform(self, values: Floats) -> tuple[Floats, float]:
-        """Return the padded Fourier transform up to Nyquist, and the bins from point to point."""
+        """Return the padded Fourier transform up to Nyquist, and its spacing in bins."""
         fineness = 1
         if not self.even:
             places, fineness = self._grid

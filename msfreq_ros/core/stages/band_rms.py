@@ -12,13 +12,13 @@ from msfreq_ros.core.stages.integration.floor import split_spectrum
 
 # The taper fades over this share at each end, so that nearly all of the window counts alike.
 TAPER_SHARE = 0.1
-# So short a fade lets slow motion leak into the band. It is taken out as a polynomial, with a term
-# for each cycle of the band's lower edge, and so many at most.
+# Such a short taper lets slow motion leak into the band, so a polynomial is subtracted first. It
+# has a term for each cycle of the band's lower edge, up to this many.
 MAX_TERMS = 10
 
 
 def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
-    """Return NaN until enough has been seen."""
+    """Return the RMS over the window, or NaN until a third of the window has been seen."""
     t, y, _ = conditioner.samples(now)
     if (series := Series.of(t - now, y, conditioner.period, settings)) is None:
         return math.nan

@@ -1,6 +1,6 @@
-"""Forecast the signal: each line along its own path, and all the rest by autoregression.
+"""Forecast the signal: each line along its own path, and the rest by autoregression.
 
-With `integrate` it is the integral that is forecast, by a bank of Wiener filters.
+With `integrate`, a bank of Wiener filters forecasts the integral instead.
 """
 
 import math
@@ -22,12 +22,12 @@ from msfreq_ros.core.stages.records import Carried
 # autoregression's few dozen weights reach back far enough.
 SAMPLES_PER_CYCLE = 6
 MAX_SAMPLES = 4000
-# Beyond this many steps, the rest is taken to be as unknown as it ever is.
+# Beyond this many steps, the forecast of the rest is its mean, with its full variance.
 MAX_STEPS = 1000
 
 
 class Forecaster:
-    """Forecasts one run of samples, as this conditioner has kept them."""
+    """Forecasts one run of samples, from the window that the conditioner keeps."""
 
     def __init__(self, settings: Settings, conditioner: Conditioner, counters: Counters) -> None:
         self._settings, self._conditioner, self._counters = settings, conditioner, counters
@@ -75,6 +75,7 @@ def _signal(
 def _rest(
     t: Floats, y: Floats, ahead: Floats, period: float, top_hz: float
 ) -> tuple[Floats, Floats]:
+    """Return the forecast of what the lines leave, and its variance, by autoregression."""
     from scipy.interpolate import CubicSpline  # slow to import, and only forecasts need it
 
     factor = max(math.floor(1 / (SAMPLES_PER_CYCLE * top_hz * period)), 1)
@@ -84,7 +85,7 @@ def _rest(
         return np.full(ahead.shape, mean), np.full(ahead.shape, variance)
     even = np.interp(even_times(t[-1], period, size * factor), t, y - mean)
     series = averaged_down(even, factor, passes=1)
-    # What averaging takes out is noise that no forecast has.
+    # The noise that averaging removes cannot be forecast, so it is added to the variance.
     noise = max(float(np.mean(np.diff(even) ** 2)) / 2, 0) * (1 - 1 / factor)
     steps = (ahead - t[-1]) / (factor * period) + (1 - 1 / factor) / 2
     count = int(np.clip(steps.max(initial=0) + 4, 4, MAX_STEPS))
@@ -97,6 +98,7 @@ def _rest(
 
 
 def _past(line: Carried, t: Floats, now: float) -> Floats:
+    """Return a line's values at the earlier times `t`, from its path where it has one."""
     values = _waveform(line, t - now)
     if len(line.times):
         known = t <= line.times[-1]

@@ -1,7 +1,8 @@
-"""What the stages hand each other. Values are in the signal's units, and frequencies in Hz.
+"""The records that the stages hand each other. Values are in the signal's units.
 
-A tone's *path* is its log amplitude + i phase over time: the tone is the real part of exp(path).
-A *noise* is the variance of white noise that is as strong as the floor beside a tone.
+A tone's *path* is its log amplitude + i phase over time, so the tone is the real part of exp(path).
+A field named `noise` holds the noise floor beside a tone, as the variance of white noise of that
+level.
 """
 
 from collections.abc import Iterable
@@ -17,7 +18,7 @@ from msfreq_ros.core.numerics.window import Window
 
 
 class Skirt(NamedTuple):
-    """A tone's frequency, near which its model leaves errors, and its amplitude."""
+    """A tone's frequency and amplitude. Its model leaves small errors in the bins beside it."""
 
     hz: float
     strength: float
@@ -32,7 +33,7 @@ class Line:
     cycles: float  # in the window
     strength: float  # its RMS amplitude
     noise: float
-    contrast: float  # its height over the floor
+    contrast: float  # its power over the noise floor
     path: Floats
     shape: Shape
     in_band: bool  # give or take a bin
@@ -67,7 +68,7 @@ class BroadPeak(NamedTuple):
     reach_hz: float  # how far from the centre its top extends
     valleys_hz: tuple[float, float]  # where its flanks end
     noise: float  # at its foot
-    cycles: float  # for how many its power has lasted
+    cycles: float  # the number of cycles for which its power has lasted
     shape: Shape  # of its envelope, lately
 
     def covers(self, hz: float) -> bool:
@@ -76,37 +77,38 @@ class BroadPeak(NamedTuple):
 
 @dataclass(eq=False)
 class Track:
-    """Stands for one tone or shaft for as long as it is followed."""
+    """Identifies one tone or shaft for as long as it is followed."""
 
     strength: float  # the amplitude, smoothed
-    seed: Line | None = None  # until new samples come, a fit is the better judge of a steady tone
+    seed: Line | None = None  # a steady tone's fit, which is reported until new samples come
 
 
 class Candidate(NamedTuple):
     """A tone that could be reported."""
 
     tone: Tone
-    strength: float  # its amplitude of late
+    strength: float  # its smoothed amplitude
     noise: float
-    broad: bool = False  # it claims a power around its frequency, and no waveform
+    broad: bool = False  # it is a broad peak, which has a power but no waveform
     tentative: bool = False  # too little of it has been seen
     track: Track | None = None  # a tone keeps its id for as long as it keeps its track
     orders: tuple[Tone, ...] = ()  # if `tone` is a shaft's rate, the tones that it makes
-    clutter: float = 0.0  # the power of what else is in the samples, and slows a test down
+    clutter: float = 0.0  # the power of all else in the samples, which lengthens the verification
 
     @property
     def tones(self) -> tuple[Tone, ...]:
         return self.orders or (self.tone,)
 
 
-# A drift or a damping is believed for as long as it has been seen: this many memories.
+# A forecast continues a drift or a damping for as long as it was measured over, which is this many
+# times the track's time constant.
 SLOPE_MEMORIES = 3
 
 
 class Carried(NamedTuple):
-    """A tone for the forecast to carry on. It rests on the last `memory_s` seconds above all.
+    """A tone that a forecast continues. Its estimate rests mostly on the last `memory_s` seconds.
 
-    Without a path at earlier `times`, it has been steady.
+    `path` is its past at the `times`. If those are empty, the tone has been steady.
     """
 
     tone: Tone

@@ -1,1 +1,4 @@
-"""Time every sample. Stamps are believed unless they cannot be true, or the signal objects."""
+"""Give each sample a time.
+
+Stamps are used as they are, unless they cannot be true or the signal is clearer on even times.
+"""

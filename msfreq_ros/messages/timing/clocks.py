@@ -10,20 +10,25 @@ from msfreq_ros.messages.settings import NodeSettings
 
 # Stamps are no clock if they advance by less than this share of the time that passes.
 MIN_CLOCK_PACE = 1e-4
-# That is judged over this long, so that whole seconds still count as a clock.
+# The pace is judged over this long, so that stamps in whole seconds still count as a clock.
 FROZEN_S = 1.5
-# Zero is a real stamp once, at the start of a recording.
+# The stamps are unset after more than this many zeros in a row. One zero can be a recording's true
+# start.
 MAX_ZEROS = 2
 # A plain number's unit is the one that keeps pace with the messages' arrival.
 UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
 # Delivery may lag by this much.
-DELAY_S = 0.25
-# A field that nobody named is taken for a clock only if its pace is within this factor.
+MAX_DELAY_S = 0.25
+# A field that the user did not name is taken for a clock only if its pace is within this factor of
+# the arrivals'.
 SAME_PACE_RATIO = 1.25
 
 
 class ClockChoice:
-    """`source` is header, arrival or count; a stamp field counts as header."""
+    """Chooses the clock that times the samples, and reviews that choice as messages come.
+
+    `source` is header, arrival or count. A stamp field counts as header.
+    """
 
     def __init__(self, settings: NodeSettings) -> None:
         self._settings = settings
@@ -35,12 +40,13 @@ class ClockChoice:
         self._first_stamps: set[float] = set()  # until there are two
         self._anchor = self._anchored = math.nan  # the stamp at its last advance, and when
         self._offset: float | None = None
-        # How far the arrival clock is ahead of the times given, where they stand in for it.
+        # If an unnamed stamp field spaces the samples, this is how far the arrival clock has run
+        # ahead of their times.
         self.lead = 0.0
 
     @property
     def state(self) -> object:
-        """Times given under one state say nothing under another."""
+        """A value that changes whenever new times cannot be compared with earlier ones."""
         return self.source, self._unit if self.source == "header" else None
 
     @property
@@ -83,7 +89,10 @@ class ClockChoice:
         return self._on_arrival_clock(stamps, batch.arrivals) if unnamed else stamps
 
     def _on_arrival_clock(self, stamps: Floats, arrivals: Floats) -> Floats:
-        """A field found by itself mends the spacing, but must not move the reported times."""
+        """Shift the stamps of a field that the user did not name on to the arrival clock.
+
+        Such a field improves the spacing of the samples, but must not change the reported times.
+        """
         delays = arrivals - stamps
         delays = delays[np.isfinite(delays)]
         if len(delays):
@@ -93,7 +102,7 @@ class ClockChoice:
         return stamps + (self._offset or 0.0)
 
     def _find_unit(self, stamps: Floats, arrivals: Floats, usual: float) -> bool:
-        """Return whether the stamps keep pace with arrival in some unit, as far as is known."""
+        """Choose the stamps' unit. Return False if they keep pace with the arrivals in no unit."""
         known = np.flatnonzero(np.isfinite(stamps + arrivals))
         self._unit = self._unit or usual
         if not len(known):
@@ -103,21 +112,22 @@ class ClockChoice:
         advance, elapsed = last[0] - self._first[0], last[1] - self._first[1]
         if elapsed < 0 or advance < 0:
             self._first = last
-        if elapsed < DELAY_S / 25 or advance <= 0:
+        if elapsed < MAX_DELAY_S / 25 or advance <= 0:
             return "pace" not in self._fault
         # Medians keep a pause or a jump from deciding the unit.
         lag = max(len(known) // 2, 1)
         steps = [column[known[lag:]] - column[known[:-lag]] for column in (stamps, arrivals)]
         paces = [elapsed / advance]
-        if len(known) > 2 and np.median(steps[1]) > DELAY_S and np.median(steps[0]) > 0:
+        if len(known) > 2 and np.median(steps[1]) > MAX_DELAY_S and np.median(steps[0]) > 0:
             paces.append(float(np.median(steps[1]) / np.median(steps[0])))
         off, unit = min((abs(math.log(pace / unit)), unit) for unit in UNITS for pace in paces)
         if unit != self._unit:
             self._unit, self._offset = unit, None
         # The less time has passed, the more a delay in delivery can distort the pace.
-        return off < math.log(SAME_PACE_RATIO) + DELAY_S / elapsed
+        return off < math.log(SAME_PACE_RATIO) + MAX_DELAY_S / elapsed
 
     def _find_fault(self, stamps: Floats, arrivals: Floats) -> str:
+        """Return why the stamps are no clock, in words for the user, or "" if they are one."""
         now = float(arrivals[-1])
         if not abs(stamps[-1] - self._anchor) <= MIN_CLOCK_PACE * FROZEN_S:
             since = float(

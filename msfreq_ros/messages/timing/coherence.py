@@ -1,4 +1,7 @@
-"""Ask the signal on which of two time lines it was sampled: there, few tones explain it."""
+"""Test whether a signal was sampled at its stamps or at even times.
+
+On the true times, a few sinusoids explain the signal better.
+"""
 
 import math
 
@@ -12,15 +15,17 @@ MAX_TONES = 4
 MIN_RESIDUAL_RATIO = 1.2
 # It must also be better by this much in -2 log likelihood.
 MIN_EVIDENCE = 40.0
-# Grid points per cycle, and per bin. Between bursts, false peaks are within 1 % of the true one.
-FINENESS = 16
-LARGEST_GRID = 2**20
+# The spectrum's grid has this many points in each cycle and in each bin. It must be fine, since
+# bursts make false peaks within 1 % of the true one.
+GRID_POINTS_PER_CYCLE = 16
+MAX_GRID_POINTS = 2**20
 
 
 def is_more_coherent(even: Floats, stamped: Floats, y: Floats, highest_hz: float) -> bool | None:
-    """Whether y is clearly more coherent at the `even` times, or None if neither is clear.
+    """Whether y fits clearly better at the `even` times. Return None if neither is clear.
 
-    Bursts can show frequencies above the mean rate's Nyquist; they count up to `highest_hz`.
+    Bursts can show frequencies above the Nyquist frequency of their mean rate. Those are searched
+    up to `highest_hz`.
     """
     known = np.abs(y - np.nanmedian(y)) < 10 * np.nanmean(np.abs(y - np.nanmedian(y)))
     even, stamped, y = even[known], stamped[known], y[known]
@@ -38,11 +43,13 @@ def is_more_coherent(even: Floats, stamped: Floats, y: Floats, highest_hz: float
 
 
 def _misfits(t: Floats, y: Floats, highest_hz: float) -> Floats:
-    """Return what is left of y after a trend and its strongest tone, two tones, and so on."""
+    """Return the residual energy after fitting a trend and one tone, then two tones, and so on."""
     x = (t - t.min()) / np.ptp(t)
     highest = highest_hz * np.ptp(t)  # in cycles per record, as all frequencies here
-    points = min(math.ceil(FINENESS * highest), LARGEST_GRID // FINENESS)
-    size = next_fast_len(FINENESS * points, real=True)
+    points = min(
+        math.ceil(GRID_POINTS_PER_CYCLE * highest), MAX_GRID_POINTS // GRID_POINTS_PER_CYCLE
+    )
+    size = next_fast_len(GRID_POINTS_PER_CYCLE * points, real=True)
     places, cycles = np.rint(x * points).astype(int), np.empty(0)
     rest, misfits = _fit(x, y, cycles)[0], []
     for _ in range(MAX_TONES):

@@ -1,4 +1,4 @@
-"""Name the way in which stamps are uneven. Whether they are true as well is the signal's to say."""
+"""Name the way in which stamps are uneven. `coherence` then tests whether they are true."""
 
 from typing import NamedTuple
 
@@ -6,21 +6,26 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
+# A pattern is looked for in this many of the latest stamps.
 RECENT_STAMPS = 256
 # Stamps come in bursts if this share of the intervals is short.
 SHORT_SHARE = 0.45
-# This many intervals must be long.
+# There must also be this many long intervals.
 MIN_BURSTS = 3
-# Stamps are rounded when nearly all intervals take two values, this far apart.
-ROUNDED_RATIO = 1.01, 1.55
+# Stamps are rounded if nearly all intervals take two values, whose ratio is within these limits.
+MIN_ROUNDED_RATIO = 1.01
+MAX_ROUNDED_RATIO = 1.55
 # Intervals that typically differ by less than this share are even.
 EVEN_TOLERANCE = 0.02
 
 
 class Pattern(NamedTuple):
-    """Messages closer than `within` seconds belong to one burst, of about `size` messages."""
+    """How stamps are uneven: "repeated", "in bursts", "rounded" or "jittery".
+
+    Messages that are closer than `within` seconds belong to one burst of about `size` messages.
+    """
 
     name: str
     within: float = 0.0
@@ -28,12 +33,15 @@ class Pattern(NamedTuple):
 
     @property
     def is_impossible(self) -> bool:
-        """Different samples cannot have the same time."""
+        """Whether the stamps cannot be true, because different samples have the same time."""
         return self.name == "repeated"
 
     @property
     def is_likely_true(self) -> bool:
-        """The guess where the signal is silent. No sensor takes a handful of samples and rests."""
+        """Whether to believe the stamps if the signal cannot decide.
+
+        Short bursts are not believed, since no sensor takes a handful of samples and then rests.
+        """
         return self.name == "jittery" or (self.name == "in bursts" and self.size >= MIN_SAMPLES)
 
 
@@ -58,7 +66,7 @@ def find_pattern(stamps: Floats, short: float) -> Pattern | None:
 def _take_two_values(ordered: Floats) -> bool:
     for outliers in len(ordered) // 20, len(ordered) // 100:
         low, high = ordered[[outliers, -1 - outliers]]
-        if ROUNDED_RATIO[0] * low < high < ROUNDED_RATIO[1] * low:
+        if MIN_ROUNDED_RATIO * low < high < MAX_ROUNDED_RATIO * low:
             off = np.minimum(np.abs(ordered - low), np.abs(ordered - high))
             return bool(np.mean(off < 0.01 * (high - low)) > 0.95)
     return False
@@ -67,7 +75,7 @@ def _take_two_values(ordered: Floats) -> bool:
 def float32_step(stamps: Floats) -> float:
     """Return the step to which the latest stamps are rounded if they were 32-bit floats, else 0."""
     recent = stamps[-RECENT_STAMPS:]
-    if not (len(recent) and np.abs(recent).max() < LARGEST):
+    if not (len(recent) and np.abs(recent).max() < MAX_MAGNITUDE):
         return 0.0
     narrowed = recent.astype(np.float32)
     return float(np.spacing(np.abs(narrowed[-1]))) if (narrowed == recent).all() else 0.0

@@ -1,4 +1,4 @@
-"""Decide, seldom but never for good, whether uneven stamps are true or need repair."""
+"""Decide whether uneven stamps are true or must be evened out, and review that now and then."""
 
 import math
 
@@ -17,19 +17,24 @@ from msfreq_ros.messages.timing.samples import Samples
 from msfreq_ros.messages.timing.spreading import Spreader
 
 KEPT_SAMPLES = 4096
-# A message within this share of the mean interval of the last one belongs to its burst.
-# Header stamps get more trust than arrival times.
+# A message belongs to a burst if it follows the last one within this share of the mean interval.
+# The share is smaller for header stamps, which are more often true.
 BURST_INTERVAL_SHARE = {"header": 0.2, "arrival": 0.5}
-# The signal is first tested for coherence at this many samples, which wait for the result.
+# The signal is first tested once it has this many samples. Until then they are held back.
 FIRST_TEST_SAMPLES = 64
-# Tests then come ever more seldom, up to these intervals: without a clear result, and with one.
-MAX_RETEST_SAMPLES = 4096, 32768
+# Later tests come ever more seldom, up to this interval.
+MAX_RETEST_SAMPLES = 32768
+# While bursts or rounded stamps have had no clear result, they come at least this often.
+MAX_URGENT_RETEST_SAMPLES = 4096
 # Without a band, a burst is not believed to show frequencies above this multiple of the mean rate.
-HIGHEST_RATES = 10.0
+MAX_HZ_OVER_RATE = 10.0
 
 
 class Repair:
-    """`version` rises when a decision makes the earlier times void."""
+    """Evens out the stamps while that is the better choice.
+
+    `version` rises whenever a decision makes the earlier times useless.
+    """
 
     def __init__(self, settings: NodeSettings, source: str, max_hz: float | None) -> None:
         self._settings, self._source, self._max_hz = settings, source, max_hz
@@ -38,13 +43,13 @@ class Repair:
         self.version = 0
         self._answer: bool | None = None
         self._past, self._spreader = Samples(), self._new_spreader()
-        self._count = self._look_at = self._ask_at = self._held = 0
+        self._count = self._review_at = self._test_at = self._held = 0
         self._passed, self._blocks = -math.inf, False
         self._spreading = False
 
     @property
     def description(self) -> str:
-        """The rest of a sentence about the stamps."""
+        """What is done with the stamps, as the end of the sentence "Timing samples by ..."."""
         if self._settings.repair_stamps == "always":
             return ", spaced evenly as repair_stamps asks"
         if not self.pattern or (self.pattern.name == "jittery" and not self.repairing):
@@ -63,10 +68,10 @@ class Repair:
         self._past = past.at(slice(-KEPT_SAMPLES, None))
         self._blocks |= blocks
         ties = not self._spreading and (new.t[1:] == new.t[:-1]).any()
-        if self._count >= self._look_at or ties or final:
-            self._look()
+        if self._count >= self._review_at or ties or final:
+            self._review()
         undecided = self.pattern and self.pattern.name in ("rounded", "in bursts")
-        if undecided and self._is_ours_to_decide and self._count < FIRST_TEST_SAMPLES and not final:
+        if undecided and self._is_automatic and self._count < FIRST_TEST_SAMPLES and not final:
             self._held = new.size
             return Samples()
         if self.repairing or self._blocks:
@@ -80,40 +85,47 @@ class Repair:
         return new
 
     @property
-    def _is_ours_to_decide(self) -> bool:
+    def _is_automatic(self) -> bool:
         return self._settings.repair_stamps == "auto" and not self._blocks
 
     def _new_spreader(self) -> Spreader:
         rate = self._settings.sample_rate_hz
         return Spreader(1 / rate if rate else None)
 
-    def _look(self) -> None:
-        """Name the stamps' pattern, which is cheap. Ask the signal if that is new, or is due."""
-        self._look_at = self._count + min(self._count // 4, RECENT_STAMPS)
+    def _review(self) -> None:
+        """Find the stamps' pattern, which is cheap.
+
+        Test the signal if the pattern is new or due.
+        """
+        self._review_at = self._count + min(self._count // 4, RECENT_STAMPS)
         stamps = self._past.t
         if self._blocks:
             stamps = stamps[np.diff(stamps, prepend=np.nan) != 0]
         old, self.pattern = self.pattern, find_pattern(stamps, BURST_INTERVAL_SHARE[self._source])
-        if not self._is_ours_to_decide:
+        if not self._is_automatic:
             return
         pattern = self.pattern
         if not (old and pattern and old.name == pattern.name):
-            self._answer, self._ask_at = None, FIRST_TEST_SAMPLES
-        if pattern and not pattern.is_impossible and self._count >= self._ask_at:
-            answer = self._ask_signal(pattern)
+            self._answer, self._test_at = None, FIRST_TEST_SAMPLES
+        if pattern and not pattern.is_impossible and self._count >= self._test_at:
+            answer = self._test_coherence(pattern)
             self._answer = self._answer if answer is None else answer
             urgent = answer is None and pattern.name != "jittery"
-            self._ask_at = self._count + min(3 * self._count, MAX_RETEST_SAMPLES[not urgent])
+            longest = MAX_URGENT_RETEST_SAMPLES if urgent else MAX_RETEST_SAMPLES
+            self._test_at = self._count + min(3 * self._count, longest)
         repairing = self._answer
         if pattern and repairing is None:
             delivered = pattern.within > 0 and self._source == "arrival"
             repairing = delivered or not pattern.is_likely_true
         if bool(repairing) != self.repairing:
             self.repairing = bool(repairing)
-            # Repairs of mere jitter, or of stamps that have turned even, move the times too little.
-            self.version += bool(pattern and pattern.name != "jittery")
+            # With mere jitter, or stamps that have become even, the times change too little to need
+            # a restart.
+            if pattern and pattern.name != "jittery":
+                self.version += 1
 
-    def _ask_signal(self, pattern: Pattern) -> bool | None:
+    def _test_coherence(self, pattern: Pattern) -> bool | None:
+        """Return whether the signal is clearer on even times, or None if that is not clear."""
         # The stretch is short, so that a wandering tone stays a tone in it.
         size = max(RECENT_STAMPS, round((MIN_BURSTS + 1) * pattern.size))
         samples = self._past.at(slice(-size, None))
@@ -124,5 +136,5 @@ class Repair:
             starts = np.flatnonzero(np.diff(t) > pattern.within) + 1
             t, numbers = (t[starts], numbers[starts]) if len(starts) > 1 else (t, numbers)
         period = (t[-1] - t[0]) / (numbers[-1] - numbers[0])
-        highest_hz = (self._max_hz or HIGHEST_RATES / period) if pattern.within else 0.0
+        highest_hz = (self._max_hz or MAX_HZ_OVER_RATE / period) if pattern.within else 0.0
         return is_more_coherent(samples.numbers * period, samples.t, samples.values, highest_hz)

@@ -1,6 +1,7 @@
-"""A driver that publishes faster than its sensor samples sends each value several times.
+"""Pass on only the first copy of each value, where a driver sends every value several times.
 
-The staircase has images of every tone, so only each value's first copy is passed on.
+A driver does that if it publishes faster than its sensor samples. The resulting staircase has
+images of every tone. In this module a *run* is a series of equal values.
 """
 
 import numpy as np
@@ -8,16 +9,23 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.messages.timing.samples import Samples
 
+# It takes this many runs to decide that values repeat.
 MIN_RUNS = 12
+# The decision rests on at most this many of the latest runs.
 MAX_RUNS = 64
 MAX_SAMPLES = 4096
-# On fewer copies than this, on average, repeats may well be chance.
+# If runs are shorter than this on average, the repeats may be chance.
 MIN_COPIES = 1.4
+# A run of more than this many times the median length is a sensor at rest.
 LONG_RUN_RATIO = 4
 
 
 class RepeatFilter:
-    """`copies` is how often each value comes, and `rate_hz` how often a new one does; or None."""
+    """Drops the copies.
+
+    `copies` is how many times each value comes, and `rate_hz` is the rate of new values. Both are
+    None while the values do not repeat.
+    """
 
     def __init__(self) -> None:
         self.copies: float | None = None
@@ -34,7 +42,7 @@ class RepeatFilter:
         starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MAX_RUNS - 1 :] + 1
         oldest = starts[0] - 1 if len(starts) > MAX_RUNS else 0
         self._past = past.at(slice(max(oldest, past.size - MAX_SAMPLES), None))
-        runs = _usual(starts[1:] - starts[:-1])
+        runs = _without_long_runs(starts[1:] - starts[:-1])
         regular = len(runs) > 0 and _are_regular(runs)
         if len(runs) < MIN_RUNS:
             if regular and not final and waiting.size == past.size < MAX_SAMPLES:
@@ -56,7 +64,8 @@ class RepeatFilter:
         places = np.arange(samples.size)
         fresh = samples.values != np.concatenate(((before,), samples.values[:-1]))
         within = places - np.maximum.accumulate(np.where(fresh, places, -self._run - 1))
-        # A run far too long is the sensor reading the same again.
+        # In a run that is far too long, the sensor has read the same value again. Those readings
+        # are kept.
         kept = fresh | ((within % np.ceil(copies - 0.25) == 0) & (within > 1.5 * copies))
         numbers = self._count + np.arange(np.count_nonzero(kept), dtype=float)
         self._run, self._count = int(within[-1]), self._count + len(numbers)
@@ -64,8 +73,8 @@ class RepeatFilter:
         return Samples(samples.t[kept], numbers, samples.values[kept])
 
 
-def _usual(runs: Ints) -> Ints:
-    """A sensor that rests or sticks makes a long run, which says nothing of its driver."""
+def _without_long_runs(runs: Ints) -> Ints:
+    """Leave out the long runs of a sensor that rests or sticks, which say nothing of its driver."""
     if len(runs) < MIN_RUNS or runs.max() <= LONG_RUN_RATIO:
         return runs
     return runs[runs <= LONG_RUN_RATIO * np.median(runs)]
@@ -81,6 +90,6 @@ def _are_regular(runs: Floats) -> bool:
 
 
 def _are_varied(values: Floats) -> bool:
-    """A coarse sensor steps by one count, and a square wave by one height."""
+    """Whether the steps vary in size, unlike those of a coarse sensor or a square wave."""
     steps = np.abs(np.diff(values))
     return bool(np.mean(steps > 1.5 * steps.min()) > 0.5)

@@ -8,7 +8,7 @@ from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
 
 
 class Samples(NamedTuple):
-    """`numbers` count the sensor's samples, with room for those known to be lost."""
+    """Times and values, with each sample's number. The numbers skip samples known to be lost."""
 
     t: Floats = EMPTY
     numbers: Floats = EMPTY

@@ -10,20 +10,20 @@ from msfreq_ros.messages.timing.samples import Samples
 
 # The sensor's clock is averaged over up to this many bursts.
 MEMORY_BURSTS = 300
-# That memory is halved while the errors of this many bursts lean to one side, as under a simulator
-# whose speed wanders.
+# That memory is halved if the errors of this many bursts have one sign, as under a simulator whose
+# speed varies.
 BIAS_BURSTS = 8
-# A burst follows a gap or a jump if it is this many bursts from its forecast.
+# A burst follows a gap or a jump if it misses its predicted time by this share of a burst's length.
 GAP_BURSTS = 0.6
 # It must also be further off than this many RMS errors.
 GAP_SIGMAS = 5.0
-# It must also be further off than so many steps of the stamps' rounding.
+# It must also be further off than this many steps of the stamps' rounding.
 GAP_ROUNDINGS = 1.5
-MAX_HELD = 1_000_000
+MAX_HELD_SAMPLES = 1_000_000
 
 
 class Spreader:
-    """Tracks the sensor's clock through the bursts' stamps: least squares with a fading memory."""
+    """Estimates the sensor's clock from the bursts' stamps, by least squares with fading memory."""
 
     def __init__(self, period: float | None) -> None:
         self._period = period
@@ -32,17 +32,20 @@ class Spreader:
         self._held = Samples()
         self._seen = self._misses = 0
         self._end = self._stamp = self._number = self._size = self._variance = 0.0
-        self._error = self._lean = self._scatter = 0.0
+        self._error = self._bias = self._scatter = 0.0
 
     def spread(self, new: Samples, within: float, final: bool) -> Samples:
-        """Return samples with even times, given their messages' stamps. `final` holds none back."""
+        """Return the samples with even times.
+
+        The last burst is held back, unless `final` is set.
+        """
         samples = self._held.then(new)
         stamps, numbers, _ = samples
         ends = (np.flatnonzero(np.abs(np.diff(stamps)) > within) + 1).tolist()
         if (final or not within) and len(stamps):
             ends.append(len(stamps))  # otherwise the last burst may still go on
         done = ends[-1] if ends else 0
-        self._held = samples.at(slice(max(done, samples.size - MAX_HELD), None))
+        self._held = samples.at(slice(max(done, samples.size - MAX_HELD_SAMPLES), None))
         starts = [0, *ends[:-1]] if ends else []
         last_numbers = numbers[np.array(ends, dtype=int) - 1]
         bursts = list(zip(stamps[starts].tolist(), last_numbers.tolist(), strict=True))
@@ -58,6 +61,7 @@ class Spreader:
         return samples.at(slice(done))._replace(t=times).at(np.isfinite(times))
 
     def _finish(self, stamp: float, number: float) -> tuple[float, float]:
+        """Like `_advance`, for a last burst that the end of a recording has cut short."""
         if self._seen < 2 or self._period is None:
             return self._advance(stamp, number)
         if abs(stamp - self._end) > (1 + GAP_BURSTS) * self._size * self._period:
@@ -65,13 +69,14 @@ class Spreader:
         return self._end + (number - self._number) * self._period, self._period
 
     def _memory(self, error: float) -> int:
-        self._lean += (error - self._lean) / BIAS_BURSTS
+        """Note a prediction error, and return the number of bursts to average over."""
+        self._bias += (error - self._bias) / BIAS_BURSTS
         self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(
             self._seen, 4 * BIAS_BURSTS
         )
         self._error, self._seen = error, min(self._seen + 1, MEMORY_BURSTS)
-        if self._lean**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= BIAS_BURSTS:
-            self._seen, self._lean = self._seen // 2, 0.0
+        if self._bias**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= BIAS_BURSTS:
+            self._seen, self._bias = self._seen // 2, 0.0
         return self._seen
 
     def _advance(self, stamp: float, number: float) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Drop stamps that leap away from their neighbours and come back. A true jump stays."""
+"""Drop samples whose stamps jump away and come back. A jump that lasts is passed on."""
 
 import numpy as np
 
@@ -13,6 +13,8 @@ STEPS_KEPT = 256
 
 
 class StrayFilter:
+    """Drops samples with stray stamps, and counts them in `dropped`."""
+
     def __init__(self) -> None:
         self.dropped = 0
         self._held, self._steps, self._last = Samples(), EMPTY, np.nan

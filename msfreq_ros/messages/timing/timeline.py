@@ -15,12 +15,16 @@ from msfreq_ros.messages.timing.repeats import RepeatFilter
 from msfreq_ros.messages.timing.samples import Samples
 from msfreq_ros.messages.timing.strays import StrayFilter
 
-# A recording's batches are cut to this many messages, so that decisions fall about as they do live.
+# A recording's batches are cut to this many messages, so that decisions come at about the same
+# samples as in the node.
 PIECE_MESSAGES = 512
 
 
 class Timeline:
-    """`version` rises whenever the way of timing changes, which makes earlier times void."""
+    """Gives each sample its time.
+
+    `version` rises whenever the way of timing changes, which makes the earlier times useless.
+    """
 
     def __init__(
         self, settings: NodeSettings, max_hz: float | None = None, wrap: float | None = None
@@ -41,11 +45,12 @@ class Timeline:
 
     @property
     def is_remarkable(self) -> bool:
+        """Whether the stamps are uneven in a way that the user should be told of."""
         return bool(self._repair.description)
 
     @property
     def true_rate_hz(self) -> float | None:
-        """How often a new value comes, where each is sent several times."""
+        """The rate of new values if the driver sends each several times, and otherwise None."""
         return self._repeats.rate_hz
 
     def reset(self) -> None:
@@ -117,7 +122,7 @@ class Timeline:
         return (samples.t, samples.values) if samples.size else (EMPTY, EMPTY)
 
     def _fresh(self, batch: Batch) -> Bools:
-        """False for a message sent twice, and for a stray one without its stamp."""
+        """Return which messages are new: not sent twice, and not a lone one without its stamp."""
         stamps = batch.stamps
         before = np.concatenate(((self._last_stamp,), stamps[:-1]))
         fresh = (stamps != 0) | ~(before > 0)

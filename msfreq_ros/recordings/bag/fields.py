@@ -12,7 +12,7 @@ from msfreq_ros.messages.gravity import is_gravity
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.vectors import NORM, UP
 
-# An array of up to so many numbers holds a channel each. A longer one is a block of samples.
+# An array of up to this many numbers holds a channel each. A longer one is a block of samples.
 MAX_CHANNELS = 16
 ACCELERATION = "linear_acceleration"
 

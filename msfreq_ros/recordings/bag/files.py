@@ -1,7 +1,8 @@
 """Open a bag's files, and read their messages through `rosbags`.
 
-Each storage file is opened alone. That needs no metadata.yaml, and keeps the messages of old
-bags whose QoS there differs from the file's: given the folder, `rosbags` silently yields none.
+Each storage file is opened by itself, so no metadata.yaml is needed. That also saves old bags whose
+QoS in metadata.yaml differs from the file's. Given such a folder, `rosbags` yields no messages and
+raises no error.
 """
 
 import re
@@ -22,14 +23,18 @@ from msfreq_ros.recordings.bag.unpacking import limit_rosbags, unpack_file, unpa
 from msfreq_ros.recordings.recording import RecordingError, cause_of, raise_if_no_room
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-# A bag recorded on simulated time has the publisher's times on the wall clock, years away.
+# The publisher's times are used only if they are this close to the recorder's. In a bag that was
+# recorded on simulated time, they are years apart.
 SAME_CLOCK_NS = 86_400 * 10**9
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?$")
 TopicKey = tuple[str, str]  # its name and its type
 
 
 class BagFiles:
-    """A damaged file can make `rosbags` raise almost anything, hence the broad handlers."""
+    """The storage files of one bag.
+
+    A damaged file can make `rosbags` raise almost any exception, which is why all are caught.
+    """
 
     def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
         limit_rosbags()
@@ -58,8 +63,8 @@ class BagFiles:
     def messages(self, topics: Mapping[TopicKey, bool]) -> Iterator[tuple[TopicKey, int, bytes]]:
         """Yield each message's topic, its time in ns, and its bytes.
 
-        The time is the recorder's. For a topic that maps to True it is the publisher's, where the
-        file has that.
+        The time is the recorder's. If `topics` maps the topic to True and the file has the
+        publisher's time, that time is used instead.
         """
         for reader in self._readers:
             wanted = [c for c in reader.connections if (c.topic, c.msgtype) in topics]
@@ -108,7 +113,7 @@ class BagFiles:
             problem = f"The bag declares {self._declared} messages, but its files hold {found}."
             if not found:
                 raise RecordingError(f"{problem} Copy the whole folder again.")
-            self._warn(problem)
+            self._warn(f"{problem} Only those were read. A file may be missing from the folder.")
         if not found:
             raise RecordingError("The bag holds no messages. Record it while the sensor runs.")
 
@@ -127,7 +132,7 @@ def _as_published(
 
 
 def _storage_files(folder: Path) -> list[Path]:
-    """The parts in their order, in which bag_10 follows bag_9."""
+    """Return the folder's storage files in numerical order, in which bag_10 follows bag_9."""
     files = [path for path in folder.iterdir() if _STORAGE.match(path.name)]
     files = [f for f in files if not (f.suffix == ".zstd" and f.with_suffix("") in files)]
     if not files:

@@ -1,4 +1,4 @@
-"""Walk through an MCAP file's records, for what `rosbags` does not give."""
+"""Read an MCAP file's records directly, for publishers' times and for files that are cut off."""
 
 import struct
 from collections.abc import Container, Iterator
@@ -10,8 +10,15 @@ from typing import BinaryIO
 from msfreq_ros.recordings.bag.unpacking import ERRORS, unpacked
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
-HEADER, FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 1, 2, 3, 4, 5, 6, 15
-LARGEST_RECORD = 2**30
+# These are the opcodes of the records.
+HEADER = 1
+FOOTER = 2
+SCHEMA = 3
+CHANNEL = 4
+MESSAGE = 5
+CHUNK = 6
+DATA_END = 15
+MAX_RECORD_BYTES = 2**30
 RECORD = struct.Struct("<BQ")
 _MESSAGE = struct.Struct("<HIQQ")
 
@@ -39,10 +46,13 @@ def published_messages(
 
 
 def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
-    """Unknown and private kinds come too, for the caller to pass over. Kind 0 is blank space."""
+    """Yield each record's kind, its body, and whether it is whole, up to the end of the data.
+
+    Unknown kinds are yielded too. Kind 0 is space that was never written.
+    """
     while len(head := file.read(RECORD.size)) == RECORD.size:
         kind, size = RECORD.unpack(head)
-        if kind in (0, FOOTER, DATA_END) or size > LARGEST_RECORD:
+        if kind in (0, FOOTER, DATA_END) or size > MAX_RECORD_BYTES:
             return
         body = file.read(size)
         yield kind, body, len(body) == size

@@ -18,7 +18,7 @@ from msfreq_ros.recordings.bag.definitions import describe
 from msfreq_ros.recordings.bag.fields import heave_field, signal_fields
 from msfreq_ros.recordings.bag.files import BagFiles, TopicKey
 from msfreq_ros.recordings.recording import (
-    BLOCK,
+    BLOCK_SAMPLES,
     Recording,
     RecordingError,
     Selection,
@@ -27,7 +27,7 @@ from msfreq_ros.recordings.recording import (
     middle,
 )
 
-# Logs, clocks and transforms hold numbers, but are nobody's first choice of signal.
+# These types hold numbers, but are not offered as signals unless the user names their topic.
 INFRASTRUCTURE_TYPES = (
     "rcl_interfaces/",
     "rosgraph_msgs/",
@@ -43,11 +43,11 @@ IMAGE_AND_MAP_TYPES = (
     *(f"nav_msgs/msg/{name}" for name in ("OccupancyGrid", "GridCells", "MapMetaData", "Path")),
     *("visualization_msgs/", "stereo_msgs/", "map_msgs/", "octomap_msgs/", "velodyne_msgs/"),
 )
-# So many messages show how long a topic's arrays are, and what their elements are named.
+# This many messages show how long a topic's arrays are, and what their elements are named.
 EXAMPLE_MESSAGES = 50
 # All topics' excerpts together are held in this much memory.
 HELD_BYTES = 2**26
-# Bounds a batch's memory when messages are large.
+# A batch holds at most this many bytes of messages.
 BLOCK_BYTES = 2**22
 
 
@@ -63,6 +63,8 @@ class Topic(NamedTuple):
 
 
 class Bag:
+    """The `Reader` of a bag."""
+
     def __init__(self, path: Path, stack: ExitStack, most_samples: int | None) -> None:
         self._notes: list[str] = []
         self._files = BagFiles(path, stack, self._warn)
@@ -70,7 +72,7 @@ class Bag:
         self._held: dict[TopicKey, list[tuple[int, bytes]]] = {}
 
     def signals(self, selection: Selection) -> list[Signal]:
-        """This reads the bag, and keeps the middle of each topic for `open`."""
+        """List the signals. This reads the bag, and keeps the middle of each topic for `open`."""
         topics = [_choose_topic(self._topics, selection)] if selection.topic else self._topics
         topics = [topic for topic in topics if topic.messages]
         series = [
@@ -99,7 +101,10 @@ class Bag:
             done, size = 0, 1
             while block := list(islice(messages, size)):
                 times, data = zip(*block, strict=True)
-                done, size = done + len(block), min(BLOCK, BLOCK_BYTES // (len(data[0]) + 1) + 1)
+                done, size = (
+                    done + len(block),
+                    min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1),
+                )
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
             if problem := decoder.missing_name or decoder.leveller.error:
                 raise RecordingError(problem)
@@ -121,6 +126,7 @@ class Bag:
         return recording
 
     def _hold(self, topics: list[Topic]) -> None:
+        """Keep the middle of each of these topics in memory, so that the bag is read only once."""
         counts, seen = {topic.key: topic.messages for topic in topics}, Counter[TopicKey]()
         parts: dict[TopicKey, range] = {}
         self._held = {key: [] for key in counts}

@@ -20,13 +20,13 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-# A message, or a chunk of them, in bytes. An 8K image has 100 MB.
+# A message or a chunk of messages may unpack to this size. An 8K image has 100 MB.
 MAX_UNPACKED_BYTES = 256_000_000
-# A whole file may unpack to that, or to so many times its size. Sensor data gives 2 to 20.
-MAX_RATIO = 1000
-# So much of the temporary folder's free space is left alone.
+# A whole file may unpack to that size, or to this many times its own. Sensor data gives 2 to 20.
+MAX_UNPACKED_RATIO = 1000
+# This share of the temporary folder's free space is never used.
 SPARED_DISK_SHARE = 0.1
-PIECE = 1 << 20
+PIECE_BYTES = 1 << 20
 ERRORS = zstd.ZstdError, RuntimeError
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "zstd": zstd.ZstdDecompressor,
@@ -36,9 +36,9 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 
 
 def unpacked(compression: str, data: bytes, *_: object) -> bytes:
-    """Return as much as there is of a message or a chunk."""
+    """Unpack a message or a chunk. If it is cut off, return the part that is there."""
     pieces, size, decompressor = [], 0, _DECOMPRESSORS[compression]()
-    while piece := decompressor.decompress(data, PIECE):
+    while piece := decompressor.decompress(data, PIECE_BYTES):
         pieces.append(piece)
         if (size := size + len(piece)) > MAX_UNPACKED_BYTES:
             raise NoRoomError(
@@ -56,11 +56,13 @@ def unpacked(compression: str, data: bytes, *_: object) -> bytes:
 def unpack_file(source: Path, copy: Path) -> None:
     """Unpack a .zstd file as far as it goes."""
     free = (1 - SPARED_DISK_SHARE) * shutil.disk_usage(copy.parent).free
-    most = min(max(MAX_RATIO * source.stat().st_size, MAX_UNPACKED_BYTES), free)
+    most = min(max(MAX_UNPACKED_RATIO * source.stat().st_size, MAX_UNPACKED_BYTES), free)
     with zstd.open(source) as reader, copy.open("wb") as writer, suppress(EOFError):
-        while piece := reader.read1(PIECE):
+        while piece := reader.read1(PIECE_BYTES):
             if writer.tell() + len(piece) > most:
-                limit = "the room in TMPDIR" if most == free else f"{MAX_RATIO} times its size"
+                limit = (
+                    "the room in TMPDIR" if most == free else f"{MAX_UNPACKED_RATIO} times its size"
+                )
                 raise NoRoomError(
                     f"{source.name} unpacks to over {most / 1e6:.0f} MB, more than {limit}. "
                     "If that is right, unpack it yourself with zstd -d."
@@ -69,7 +71,7 @@ def unpack_file(source: Path, copy: Path) -> None:
 
 
 def limit_rosbags() -> None:
-    """It unpacks chunks without a limit, through these tables."""
+    """Make `rosbags` unpack chunks with our size limit, since it has none of its own."""
     for name in "zstd", "lz4":
         storage_mcap.DECOMPRESSORS[name] = partial(unpacked, name)
     for name in "bz2", "lz4":

@@ -18,7 +18,7 @@ FRACTIONS = "ms", "us", "ns"
 
 
 class Clock(NamedTuple):
-    """`read` returns a row's time in seconds, or NaN."""
+    """How a table's rows are timed. `read` returns a row's time in seconds, or NaN."""
 
     read: Callable[[Row], float]
     note: str
@@ -28,7 +28,10 @@ class Clock(NamedTuple):
 def number_clock(
     column: Column, values: Floats, table: Columns, selection: Selection
 ) -> Clock | None:
-    """Return None for a counter that is of no use beside the sample rate."""
+    """Return the clock of a column of numbers.
+
+    Return None if the column is an uneven counter, so that the rows are better timed by their rate.
+    """
     layout, decimal = table.layout, table.mark(column)
     increments = [c.unit for c in layout.columns if c.name.lower() == "increment"]
     stated = named_unit(column.unit) or named_unit(column.name)
@@ -48,7 +51,10 @@ def number_clock(
 
 
 def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
-    """Join whole seconds with their fraction, as ROS writes a stamp. Return that column too."""
+    """Join a column of whole seconds with that of their fraction, as ROS writes a stamp.
+
+    Return the fraction's column and the clock, or None if there is no such pair.
+    """
     layout = table.layout
     stem, after = words(seconds.name)[:-1], layout.columns[seconds.index + 1 :]
     named = [
@@ -86,7 +92,7 @@ def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
 
 
 def _is_one_stamp(whole: Floats, fractions: Floats) -> bool:
-    """A fraction sweeps through each second, and starts again as the seconds step by one."""
+    """Whether the fractions sweep through each second, and restart when the seconds step by one."""
     steps, rises = np.diff(whole), np.diff(fractions) > 0
     if not 0 < np.mean(steps == 0) < 1 or np.mean(rises == (steps == 0)) <= 0.95:
         return False
@@ -106,7 +112,7 @@ def date_clock(
         date = cells.date_part(text(row))
         dates[date] = dates.get(date, 0) + 1
         if date and re.match(r"\d{4}", date):
-            break  # the year comes first, so nothing is open
+            break  # the year comes first, so the order is certain
     found = [date for date in dates if date]
     day_first = order == "dmy" if order else _day_first(found, max(dates.values(), default=0))
     how = "dates" if found else "times of day"
@@ -138,13 +144,12 @@ def _day_first(dates: list[str], most_rows_a_date: int) -> bool:
             f"{dates[1]!r} can be read with the day or the month first. "
             "Give --date-order dmy or --date-order mdy."
         )
-    return bool(
-        np.nanmax(dmy) - np.nanmin(dmy) <= np.nanmax(mdy) - np.nanmin(mdy)
-    )  # days, not months, follow each other
+    # A recording runs over successive days, so the reading with the shorter span is the right one.
+    return bool(np.nanmax(dmy) - np.nanmin(dmy) <= np.nanmax(mdy) - np.nanmin(mdy))
 
 
 def _is_frame(column: Column) -> bool:
-    """In what `ros2 topic echo --csv` writes, the stamp is followed by its frame's name."""
+    """Whether this may be the frame_id, which follows the stamp in `ros2 topic echo --csv`."""
     return not column.name and column.kind in ("text", "empty")
 
 

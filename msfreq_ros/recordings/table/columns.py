@@ -13,7 +13,7 @@ from msfreq_ros.recordings.table.layout import Column, Layout, Row
 
 
 class Columns:
-    """`decimal` is the user's decimal mark, if there is one."""
+    """A table's columns with their first values. `decimal` is the user's --decimal, if given."""
 
     def __init__(self, layout: Layout, decimal: str | None) -> None:
         self.layout, self._decimal = layout, decimal
@@ -31,7 +31,7 @@ class Columns:
         return [(flag, self.field(column)) for column in columns]
 
     def by_field(self, field: str | None) -> Column | None:
-        """Undo `field`. Unlike `find`, it takes no longer in a wide table."""
+        """Return the column whose `field` this is. Unlike `find`, it is fast in a wide table."""
         return self._by_field.get(field or "")
 
     def values(self, column: Column) -> Floats:
@@ -47,7 +47,10 @@ class Columns:
         return self._decimal or cells.decimal_mark(self._texts(column)[:200]) or "."
 
     def mark(self, column: Column) -> str:
-        """Judge the decimal mark by the column, or else by the whole table, or else ask."""
+        """Return the decimal mark, judged by the column or else the table.
+
+        Raise if it is unclear.
+        """
         texts = self._texts(column)
         mark = self._decimal or cells.decimal_mark(texts) or self._common_mark
         if not mark and (doubtful := [text for text in texts if "," in text]):
@@ -66,7 +69,11 @@ class Columns:
 
 
 def find(wanted: str, columns: list[Column]) -> list[Column]:
-    """Match a name exactly, loosely, without its unit; else a number or a path's end."""
+    """Return the columns that match `wanted` by the first rule that matches any.
+
+    The rules are: the exact name, the name in any case, the name without its unit, the column's
+    number, and the end of a path.
+    """
     words = loose(wanted)
     for matches in (
         lambda column: column.name == wanted,

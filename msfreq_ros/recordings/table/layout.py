@@ -13,13 +13,16 @@ MAX_COLUMNS = 10_000
 # The layout is judged on the first lines, up to these limits.
 SAMPLE_LINES = 2000
 SAMPLE_CHARACTERS = 1_000_000
+# The kind of each column is judged on about this many cells in all.
 JUDGED_CELLS = 20_000
 WHITESPACE = " "
 NO_SEPARATOR = "\n"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\s\d]{0,4}|\S*[/^°%]\S*|(\w*seconds?|volts?|sequence|[-+.\de]+)"
 )
-# A quoted name may go on over so many lines.
+# These names of a time column are short enough to pass for units.
+_SHORT_TIME_NAMES = "t", "time", "date", "x", "n", "ts"
+# A quoted name may go on over this many lines.
 MAX_NAME_LINES = 10
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*$')
 _RATE_WORDS = re.compile(
@@ -40,6 +43,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
+    """How a table is written. `first_line` is the index of the first line of data."""
+
     separator: str
     first_line: int
     columns: list[Column]
@@ -96,7 +101,10 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
 
 
 def _join_quoted(lines: list[str]) -> None:
-    """Put a name with a line break in it on its last line. Blank lines keep the others' numbers."""
+    """Join each quoted name that has a line break in it, in place.
+
+    Blank lines take the place of the joined ones, so that the line numbers stay the same.
+    """
     for first, line in enumerate(lines):
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
             for last in range(first + 1, min(first + MAX_NAME_LINES, len(lines))):
@@ -122,7 +130,7 @@ def _stated_rate(lines: list[str]) -> float | None:
 
 
 def _tail(rows: list[list[str]]) -> list[list[str]]:
-    """The later rows, which titles and headers do not reach."""
+    """Return some of the later rows, which are surely data and no titles or headers."""
     return rows[len(rows) // 2 :][-max(JUDGED_CELLS // max(map(len, rows), default=1), 3) :]
 
 
@@ -133,7 +141,7 @@ def _kind(cell: str) -> str:
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """Tabs, semicolons and bars are never part of a number. Commas and spaces can be."""
+    """Return the separator. Tabs, semicolons and bars go first, as no number contains them."""
     tail = lines[len(lines) // 2 :][-40:]
 
     def readable(separator: str) -> float:
@@ -165,7 +173,7 @@ def _kinds(rows: list[list[str]]) -> list[str]:
 
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:
-    """Something in the row, and nothing else, is what its column holds."""
+    """Whether the row has cells of the kinds that their columns hold, and no others."""
     needed = [index for index, kind in enumerate(kinds) if kind in ("number", "moment")][:50]
     seen = [(_kind(row[index]), kinds[index]) for index in needed if index < len(row)]
     return (
@@ -203,13 +211,6 @@ def _header(rows: list[list[str]], kinds: list[str]) -> tuple[list[str], list[st
 
 
 def _are_units(row: list[str]) -> bool:
-    """Short words could be names too, so the first must not read as the name of a time column."""
+    """Whether the row holds units. It holds names if it starts with a time column's name."""
     cells = [cell.lower() for cell in row]
-    return all(map(_UNIT.fullmatch, cells)) and cells[0] not in (
-        "t",
-        "time",
-        "date",
-        "x",
-        "n",
-        "ts",
-    )
+    return all(map(_UNIT.fullmatch, cells)) and cells[0] not in _SHORT_TIME_NAMES

@@ -13,7 +13,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.decoder import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
-    BLOCK,
+    BLOCK_SAMPLES,
     Recording,
     RecordingError,
     Selection,
@@ -30,11 +30,14 @@ from msfreq_ros.recordings.table.times import Times
 from msfreq_ros.recordings.text import Lines
 from msfreq_ros.recordings.time_unit import trend
 
-MAX_UNREADABLE = 0.05
+MAX_UNREADABLE_SHARE = 0.05
 
 
 class TableFile:
-    """What does not depend on the signal is worked out once, since `scan` opens every column."""
+    """The `Reader` of a text table.
+
+    Whatever does not depend on the signal is worked out once, since `scan` opens every column.
+    """
 
     def __init__(self, lines: Lines, selection: Selection, most_samples: int | None) -> None:
         layout = find_layout(lines, selection.decimal)
@@ -68,7 +71,7 @@ class TableFile:
 
 
 class _Rows:
-    """The rows of data, padded to a cell a column. They are `held` in memory if the lines are."""
+    """The rows of data, each padded to the full width. With `held`, they are kept in memory."""
 
     def __init__(
         self, lines: Lines, layout: Layout, held: bool, series: tuple[Column, str] | None = None
@@ -135,10 +138,14 @@ class _Table:
     def _blocks(
         self, signal: Column, mark: str, clock: Clock | None, recording: Recording
     ) -> Iterator[tuple[Floats, Floats]]:
-        rows, size = iter(self.rows), BLOCK if len(self.columns.layout.columns) < 100 else 64
+        rows, size = (
+            iter(self.rows),
+            BLOCK_SAMPLES if len(self.columns.layout.columns) < 100 else 64,
+        )
         count, skipped, last = 0, 0, np.empty(0)
         while block := list(islice(rows, size)):
-            # Beside a clock an empty cell is another sensor's row; without one, a lost sample.
+            # In a table with times, an empty cell marks another sensor's row. Without times, it is
+            # a lost sample.
             block = [row for row in block if row[signal.index].strip() or not clock]
             y = np.array([cells.number(row[signal.index], mark) for row in block])
             _check_readable(signal, mark, block, y)
@@ -159,7 +166,7 @@ class _Table:
         if self.rows.is_cut:
             recording.note("The last line is cut off, and was left out.")
         if skipped:
-            recording.note(f"Skipped {skipped} rows without a readable time.")
+            recording.note(f"Skipped {skipped} rows without a readable time. They count as gaps.")
 
     def _choose_signal(self, selection: Selection, uses: set[str]) -> Column:
         wanted = selection.field or selection.field_hint
@@ -171,10 +178,10 @@ class _Table:
             uses.add("topic")
             found = [c for c in found if loose(c.name).startswith(loose(selection.topic) + ".")]
         if not found and not selection.field:
-            found = self._fitting
+            found = self._likely_signals
         if len(found) == 1:
             return found[0]
-        if not (found or self._fitting):
+        if not (found or self._likely_signals):
             raise RecordingError(
                 "The table has no column of numbers besides time. Export the signal too."
             )
@@ -184,15 +191,15 @@ class _Table:
             problem = f"Column {wanted!r} is not numeric."
         else:
             problem = f"There is no signal column {wanted!r}."
-        raise choice_error(problem, self.columns.flags("--field", found or self._fitting))
+        raise choice_error(problem, self.columns.flags("--field", found or self._likely_signals))
 
     def _is_numeric(self, column: Column) -> bool:
         could_be = column.kind == "number" or (column.kind == "empty" and bool(column.name))
         return could_be and column not in self.times.columns
 
     @cached_property
-    def _fitting(self) -> list[Column]:
-        """The columns that may be a signal that nobody has named."""
+    def _likely_signals(self) -> list[Column]:
+        """The columns that may be the signal, if the user has named none."""
         numbers = [
             c for c in self.columns.layout.columns if c.kind == "number" and self._is_numeric(c)
         ]
@@ -201,10 +208,13 @@ class _Table:
 
 
 def _check_readable(signal: Column, mark: str, rows: list[Row], y: Floats) -> None:
-    """The odd bad cell is rejected. Many could be every negative value, or every large one."""
+    """Raise if many cells are unreadable. A few are only rejected as samples.
+
+    Many bad cells could be every negative value or every large one, which would distort the signal.
+    """
     texts = (rows[i][signal.index].strip() for i in np.flatnonzero(np.isnan(y)))
     bad = [text for text in texts if re.search(r"\d", text) and text != signal.name]
-    if len(bad) > max(MAX_UNREADABLE * len(rows), 3):
+    if len(bad) > max(MAX_UNREADABLE_SHARE * len(rows), 3):
         raise RecordingError(
             f"Cells of {label(signal)!r} such as {bad[0][:40]!r} are not numbers with "
             f"the decimal mark {mark!r}. Save plain numbers, or give --decimal."

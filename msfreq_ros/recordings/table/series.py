@@ -1,4 +1,7 @@
-"""Long-format tables stack several series in one column, and name each row's in another."""
+"""Find the series of a long-format table.
+
+Such a table stacks several series in one column, and names each row's series in another column.
+"""
 
 import math
 import re
@@ -34,7 +37,10 @@ class _Labels:
     stalls: int = 0  # changes to a name whose own time has not gone on
 
     def names_series(self, rows: int) -> bool:
-        """A mode or a comment changes seldom, and never turns the clock back."""
+        """Whether this column names series, as opposed to holding a mode or a comment.
+
+        A mode or a comment changes seldom, and time always goes on when it does.
+        """
         if not 1 < len(self.names) <= min(MAX_SERIES, rows / 3):
             return False
         overlap, take_turns = 3 * self.overlaps > self.changes, self.changes > 0.9 * rows
@@ -44,7 +50,8 @@ class _Labels:
             )
         if _is_named(self.column):  # sensors may each have stamps of their own
             return overlap or (take_turns and len(self.names) <= MAX_SENSORS)
-        # A coarse signal under a coarse clock overlaps too, but its values come again at one time.
+        # A coarse signal under a coarse clock also changes while time stands still. But unlike a
+        # sensor's number, its values recur within one stamp.
         return overlap and take_turns and 10 * self.stalls < rows
 
 

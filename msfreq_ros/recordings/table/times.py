@@ -1,4 +1,4 @@
-"""Which of a table's columns are times, and which of them time a given signal."""
+"""Find a table's time columns, and choose the one that times a given signal."""
 
 import math
 import re
@@ -24,7 +24,7 @@ from msfreq_ros.recordings.time_unit import named_unit, names_frequency, names_t
 
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
 _PACKET_WORDS = re.compile(r"packet\w*|frames?")
-# A column that is named as a time may step back a little, but rises over so many rows.
+# A column that is named as a time may step back a little, but must rise over this many rows.
 RISE_ROWS = 8
 # A signal's clock has a time on this share of the signal's rows.
 MIN_FILLED_SHARE = 0.95
@@ -38,7 +38,7 @@ class _Stamp(NamedTuple):
 
 
 class Times:
-    """`columns` are all that hold times or their parts."""
+    """A table's time columns. `columns` holds all that have times or parts of times."""
 
     def __init__(self, table: Columns, selection: Selection) -> None:
         if len(table.layout.rows) < 3:
@@ -59,12 +59,13 @@ class Times:
         self._stamps = list(stamps.values())
 
     def is_bookkeeping(self, column: Column) -> bool:
+        """Whether the column is a stamp or a counter, and so is no signal."""
         values = self._table.values(column)
         stamp = "stamp" in column.name.lower() or (_is_time(column) and trend(values))
         return bool(stamp) or _is_counter(column, values)
 
     def rough_reader(self) -> Clock:
-        """Return a clock in any unit, which only has to tell whether a row is later."""
+        """Return a clock in an unknown unit, which serves only to tell which row is later."""
         if not self._stamps:
             return Clock(lambda _: math.nan, "")
         column, joined = max(reversed(self._stamps), key=lambda stamp: bool(stamp.joined))
@@ -74,7 +75,7 @@ class Times:
         return joined or Clock(lambda row: cells.number(row[column.index], mark), "")
 
     def clock(self, signal: Column, all_rows: Iterable[Row], uses: set[str]) -> Clock | None:
-        """Return None where the rows are to be counted, at the selection's sample rate."""
+        """Return the signal's clock, or None if its rows are to be counted at the sample rate."""
         selection, table = self._selection, self._table
         if not self._stamps:
             if selection.rate_hz:
@@ -103,7 +104,10 @@ class Times:
         return clocks.number_clock(column, values, table, selection)
 
     def _flaws(self, stamp: _Stamp, signal: Column, has_value: Floats) -> tuple[float, ...]:
-        """The most even clock is the sensor's own; the others tell when its data arrived."""
+        """Return a key that sorts the best clock for this signal first.
+
+        Among equals the most even clock is the sensor's own. The others tell when its data arrived.
+        """
         values = self._table.values(stamp.column)[has_value]
         topic = re.sub(r"/(header/.*|[^/]*)$", "/", stamp.column.name)
         is_foreign = (
@@ -126,7 +130,9 @@ class Times:
                 )
             return found
         named = [
-            c for c in usable if c.kind == "moment" or (_is_time(c) and _runs(table.values(c)))
+            c
+            for c in usable
+            if c.kind == "moment" or (_is_time(c) and _rises_or_falls(table.values(c)))
         ]
         scope = any(c.name.lower() == "increment" for c in table.layout.columns)
         for column in usable[:2] if len(usable) > 1 and not named else ():
@@ -143,7 +149,7 @@ def _is_time(column: Column) -> bool:
     return bool(column.kind == "moment" or names_time(column.name) or in_seconds)
 
 
-def _runs(values: Floats) -> bool:
+def _rises_or_falls(values: Floats) -> bool:
     strided = values[np.isfinite(values)][::RISE_ROWS]
     return bool(trend(values) or (len(strided) > RISE_ROWS and trend(strided)))
 

@@ -1,4 +1,4 @@
-"""The demo's monitor: play the simulated sensor, and print the node's answers beside the truth."""
+"""Play the simulated sensor, and print the node's estimates beside the true frequencies."""
 
 import time
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from msfreq_ros.ros.demo import simulator
 from msfreq_ros.ros.process import StopRequest
 from msfreq_ros.ros.tones import estimate_from_message
 
-ROW_S = 0.5
-START_PATIENCE_S = 30.0
+ROW_INTERVAL_S = 0.5
+START_TIMEOUT_S = 30.0
 
 
 class _Table:
@@ -25,7 +25,7 @@ class _Table:
 
     def add(self, estimate: Estimate) -> None:
         elapsed = estimate.time - self._start
-        state = elapsed // ROW_S, estimate.status, estimate.ids.tolist()
+        state = elapsed // ROW_INTERVAL_S, estimate.status, estimate.ids.tolist()
         if elapsed >= 0 and state != self._last:
             self._last = state
             true = " ".join(f"{hz:6.3f}" for hz in simulator.true_hz(elapsed, self._step_s))
@@ -47,7 +47,7 @@ def show(seconds: float, stop: StopRequest) -> bool:
         f"Two tones in noise, sampled at {simulator.SAMPLE_RATE_HZ} Hz, through DDS into the node."
     )
     print(f"Both step at {seconds / 2:g} s.\n", flush=True)
-    if not player.wait_for_subscriber(START_PATIENCE_S):
+    if not player.wait_for_subscriber(START_TIMEOUT_S):
         return False
     start = time.time()
     table = _Table(start, seconds / 2)

@@ -32,7 +32,7 @@ def isolate() -> None:
 
 
 def _claim_domain() -> int:
-    """Return a domain that no other of our programs on this machine has, if one is left."""
+    """Return a ROS domain that none of our other programs here is using, if one is left."""
     first = os.getpid() % len(DOMAINS)
     for domain in (*DOMAINS[first:], *DOMAINS[:first]) if sys.platform == "linux" else ():
         # An abstract socket's name is taken for as long as this process lives, and leaves no file.

@@ -8,21 +8,25 @@ from rclpy.node import Node
 from sensor_msgs.msg import FluidPressure
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.ros.inbox import DEPTH
+from msfreq_ros.ros.inbox import QUEUE_DEPTH
 
-# A subscriber that has just matched needs a moment before it hears, and one to take the last.
+# A subscriber needs this long after matching before it receives, and again to take the last
+# samples.
 SETTLE_S = 0.3
 LONGEST_WAIT_S = 0.1
 
 
 class Player:
-    """ROS has no stamped number. FluidPressure is one in all but name, and the node's default
-    `field` finds its one value."""
+    """Publishes samples as sensor_msgs/FluidPressure.
+
+    ROS has no message for a stamped number. FluidPressure is one in all but name, and the node's
+    default `field` finds its value.
+    """
 
     def __init__(
         self, node: Node, topic: str, stop: object, wait: Callable[[float], object] = time.sleep
     ) -> None:
-        self._publisher = node.create_publisher(FluidPressure, topic, DEPTH)
+        self._publisher = node.create_publisher(FluidPressure, topic, QUEUE_DEPTH)
         self.topic = node.resolve_topic_name(topic)
         self._stop, self._wait = stop, wait
 

@@ -1,4 +1,4 @@
-"""Least squares on known carriers, from which a shaft's track starts."""
+"""Least-squares fits of carriers with known frequencies. A shaft's track starts from them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 
-# This holds orders that sampling has folded on to each other.
+# This ridge keeps the fit solvable when aliasing puts two orders at the same frequency.
 RIDGE = 1e-6
 POLISHING_STEPS = 2
 
@@ -19,7 +19,7 @@ class AmplitudeFit(NamedTuple):
 
 
 def fit_amplitudes(carriers: Floats, y: Floats) -> AmplitudeFit:
-    """`carriers` is [sample, carrier], and complex."""
+    """Fit an offset and a complex amplitude for each carrier. `carriers` is [sample, carrier]."""
     count = carriers.shape[1]
     columns = np.hstack((carriers.real, -carriers.imag, np.ones((len(y), 1))))
     gram = columns.T @ columns + RIDGE * len(y) * np.eye(2 * count + 1)

@@ -20,26 +20,26 @@ from msfreq_ros.core.stages.forecast import Forecaster
 from msfreq_ros.core.stages.records import Carried
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
-from msfreq_ros.core.stages.search.significance import CLEAR_LINE
+from msfreq_ros.core.stages.search.significance import CLEAR_LINE_CONTRAST
 from msfreq_ros.core.stages.tracking.follower import GAP_REASON, Grid
 
-# So many steady tones that are no orders are kept out of the shaft's way.
+# Up to this many hums are subtracted. A hum is a steady tone that is no order of the shaft.
 MAX_HUMS = 4
 # A hum is no longer subtracted once it is below this height over the noise floor.
-MIN_HUM_HEIGHT = CLEAR_LINE / 10
+MIN_HUM_HEIGHT = CLEAR_LINE_CONTRAST / 10
 # A shaft that speeds up smears the whole window, so its newest half and quarter are searched too.
 WINDOW_DIVISORS = 2, 4
-# No other rate can beat a shaft that leaves over less than this share of its own power. Its rivals
-# are weighed once a window, and those of any other shaft at every tick.
+# If the residual has less than this share of the orders' power, no other rate can fit better. Other
+# rates are then weighed only once a window, and otherwise at every tick.
 UNRIVALLED_RESIDUAL_SHARE = 0.05
 NOT_FOLLOWED = (
-    "The orders show, but the shaft changes too fast for how weak they are. "
-    "Name more orders, or measure nearer to the shaft."
+    "The orders are visible, but too weak to follow at the pace at which the shaft's speed "
+    "changes. Name more orders, or measure nearer to the shaft."
 )
 
 
 class OrdersMethod:
-    """Estimates one run of samples."""
+    """Follows one shaft through one run of samples."""
 
     holds_modes: ClassVar[bool] = False
 
@@ -61,14 +61,14 @@ class OrdersMethod:
 
     def tick(self, now: float, time: float) -> Tick:
         if self._shaft and not self._shaft.follow(self._conditioner.samples(now)):
-            self._let_go(GAP_REASON)
+            self._end_track(GAP_REASON)
         offset, verdicts = self._verify(now)
         shaft = self._shaft
         if not shaft or now >= self._review_at or shaft.unexplained > UNRIVALLED_RESIDUAL_SHARE:
             combs = self._combs(now)
             self._rates.weigh(combs, now)
             if not (shaft and self._rates.still_leads(shaft.hz)):
-                self._let_go("its rate no longer leads all others")
+                self._end_track("its rate no longer leads all others")
                 self._shaft = self._acquire(now)
                 offset, verdicts = self._verify(now)
             elif now >= self._review_at:
@@ -95,22 +95,22 @@ class OrdersMethod:
         return [Carried(tone, shaft.memory_s, shaft.times, path) for tone, path in rows]
 
     def _verify(self, now: float) -> tuple[float | None, list[Verdict]]:
-        """Return the offset and the verdict on the shaft. One that fails is let go."""
+        """Return the offset and the verdict on the shaft. End the shaft's track if it fails."""
         if shaft := self._shaft:
             offset, candidate = shaft.newest(now)
             (verdict,) = verify(
                 [candidate], shaft.without_hums(self._conditioner.samples(now)), now
             )
-            if verdict.outcome is Outcome.BORNE_OUT:
+            if verdict.outcome is Outcome.CONFIRMED:
                 self._obstacle = None
                 return offset, [verdict]
-            self._let_go(verdict.reason)
+            self._end_track(verdict.reason)
             if (change := shaft.change_time) > self._start:
                 self._start = change
                 self._rates.forget()
         return None, []
 
-    def _let_go(self, reason: str) -> None:
+    def _end_track(self, reason: str) -> None:
         if self._shaft:
             self._journal.note(f"The shaft's track at {self._shaft.hz:.5g} Hz ends: {reason}.")
         self._shaft = None
@@ -130,6 +130,10 @@ class OrdersMethod:
         return Comb(window, self._orders, longer) if window.usable else None
 
     def _acquire(self, now: float) -> Shaft | None:
+        """Start a track on the leading rate.
+
+        If there is none, note the obstacle and return None.
+        """
         choice = self._rates.choose()
         if isinstance(choice, str):
             self._obstacle = choice
@@ -142,7 +146,7 @@ class OrdersMethod:
         return shaft if len(shaft.times) and shaft.follow(self._conditioner.samples(now)) else None
 
     def _review(self, shaft: Shaft, now: float) -> None:
-        """Read the floors and new hums from the residual, and let go of hums that have faded."""
+        """Update the noise floors from the residual, add new hums, and drop faded ones."""
         rest = shaft.rest * shaft.scale
         left = self._comb(np.array((shaft.times, rest, rest)), now)
         self._review_at = now + (left.window.span if left else self._settings.window)

@@ -1,4 +1,4 @@
-"""Which rate of the shaft do the spectra speak for? This chooses and doubts; a track follows."""
+"""Add up the spectra's evidence for each rate of the shaft, and choose the rate to track."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from msfreq_ros.core.methods.orders.comb import Comb
 from msfreq_ros.core.numerics.arrays import Bools, Floats
 from msfreq_ros.core.settings import Settings
 
-# The rates are so close that the highest order moves by a third of a bin from one to the next.
+# The rates are spaced so that the highest order has this many of them in each bin.
 POINTS_PER_BIN = 3
 # The evidence for a rate fades over this many windows.
 MEMORY_WINDOWS = 0.3
@@ -19,7 +19,7 @@ MEMORY_WINDOWS = 0.3
 MAX_CHANGE_PER_WINDOW = 0.2
 # After this many windows, nothing is left of the evidence.
 FORGOTTEN_WINDOWS = 10
-# Rates within this share of each other are one, as a window of a moving shaft shows it.
+# Rates within this share of each other count as one, since a changing speed blurs them.
 SAME_RATE_TOLERANCE = 0.04
 # A rate is chosen if its evidence leads all others by this much. One clear order gives 6.
 LEAD_TO_CHOOSE = 2.4
@@ -50,7 +50,7 @@ class Rates:
         self._combs: dict[Comb, Floats] = {}
 
     def weigh(self, combs: Sequence[Comb], now: float) -> None:
-        """Take in the spectra of the newest stretches, long and short."""
+        """Add the evidence of these spectra, which are of the window and of its newest parts."""
         self._combs = {comb: comb.evidence(self._hz) for comb in combs}
         windows, self._time = (
             min((now - self._time) / self._settings.window, FORGOTTEN_WINDOWS),
@@ -63,7 +63,7 @@ class Rates:
         self._evidence = kept * moved + (1 - kept) * sum(self._combs.values()) / max(len(combs), 1)
 
     def still_leads(self, hz: float) -> bool:
-        """Whether this rate is better supported than any that is clearly another."""
+        """Whether this rate has more evidence than every rate that is clearly different."""
         distances = np.abs(self._hz / hz - 1)
         own = self._evidence[distances < SAME_RATE_TOLERANCE].max(initial=0)
         return bool(
@@ -71,8 +71,9 @@ class Rates:
         )
 
     def choose(self) -> Choice | str:
-        """Return the shaft's rate, or else say what stands in the way and what would help."""
-        # Rates within the margin of the best are one with it, as long as no dip parts them.
+        """Return the shaft's rate, or else a message that says why there is none and what helps."""
+        # Rates with nearly the best evidence count as the same rate, unless a dip lies between
+        # them.
         plausible = self._evidence > self._evidence.max() - LEAD_TO_CHOOSE
         groups, _ = label(plausible)
         near = groups == groups[self._evidence.argmax()]
@@ -102,9 +103,9 @@ class Rates:
         )
 
     def _sharing_a_line(self, hz: float) -> Bools:
-        """Mark the other rates that put an order on one of this rate's.
+        """Mark the other rates that have an order at the same frequency as an order of this rate.
 
-        They are rivals even before the samples are enough to show a dip in between.
+        They compete with this rate even while the window is too short to show a dip between them.
         """
         orders = np.array(self._settings.orders)
         ratios = np.divide.outer(orders, orders)

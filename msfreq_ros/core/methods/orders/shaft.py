@@ -1,8 +1,8 @@
-"""Follow one phase that all of a shaft's orders share.
+"""Follow the one phase that all of a shaft's orders share.
 
-The shaft's path is a common log amplitude + i phase. Each carrier has a complex amplitude besides:
-first the orders, then *hums*, which are steady tones from elsewhere. Those amplitudes are no
-logarithms, since an order may be silent.
+The shaft's path is its log amplitude + i phase, which is common to all orders. Each carrier also
+has a complex amplitude of its own. The carriers are first the orders and then the *hums*, which are
+steady tones from elsewhere. Those amplitudes are not logarithmic, since an order may be zero.
 """
 
 import cmath
@@ -21,15 +21,20 @@ from msfreq_ros.core.stages.tracking.follower import MAX_PHASE_VARIANCE, Followe
 from msfreq_ros.core.stages.tracking.gains import RATE, SPAN_TIME_CONSTANTS, STATES, VALUE
 from msfreq_ros.core.stages.tracking.measurement import Stretch
 
-# The complex columns: the trend, the shaft's path, and from there on the carriers' amplitudes.
-TREND, PATH, FIRST_CARRIER = range(3)
-# The bank sees a column as two channels. These are the path's.
-LEVEL, PHASE = 2 * PATH, 2 * PATH + 1
+# The complex columns of the state. The carriers' amplitudes fill all from the third on.
+TREND = 0
+PATH = 1
+FIRST_CARRIER = 2
+# The bank has two real channels for each column. The path's are its log amplitude and its phase.
+LEVEL = 2 * PATH
+PHASE = 2 * PATH + 1
 # While an order passes a hum, its amplitude is held and it has this weight in the shaft's phase.
 CROSSING_WEIGHT = 0.05
-# The clutter rises by at most this factor a tick, or a failing track would excuse its own errors.
+# The clutter is the power of all else in the signal. It may rise by only this factor a tick, or a
+# failing track's own errors would pass for clutter and hide the failure.
 MAX_CLUTTER_RISE = 4.0
-# Filters that need not be quick keep this many radians of distance from their neighbours.
+# A filter that need not be fast gets a time constant of at least this many radians of the beat with
+# its nearest neighbour.
 WIDE_CLEARANCE_RAD = 12.0
 # From an abrupt change on, the errors have this many times their median power.
 CHANGE_POWER_RATIO = 10.0
@@ -38,12 +43,12 @@ MAX_SHARE_OF_RATE = 0.49
 
 
 class Shaft(Follower):
-    """Its `paths` are the shaft's alone. Values are over `scale`."""
+    """The track of a shaft. `paths` holds only the shaft's path. Values are divided by `scale`."""
 
     def __init__(
         self, grid: Grid, window: Window, orders: Floats, hz: float, hums_hz: Floats
     ) -> None:
-        """Start in the middle of a window in which the shaft has turned at about this rate."""
+        """Start in the middle of a window in which the shaft has turned at about `hz`."""
         self._orders, self.hums_hz, self.scale = orders, hums_hz, window.scale
         first_hum = FIRST_CARRIER + len(orders)
         self._order_columns = slice(FIRST_CARRIER, first_hum)
@@ -96,7 +101,7 @@ class Shaft(Follower):
 
     @property
     def change_time(self) -> float:
-        """When its predictions began to miss by far; minus infinity if they never did."""
+        """The time from which the predictions have been far off, or minus infinity if never."""
         squares = np.nan_to_num(self.rest * self.rest, nan=np.inf)
         onset = (squares - CHANGE_POWER_RATIO * np.median(squares)).cumsum().argmin()
         return float(self.times[onset]) if onset < len(squares) - MIN_SAMPLES else -math.inf
@@ -154,7 +159,7 @@ class Shaft(Follower):
         return logarithms + self.paths.real + 1j * np.outer(self._orders, self.paths.imag)
 
     def set_hums(self, kept: Bools, new_hz: Floats) -> None:
-        """Keep some hums, tuned to how they have turned, and add others from the residual."""
+        """Retune the `kept` hums by the drift of their phases, and add hums at `new_hz`."""
         grid, hums = self._grid, self._hums[:, kept]
         off_hz = (hums[RATE] / hums[VALUE]).imag / (TAU * grid.block_s)
         tuned = hums[VALUE] * np.exp(-1j * TAU * off_hz * grid.middle(self._block))
@@ -182,12 +187,13 @@ class Shaft(Follower):
 
     def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
         measured = self._update(stretch, self._model, slice(LEVEL, PHASE + 1))
-        # Amplitudes that could all turn together would hide a part of the shaft's rate.
-        self._bank.still(self._order_channels)
+        # The orders' amplitudes get no rates. If they could all rotate together, they would absorb
+        # a part of the shaft's rate.
+        self._bank.zero_rates(self._order_channels)
         return measured.paths[:, PATH], measured.residual
 
     def _mismatch(self) -> float:
-        """The share by which noise in the amplitudes adds to the phase's error."""
+        """Return the share by which noise in the orders' amplitudes adds to the phase's error."""
         variances = SPAN_TIME_CONSTANTS * self._bank.channels.noise * self._bank.speeds
         squares, of_real_parts = self._orders**2, variances[self._order_channels][::2]
         power = squares.dot(np.abs(self._amplitudes) ** 2) + 1e-30
@@ -205,15 +211,15 @@ class Shaft(Follower):
         carriers, gains = self._carriers(paths[:, PATH]), np.empty_like(paths)
         waves = paths[:, FIRST_CARRIER:] * carriers
         waves[:, :count] *= self._seen
-        says = np.maximum(self._clear_of_hums, CROSSING_WEIGHT) * self._seen
+        weights = np.maximum(self._clear_of_hums, CROSSING_WEIGHT) * self._seen
         unit_power = np.exp(2 * self._bank.state[VALUE, LEVEL]) / 2
-        powers = says * np.abs(amplitudes) ** 2 * unit_power + 1e-30
-        level = waves[:, :count].real.dot(says / np.add.reduce(powers))
-        phase = waves[:, :count].imag.dot(says * orders / -powers.dot(orders * orders))
+        powers = weights * np.abs(amplitudes) ** 2 * unit_power + 1e-30
+        level = waves[:, :count].real.dot(weights / np.add.reduce(powers))
+        phase = waves[:, :count].imag.dot(weights * orders / -powers.dot(orders * orders))
         gains[:, TREND], gains[:, PATH].real, gains[:, PATH].imag = 1, level, phase
         gains[:, FIRST_CARRIER:] = 2 / carriers
-        # What the shaft's path explains is not also put down to the amplitudes. Their filters have
-        # no rates, and at half the gain they average over as long as the others do.
+        # The part of the error that the shaft's path explains is kept from the amplitudes. Their
+        # filters are of first order, so they need half the gain to average over the same time.
         shared = (level[:, None] + phase[:, None] * (1j * orders)) * amplitudes
         gains[:, self._order_columns] -= shared
         gains[:, self._order_columns] *= self._clear_of_hums * self._seen / 2

@@ -32,7 +32,7 @@ CHECKING_STEPS = 3
 
 
 class PaperMethod:
-    """Estimates one run of samples."""
+    """Runs one of the paper's estimators on one run of samples."""
 
     holds_modes: ClassVar[bool] = False
 
@@ -62,7 +62,7 @@ class PaperMethod:
         return self._reporter.report_all(verdicts, offset, now, time, now >= settings.horizon)
 
     def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """In noise the paper's frequencies are too rough to forecast by; autoregression does it."""
+        """Forecast by autoregression alone. In noise, the paper's frequencies are too inexact."""
         return self._forecaster.forecast([], now, ahead)
 
     def rms(self, now: float) -> float:
@@ -72,7 +72,7 @@ class PaperMethod:
         return self._conditioner.window(now)
 
     def _on_grid(self, t: Floats, y: Floats) -> Floats:
-        """The delays need a uniform grid. Short gaps are filled in, and long ones are NaN."""
+        """Resample to the uniform grid that the delays need. Long gaps become NaN."""
         t, y = np.concatenate((self._last_t, t / self._dt)), np.concatenate((self._last_y, y))
         self._last_t, self._last_y = t[-1:], y[-1:]
         first = max(self._next_point, math.ceil(t[0] - 1e-6))

@@ -13,7 +13,7 @@ from msfreq_ros.core.stages.tracking.tracker import Tracker
 
 
 class Lifecycle:
-    """A track that ends leaves its tone in the residual, for the search to find again."""
+    """Starts and ends tracks. An ended track's tone stays in the residual for the next search."""
 
     def __init__(
         self, tracker: Tracker, schedule: Schedule, lines: LineFinder, journal: Journal
@@ -24,7 +24,7 @@ class Lifecycle:
     def start_tracks(
         self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float], now: float
     ) -> None:
-        """With these lines out of the residual weaker ones may show, so a search follows."""
+        """Start a track on each line, and search again, since weaker lines may now show."""
         gap = self._tracker.start(found, lines, others_hz, now)
         self._schedule.restart(gap or -math.inf)
         outcome = "starts" if gap is None else "cannot start across a gap in the samples"
@@ -35,19 +35,21 @@ class Lifecycle:
         self._end(dict.fromkeys(self._tracker.tracks, GAP_REASON), gap)
 
     def end_failed(self, verdicts: Sequence[Verdict], now: float) -> None:
-        """End the tracks that were not borne out, and search from when they began to fail."""
+        """End the tracks that were not confirmed, and search from when they began to fail."""
         failed = {
             verdict.candidate.track: verdict.reason
             for verdict in verdicts
-            if verdict.candidate.track and verdict.outcome is not Outcome.BORNE_OUT
+            if verdict.candidate.track and verdict.outcome is not Outcome.CONFIRMED
         }
         if failed:
-            # A tone that leaps up still explains the samples, yet it changed in its last cycle.
+            # A tone whose amplitude leaps up still explains the samples, but it changed within its
+            # last cycle.
             tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
             leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
             self._end(failed, max([self._tracker.change_time(failed), *leaps]))
 
     def end_unfit(self) -> None:
+        """End the weakest tracks if there are too many, and those that seem to follow two tones."""
         surplus = dict.fromkeys(
             self._tracker.surplus(), "there are too many tracks, and this is the weakest"
         )
@@ -63,10 +65,11 @@ class Lifecycle:
         self._restart(time)
         self._journal.note(f"The search restarts: the signal changed {now - time:.3g} s ago.")
 
-    def restart_on_wanderer(self, time: float, now: float) -> None:
+    def restart_on_wandering_tone(self, time: float, now: float) -> None:
         self._restart(time)
         self._journal.note(
-            f"The search restarts: in the last {now - time:.3g} s a broad peak is a single tone."
+            f"The search restarts: over the last {now - time:.3g} s, a broad peak has turned out "
+            "to be one wandering tone."
         )
 
     def postpone_search(self) -> None:

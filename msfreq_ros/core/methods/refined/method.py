@@ -1,7 +1,8 @@
 """The default method. This is the one place where its stages meet.
 
-Tracks follow the known tones. The search fits lines to what they leave over, and each line is given
-a kind. What is no line is looked at for broad peaks. All of it leaves through one verification.
+Tracks follow the known tones. The search fits lines to the residual that the tracks leave, and
+gives each line a kind. Whatever is no line is searched for broad peaks. Every tone must then pass
+the same verification before it is reported.
 """
 
 from typing import ClassVar
@@ -29,7 +30,7 @@ from msfreq_ros.core.stages.tracking.tracker import Tracker
 
 
 class RefinedMethod:
-    """Estimates one run of samples."""
+    """Finds and follows the tones in one run of samples."""
 
     holds_modes: ClassVar[bool] = False
 
@@ -78,7 +79,7 @@ class RefinedMethod:
     def _carried(self, now: float) -> list[Carried]:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""
         verdicts = self._verify(self._fitted, now)
-        fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.BORNE_OUT]
+        fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.CONFIRMED]
         memory_s = self._settings.window / SPAN_TIME_CONSTANTS
         return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
 
@@ -98,7 +99,7 @@ class RefinedMethod:
     def _end(self, verdicts: list[Verdict], now: float) -> None:
         """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
         self._lifecycle.end_failed(verdicts, now)
-        self._schedule.hear(self._conditioner.samples(now), self._tracker.power)
+        self._schedule.observe(self._conditioner.samples(now), self._tracker.power)
         if self._schedule.is_due(now):
             self._lifecycle.end_unfit()
 
@@ -107,9 +108,10 @@ class RefinedMethod:
         return bool(self._schedule.is_due(now) or watching or not self._tracker.tracks)
 
     def _search(self, now: float) -> Findings | None:
-        """Fit and sort what the tracks leave over. A fit that shows a flaw in that is done again.
+        """Fit lines to the tracks' residual, and sort them by kind.
 
-        If the budget runs out first, the search stays due for the next tick.
+        The fit is repeated if it reveals an abrupt change, a spike, or a line right beside a track.
+        If the budget runs out first, the search goes on at the next tick.
         """
         budget = Budget()
         for _ in range(MAX_FITS):
@@ -125,7 +127,7 @@ class RefinedMethod:
                 crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
                 if not crowded:
                     self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
-                    return self._look_behind_peak(findings, residual, now, budget)
+                    return self._find_wandering_tone(findings, residual, now, budget)
                 self._lifecycle.end_crowded(crowded)
             if not budget.affords_search:
                 break
@@ -158,10 +160,13 @@ class RefinedMethod:
     def _sort(self, fit: Decomposition, now: float) -> Findings:
         return sort(fit, self._tracker.skirts(), self._peaks, self._settings, now)
 
-    def _look_behind_peak(
+    def _find_wandering_tone(
         self, findings: Findings, residual: Floats, now: float, budget: Budget
     ) -> Findings:
-        """A tone that wanders far makes a broad peak, but in the newest samples it is a line."""
+        """Search a shorter window if a broad peak may be a single tone that wanders far.
+
+        In the newest samples alone, such a tone is a line and can get a track.
+        """
         peak = next((peak for peak in findings.peaks if peak.shape.is_one_tone), None)
         if peak is None:
             return findings
@@ -170,7 +175,7 @@ class RefinedMethod:
         if window := self._open_window(residual[:, t > t[-1] - seconds], now):
             newest = self._sort(quick_fit(window, budget), now)
             if any(peak.covers(line.mean_hz) for line in newest.kinds.of(Kind.ISOLATED)):
-                self._lifecycle.restart_on_wanderer(window.t[0], now)
+                self._lifecycle.restart_on_wandering_tone(window.t[0], now)
                 return newest
         return findings
 

@@ -1,4 +1,8 @@
-"""Sort what a fit has found into tones and broad peaks. Each has a say in what the other is."""
+"""Sort what a fit has found into tones and broad peaks.
+
+The two depend on each other: a line on a broad peak may be no tone, and lines that are no tones are
+a part of the peak.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,12 +22,12 @@ class Findings(NamedTuple):
 
     @property
     def candidates(self) -> list[Candidate]:
-        """What is reported from the search, since it gets no track."""
+        """The tones that get no track, and so are reported straight from the search."""
         return self.kinds.candidates() + peak_candidates(self.peaks, _skirts(self.kinds))
 
     @property
     def need_watching(self) -> bool:
-        """Whether the band holds something that only the search can follow."""
+        """Whether the band holds something without a track, so that every tick needs a search."""
         untracked = self.kinds.of(Kind.FITTED, Kind.UNREPEATED, *BROADBAND)
         return bool(self.peaks) or any(line.in_band for line in untracked)
 
@@ -31,7 +35,10 @@ class Findings(NamedTuple):
 def sort(
     fit: Decomposition, tracked: Sequence[Skirt], finder: PeakFinder, settings: Settings, now: float
 ) -> Findings:
-    """A new peak can claim further lines, and is then measured again with them."""
+    """Give each line a kind, and find the broad peaks.
+
+    A new peak can change the kinds of the lines on it. The peaks are then measured again.
+    """
     scene = Scene(fit.lines, 1 / fit.window.span, tracked, finder.known(now), [], settings)
     kinds = Kinds(scene)
     peaks = finder.find(fit, kinds.of(*BROADBAND), _skirts(kinds))

@@ -1,7 +1,7 @@
-"""What a stretch of free motion says of each of its poles: how sure it is that it is no noise.
+"""Measure the evidence that each pole of a fitted stretch is a free decay and not noise.
 
-A few cycles of low-passed noise can be a perfect damped sinusoid, so a good fit proves little.
-What counts is how far a pole stands above the residual beside it, and over how many cycles.
+A few cycles of low-passed noise can be a perfect damped sinusoid, so a good fit proves little. What
+counts is how far a pole stands above the residual beside it, and over how many cycles.
 """
 
 from typing import NamedTuple
@@ -15,34 +15,39 @@ from msfreq_ros.core.settings import Settings
 
 # A pole uses up four degrees of freedom of the noise below its frequency, as does each slower pole.
 FREEDOMS_PER_POLE = 4
+# However few cycles it has, a pole is given this many degrees of freedom.
 MIN_FREEDOMS = 0.5
-# A pole's cycles count for so many times as long as it takes to sink into the residual.
-COUNTED_LIVES = 1.5
-# So many pieces are tried that the best of them has this much evidence by chance.
+# A pole's lifetime is the time until it sinks into the residual. Only the cycles within this many
+# lifetimes count.
+COUNTED_LIFETIMES = 1.5
+# This much evidence is subtracted, because the best of the many pieces that are tried has it by
+# chance.
 SEARCH_COST = 4.0
 # A rounded clock or a warming sensor makes a steady tone seem to decay by less than this.
 MIN_DAMPING = 5e-4
-# One swing that a move cuts short fits a pole with more damping than this.
+# A pole with more damping than this is a single swing that a move has cut short, and no mode.
 MAX_MODE_DAMPING = 0.25
-# A harmonic lies within this share, plus so many sigma, of a multiple of another pole's frequency.
+# A pole is a harmonic if it lies within this share of a multiple of another pole's frequency.
 HARMONIC_TOLERANCE = 0.01
+# This many sigma are added to that tolerance.
 HARMONIC_SIGMAS = 3.0
-# The nth harmonic of a square wave has 1 / n of its amplitude. A clipped decay's fit may show more.
+# A harmonic is at most this many times as strong as a square wave's, whose nth has 1 / n of the
+# amplitude. The fit of a clipped decay can come near that.
 MAX_HARMONIC_OVER_SQUARE_WAVE = 1.5
 
 
 class Sighting(NamedTuple):
-    """One pole of one stretch. Its damping is negative if it grew."""
+    """One pole, as it was measured in one stretch. Its damping is negative if it grew."""
 
     pole: Pole
     start: float
     end: float
-    evidence: float  # minus the log of the chance that noise, or hum in noise, does as much
-    energy: float  # its square, integrated over time
-    flaw: str | None  # why it is no sign of a mode, or of the lack of one
+    evidence: float  # minus the log of the probability that noise or hum looks like this
+    energy: float  # the integral of its waveform's square
+    flaw: str | None  # why it counts neither for nor against a mode
 
     def overlaps(self, other: "Sighting") -> bool:
-        """Whether most of the shorter of the two lies within the other."""
+        """Whether more than half of the shorter sighting lies within the longer one."""
         shared = min(self.end, other.end) - max(self.start, other.start)
         return shared > min(self.end - self.start, other.end - other.start) / 2
 
@@ -65,16 +70,20 @@ def sightings(fit: DampedFit, settings: Settings) -> list[Sighting]:
 
 
 def _evidence_of_ringing(fit: DampedFit) -> Floats:
-    """An F-test of each pole's contrast. Noise up to a frequency has two freedoms a cycle."""
+    """Return each pole's evidence that it rings, by an F-test of its contrast.
+
+    Noise up to a given frequency has two degrees of freedom for each cycle of that frequency.
+    """
     poles_below = np.count_nonzero(fit.hz <= fit.hz[:, None], axis=1)
     heights = np.abs(fit.phasors) / np.sqrt(fit.noise + 1e-300)
-    lives = np.log1p(heights) / np.maximum(-fit.poles.real, 1e-100)
-    cycles = fit.hz * np.minimum(fit.span, COUNTED_LIVES * lives)
+    lifetimes = np.log1p(heights) / np.maximum(-fit.poles.real, 1e-100)
+    cycles = fit.hz * np.minimum(fit.span, COUNTED_LIFETIMES * lifetimes)
     freedoms = np.maximum(2 * cycles - FREEDOMS_PER_POLE * poles_below, MIN_FREEDOMS)
     return freedoms / 2 * np.log1p(2 * fit.contrasts / freedoms) - SEARCH_COST
 
 
 def _evidence_of_damping(pole: Pole) -> float:
+    """Return the evidence that the pole's damping is not zero."""
     return (pole.damping / (pole.damping_sigma + 1e-150)) ** 2 / 2
 
 

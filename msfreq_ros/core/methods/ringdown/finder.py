@@ -1,4 +1,8 @@
-"""Find the free decays in a stream of samples, with no word from whoever causes them."""
+"""Find the free decays in a stream of samples, without being told when the machine moves.
+
+A *seed* is a short piece that rings. It is fitted and grown into a *stretch*, which is as long as a
+few damped sinusoids explain the samples.
+"""
 
 import math
 from collections import Counter
@@ -11,32 +15,35 @@ from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE
 from msfreq_ros.core.methods.ringdown.seeds import Seed, SeedFinder
 from msfreq_ros.core.methods.ringdown.stretch import (
     completed,
+    count_predicted,
     fit_seed,
     grown_back,
-    grown_on,
-    is_spent,
-    predicted,
+    grown_forward,
+    is_finished,
 )
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
-# To bound the work, a window is cut into slots, and only the likeliest seeds of each are tried.
+# To bound the work, time is cut into slots of this share of a window.
 SLOT_SHARE = 1 / 40
+# Only this many of the likeliest seeds in each slot are tried.
 SEEDS_PER_SLOT = 2
 # A stretch that goes on is fitted again when it has grown by this share.
 REFIT_GROWTH = 0.4
-# A seed repeats one that was tried if they overlap by this share, at much the same frequency.
+# A seed repeats one that was tried before if they overlap by this share of its length.
 MIN_SEED_OVERLAP = 0.6
+# Their frequencies must also be within this factor.
 MAX_SEED_RATIO = 1.35
-# It is still tried if it leaves less than this share of what the other left unexplained.
+# A repeated seed is still tried if its misfit is below this share of the earlier seed's.
 MAX_UNEXPLAINED_SHARE = 0.6
 MIN_FIT_SAMPLES = 13
-# A decay's tail starts with less than this share of its amplitude.
+# A stretch right after a decay is that decay's tail if it has less than this share of its
+# amplitude.
 MAX_TAIL_SHARE = 0.25
 
 
 class Measurement(NamedTuple):
-    """What a stretch showed. It keeps its `number` while it goes on and is measured again."""
+    """The poles seen in a stretch. It keeps its `number` when it grows and is measured again."""
 
     number: int
     start: float
@@ -44,7 +51,7 @@ class Measurement(NamedTuple):
     sightings: list[Sighting]
 
     def is_tail_of(self, earlier: "Measurement") -> bool:
-        """Whether it fades on, far fainter, within a cycle of where the other ended."""
+        """Whether this stretch is a much fainter decay that starts within a cycle of `earlier`."""
         mine, other = (
             max((seen.pole for seen in stretch.sightings), key=lambda pole: pole.amplitude)
             for stretch in (self, earlier)
@@ -65,14 +72,17 @@ class _Stretch(NamedTuple):
 
 
 class DecayFinder:
-    """`smear_s` is how far the conditioning spreads a sudden change."""
+    """Grows seeds into stretches, and measures their poles.
+
+    `smear_s` is the time over which the conditioning spreads a sudden change.
+    """
 
     def __init__(
         self, settings: Settings, period: float, smear_s: float, numbers: Iterator[int]
     ) -> None:
         self._settings, self._smear_s, self._numbers = settings, smear_s, numbers
         self._seeds = SeedFinder(settings, period)
-        self._open: _Stretch | None = None  # the one that goes on
+        self._open: _Stretch | None = None  # the stretch that is still growing
         self._taken = -math.inf  # the end of the latest decay
         self._tried: list[Seed] = []
         self._explained: list[tuple[float, float]] = []  # the stretches' starts and ends
@@ -94,12 +104,13 @@ class DecayFinder:
         return self._seeds.noise
 
     def _follow(self, t: Floats, y: Floats) -> Measurement | None:
+        """Refit the growing stretch, once it has enough new samples or is disturbed."""
         if not (stretch := self._open):
             return None
         new = slice(t.searchsorted(stretch.fit.t[-1], "right"), None)
         size = len(t[new])
         is_little = size < min(REFIT_GROWTH * len(stretch.fit.t), len(t) / 2)
-        if is_little and predicted(stretch.fit, t[new], y[new], self._noise) == size:
+        if is_little and count_predicted(stretch.fit, t[new], y[new], self._noise) == size:
             return None
         self._open = None
         return self._grow(stretch, t, y)
@@ -128,11 +139,11 @@ class DecayFinder:
 
     def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Measurement | None:
         free = slice(t.searchsorted(stretch.free_from, "right"), None)
-        fit, is_disturbed = grown_on(stretch.fit, t, y, self._noise)
+        fit, is_disturbed = grown_forward(stretch.fit, t, y, self._noise)
         fit = completed(grown_back(fit, t[free], y[free], self._noise))
         start, end = float(fit.t[0]), float(fit.t[-1])
         self._explained.append((start, end))
-        goes_on = not (is_disturbed or is_spent(fit))
+        goes_on = not (is_disturbed or is_finished(fit))
         if goes_on:
             self._open = stretch._replace(fit=fit)
         found = self._measure(fit)
@@ -143,7 +154,7 @@ class DecayFinder:
         return Measurement(stretch.number, start, end, found) if found else None
 
     def _measure(self, fit: DampedFit) -> list[Sighting]:
-        """Leave out the first samples, into which the conditioning has spread the move's end."""
+        """Return the poles, fitted without the first samples, which still hold the move's end."""
         first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - MIN_FIT_SAMPLES)
         inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
         return sightings(inner, self._settings)

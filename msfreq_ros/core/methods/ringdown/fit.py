@@ -12,13 +12,14 @@ from msfreq_ros.core.numerics.least_squares import solve_normal
 
 TREND_TERMS = 3
 MAX_STEPS = 8
-# A step that would gain less than the noise of so many samples ends the fit.
+# The fit ends once a step would explain less than the noise of this many samples.
 MIN_STEP_GAIN = 0.5
-# No wave grows, or is followed back, by more than e to this.
+# A wave's exponent is limited to this, so that growth and extrapolation cannot overflow.
 MAX_EXPONENT = 20.0
-# A further pole is looked for with envelopes that decay so many times within the stretch.
+# A further pole is looked for under envelopes that fall by these numbers of time constants within
+# the stretch.
 TRIAL_DECAYS = np.array([0, 4, 16, 64])
-# The noise that a pole is up against is read over so many of its own bandwidths to each side.
+# A pole's noise floor is averaged over this many of the pole's bandwidths on each side.
 SIDE_WIDTHS = 3.0
 # The fit has absorbed this share of that noise.
 ABSORBED_SHARE = 1 / 3
@@ -28,16 +29,19 @@ MEDIAN_OVER_VARIANCE = 0.455
 
 @dataclass(frozen=True, eq=False)
 class DampedFit:
-    """y = trend + the real parts of phasor * exp(pole * (t - t[0])); a pole is -rate + i omega."""
+    """A fit of y = trend + the sum of Re(phasor * exp(pole * (t - t[0]))).
+
+    A pole is -rate + i omega, where the rate is that of the decay.
+    """
 
     t: Floats
     y: Floats
     poles: Floats
     phasors: Floats
-    trend: Floats  # a power series in the share of the stretch
+    trend: Floats  # the coefficients of a parabola over 0 to 1
     residual: Floats
-    step: Floats  # Gauss-Newton's for the poles
-    gain: float  # what that would explain
+    step: Floats  # the next Gauss-Newton step of the poles
+    gain: float  # the sum of squares which that step would remove
     gram: Floats
 
     @property
@@ -54,7 +58,10 @@ class DampedFit:
 
     @cached_property
     def noise(self) -> float:
-        """The residual's variance, which a disturbance at one end hardly changes."""
+        """The residual's variance.
+
+        It is taken from the median, so that a disturbed end is ignored.
+        """
         squares = self.residual**2
         middle = np.partition(squares, len(squares) // 2)[len(squares) // 2]
         free = max(1 - len(self.gram) / len(squares), 0.1)
@@ -64,7 +71,7 @@ class DampedFit:
 
     @cached_property
     def envelopes(self) -> Floats:
-        """As [pole, sample], from 1 at the start."""
+        """Each pole's envelope as [pole, sample]. It is 1 at the first sample."""
         return np.exp(np.minimum(np.outer(self.poles.real, self.t - self.t[0]), MAX_EXPONENT))
 
     @cached_property
@@ -73,10 +80,15 @@ class DampedFit:
 
     @cached_property
     def floors(self) -> Floats:
-        """The variance of white noise as strong as the residual is where and when each pole is."""
+        """Each pole's noise floor: the residual's level near its frequency and while it rings.
+
+        A floor is given as the variance of white noise of that level.
+        """
         power, omegas = self._spectra(self.envelopes)
-        lives = (self.envelopes**2).mean(axis=1) ** 2 / (self.envelopes**4).mean(axis=1) * self.span
-        distances = (omegas - self.poles.imag[:, None]) * (lives[:, None] / (TAU * SIDE_WIDTHS))
+        durations = (
+            (self.envelopes**2).mean(axis=1) ** 2 / (self.envelopes**4).mean(axis=1) * self.span
+        )
+        distances = (omegas - self.poles.imag[:, None]) * (durations[:, None] / (TAU * SIDE_WIDTHS))
         sides = [(low <= distances) & (distances <= low + 1) for low in (-1, 0)]
         means = [(power * side).sum(axis=1) / np.maximum(side.sum(axis=1), 1) for side in sides]
         return (
@@ -90,7 +102,7 @@ class DampedFit:
 
     @cached_property
     def sigmas(self) -> Floats:
-        """Of each pole's rate, and of its omega, in 1/s."""
+        """The standard deviation of each pole's real part and of its imaginary part, in 1/s."""
         variances = solve_normal(self.gram, np.eye(len(self.gram))).diagonal()
         of_slopes = variances[len(variances) - 2 * len(self.poles) :].reshape(2, -1).mean(axis=0)
         return np.sqrt(np.abs(of_slopes) * self.floors) / (
@@ -122,7 +134,7 @@ class DampedFit:
 
 
 def fit_poles(t: Floats, y: Floats, poles: Floats) -> DampedFit:
-    """Gauss-Newton from these poles. A step that does not help is halved."""
+    """Fit the samples by Gauss-Newton steps from these poles. A step that fails is halved."""
     fit, share = project(t, y, poles), 1.0
     for _ in range(MAX_STEPS):
         if share * fit.gain < MIN_STEP_GAIN * fit.squares / len(t):
@@ -136,7 +148,10 @@ def fit_poles(t: Floats, y: Floats, poles: Floats) -> DampedFit:
 
 
 def project(t: Floats, y: Floats, poles: Floats) -> DampedFit:
-    """Solve for all that is linear. A wave times t is its derivative by its pole."""
+    """Fit the trend and the phasors for fixed poles, and compute the poles' next step.
+
+    The step comes from the same columns times t, which are the waves' derivatives by their poles.
+    """
     count, span = len(poles), t[-1] - t[0]
     x, waves = (t - t[0]) / span, _waves(poles, t - t[0])
     parts = np.concatenate((waves.real, waves.imag))

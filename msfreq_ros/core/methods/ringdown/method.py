@@ -20,14 +20,15 @@ from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.forecast import Forecaster
 
-# The ringing now is measured over so many cycles of the slowest mode.
+# The modes' present amplitudes and phases are measured over this many cycles of the slowest mode.
 NEWEST_CYCLES = 2
-# Decimation smears the start of a decay, so it leaves so many samples a cycle of min_hz.
+# Decimation smears the start of a decay, so it must leave this many samples in each cycle of
+# min_hz.
 SAMPLES_PER_SLOWEST_CYCLE = 50
 
 
 class RingdownMethod:
-    """Estimates one run of samples. The modes outlast the run, as they do a sensor's pause."""
+    """Measures modes in one run of samples. The ledger keeps the modes across a sensor's pause."""
 
     holds_modes: ClassVar[bool] = True
 
@@ -49,7 +50,7 @@ class RingdownMethod:
         t, y, _ = self._conditioner.samples(now)
         stretches = self._finder.advance(t, y) if len(t) >= PIECE_POINTS else []
         for found in stretches:
-            self._structure.hear(found.delayed(time - now))
+            self._structure.add_stretch(found.delayed(time - now))
         decays = self._structure.take_decays() if stretches else []
         modes = self._structure.modes[: self._settings.tones or MAX_COUNTED_TONES]
         held = [mode for mode in modes if not mode.contradicted_by]
@@ -60,7 +61,7 @@ class RingdownMethod:
         return Tick(estimate, loudest_hz, decays, nearest_miss=self._structure.nearest_miss)
 
     def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """Autoregression continues a ring-down by itself."""
+        """Forecast by autoregression alone, which continues a ring-down well."""
         return self._forecaster.forecast([], now, ahead)
 
     def rms(self, now: float) -> float:

@@ -9,32 +9,40 @@ from msfreq_ros.core.method import Pole
 from msfreq_ros.core.methods.ringdown.evidence import SEARCH_COST, Sighting
 from msfreq_ros.core.numerics.arrays import Floats
 
+# A mode is averaged over this many of its latest sightings.
 MAX_SIGHTINGS = 12
 # A mode is proven once its decays have this much evidence together.
 MIN_EVIDENCE = 14.0
-# Fans that beat and loops that hunt swell as often as they fade. A free mode never swells, so that
-# counts against a frequency, this many times over.
+# The evidence of a pole that grows is multiplied by this and subtracted. Beating fans and limit
+# cycles grow as often as they fade, and a free mode never grows.
 GROWTH_WEIGHT = 4.0
-# A pole agrees with a mode within this share of its frequency, plus that share of the larger of
-# their dampings: the more a mode is damped, the less sharp its frequency is.
-AGREEMENT = 0.025
-AGREEMENT_PER_DAMPING = 0.75
+# A pole belongs to a mode if their frequencies agree within this share.
+SAME_MODE_TOLERANCE = 0.025
+# The larger damping ratio, times this, is added to the tolerance. The more a mode is damped, the
+# less sharp its frequency is.
+TOLERANCE_PER_DAMPING = 0.75
 # Until decays show otherwise, a real mode's frequency is taken to scatter by this share.
-USUAL_SCATTER = 0.01
+USUAL_SCATTER_SHARE = 0.01
 
 
 @dataclass(eq=False)
 class Mode:
+    """A frequency that has been sighted. It is *proven* once its evidence reaches MIN_EVIDENCE.
+
+    Stretches are referred to by their numbers, which rise with time.
+    """
+
     id: int
     sightings: dict[int, Sighting] = field(default_factory=dict)  # by the stretch's number
-    contradicted_by: set[int] = field(default_factory=set)  # stretches since the last decay
-    missed_by: set[int] = field(default_factory=set)  # stretches, while it was unproven
+    contradicted_by: set[int] = field(default_factory=set)  # stretches that rang in its place
+    missed_by: set[int] = field(default_factory=set)  # stretches without it, while unproven
     proven_at: float = math.inf  # the number of the stretch that first proved it
     needs_second_decay: bool = False
     pooled: Pole = field(init=False)  # its amplitude is the largest seen
 
     @property
     def decays(self) -> dict[int, Sighting]:
+        """The sightings that decayed, as opposed to those that grew."""
         return {n: seen for n, seen in self.sightings.items() if seen.pole.damping > 0}
 
     @property
@@ -43,7 +51,10 @@ class Mode:
 
     @property
     def evidence(self) -> float:
-        """Noise rings at one frequency after another, so each miss takes some of the sum away."""
+        """The sum of the decays' evidence, less a penalty for each miss and for each growth.
+
+        Misses count because noise rings at one frequency after another, and a machine at the same.
+        """
         decays, total = self.decays, 0.0
         for number in sorted(decays.keys() | self.missed_by):
             total = (
@@ -54,7 +65,7 @@ class Mode:
 
     @property
     def doubt(self) -> str | None:
-        """Why it is not believed, if it is not."""
+        """Why the mode is not reported, in words for the user, or None if it is reported."""
         if self.evidence >= MIN_EVIDENCE:
             is_lone = self.needs_second_decay and len(self.decays) < 2
             return "it is new, and waits for a second decay" if is_lone else None
@@ -66,7 +77,7 @@ class Mode:
         )
 
     def add(self, stretch: int, sighting: Sighting) -> None:
-        """Where stretches overlap, only the better one counts."""
+        """Add a sighting. Of sightings that overlap in time, keep those with more evidence."""
         apart = [pair for pair in self.sightings.items() if not pair[1].overlaps(sighting)]
         others = (seen.evidence for seen in self.sightings.values() if seen.overlaps(sighting))
         if sighting.evidence < sum(others):
@@ -85,40 +96,42 @@ class Mode:
             self.missed_by = {number for number in (*self.missed_by, stretch) if number > oldest}
 
     def forget(self, stretch: int) -> None:
-        """Take back all that a stretch said, since it is measured anew."""
+        """Remove all that came from one stretch, because that stretch is being measured again."""
         self.contradicted_by.discard(stretch)
         self.missed_by.discard(stretch)
         if self.sightings.pop(stretch, None) and self.sightings:
             self._pool()
 
     def distance(self, pole: Pole) -> float:
-        """Return how far a pole is from this mode, as a share of the most that agrees.
+        """Return a pole's distance from this mode, where 1 is the most at which it belongs to it.
 
-        The latest sighting counts too, so that a mode follows a pendulum as it fades and quickens.
+        The distance from the latest sighting counts too. A mode can then follow a pendulum, whose
+        frequency rises as its swing fades.
         """
         latest = [seen.pole for seen in self.sightings.values()][-1:]
         offset = min(
             abs(math.log(pole.frequency_hz / p.frequency_hz)) for p in (self.pooled, *latest)
         )
         damping = max(abs(self.pooled.damping), abs(pole.damping))
-        return offset / (AGREEMENT + AGREEMENT_PER_DAMPING * damping)
+        return offset / (SAME_MODE_TOLERANCE + TOLERANCE_PER_DAMPING * damping)
 
     def _pool(self) -> None:
-        """A shaper must cancel the large swings, so a faint tail counts for little."""
+        """Average the sightings by energy and evidence, since a shaper must cancel large swings."""
         pooled = (self.decays or self.sightings).values()
         weights = np.array([seen.energy * seen.evidence for seen in pooled])
         hz, sigmas, dampings, damping_sigmas, amplitudes = np.transpose([s.pole for s in pooled])
         mean_hz, sigma_hz = _mean_and_spread(hz, sigmas, weights)
         effective_count = weights.sum() ** 2 / (weights @ weights)
-        sigma_hz = math.hypot(sigma_hz, USUAL_SCATTER * mean_hz / effective_count)
+        sigma_hz = math.hypot(sigma_hz, USUAL_SCATTER_SHARE * mean_hz / effective_count)
         damping = _mean_and_spread(dampings, damping_sigmas, weights)
         self.pooled = Pole(mean_hz, sigma_hz, *damping, float(amplitudes.max()))
 
 
 def _mean_and_spread(values: Floats, sigmas: Floats, weights: Floats) -> tuple[float, float]:
-    """Return a mean, and how far the next true value may be from it.
+    """Return the weighted mean, and the standard deviation of the next decay's value about it.
 
-    Real decays scatter by more than their own sigmas, and that does not average out.
+    Real decays scatter by more than their own sigmas. That scatter is included in full, since
+    averaging does not make the next decay any more like the mean.
     """
     shares = weights / weights.sum()
     mean = float(shares @ values)

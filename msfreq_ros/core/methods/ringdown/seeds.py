@@ -11,7 +11,7 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import Settings
 
-# A piece is averaged down to so many points, and is at least so many samples long.
+# A piece is averaged down to this many points. The shortest piece has this many samples.
 PIECE_POINTS = 24
 # The lengths of pieces differ by this factor.
 SCALE_STEP = math.sqrt(2)
@@ -20,17 +20,21 @@ HOP_SHARE = 1 / 6
 # There is a matched filter for each of these numbers of cycles in a piece, at each damping ratio.
 FILTER_CYCLES = np.arange(2, 10.1, 0.25)
 FILTER_DAMPINGS = 0, 0.07, 0.18
-# More cycles than these are left to shorter pieces, if there are any.
+# A piece that is not of the shortest length is tested only up to this many cycles. Shorter pieces
+# cover the higher frequencies.
 MAX_LONG_PIECE_CYCLES = 3.5
-# One damped sinusoid explains this share of a seed. The rest may be further modes.
+# A piece is a seed if one damped sinusoid explains this share of it. The rest may be further modes.
 MIN_EXPLAINED_SHARE = 0.65
-# The sensor's noise is at most this many times the least that a sinusoid has left of any of the
-# shortest pieces, within so many windows.
+# The sensor's noise is taken to be at most this many times the smallest residual of the shortest
+# pieces.
 NOISE_MARGIN = 10.0
+# That smallest residual is taken over this many windows.
 NOISE_MEMORY_WINDOWS = 12
 
 
 class Seed(NamedTuple):
+    """A piece of the signal that rings. `share` is the part of its energy that `pole` explains."""
+
     start: float
     end: float
     pole: complex  # -decay rate + i omega
@@ -38,7 +42,10 @@ class Seed(NamedTuple):
 
 
 def _filters() -> tuple[Floats, Floats, Floats]:
-    """Return the projection that takes out a line, the poles, and an orthonormal pair for each."""
+    """Return a matrix that removes a straight line, the filters' poles, and the filters.
+
+    Each filter is an orthonormal pair of columns, so that it matches any phase.
+    """
     x = (np.arange(PIECE_POINTS) + 0.5) / PIECE_POINTS
     line = np.linalg.qr(np.vander(x, 2))[0]
     detrend = np.eye(PIECE_POINTS) - line @ line.T
@@ -52,6 +59,8 @@ _DETREND, _POLES, _PAIRS = _filters()
 
 
 class SeedFinder:
+    """Slides pieces of every length over the samples, and tests each with the matched filters."""
+
     def __init__(self, settings: Settings, period: float) -> None:
         shortest = PIECE_POINTS * period
         longest = min(FILTER_CYCLES[0] * SCALE_STEP / settings.min_hz, settings.window / 2)
@@ -65,7 +74,7 @@ class SeedFinder:
 
     @property
     def noise(self) -> float:
-        """The most variance that the sensor's own noise may have, hum aside."""
+        """An upper bound on the variance of the sensor's own noise, not counting hum."""
         return NOISE_MARGIN * min(self._least_noise.values())
 
     def take(self, t: Floats, y: Floats) -> list[Seed]:

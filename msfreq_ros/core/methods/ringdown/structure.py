@@ -1,7 +1,8 @@
-"""The modes that are held, and what each new stretch does to them.
+"""The modes that are held, and how each new stretch changes them.
 
-A decay that lacks a mode says nothing against it: a shaper may have cancelled it. One that rings at
-a new frequency in its place contradicts it, and a second such decay replaces it.
+A decay that lacks a mode is no evidence against the mode, because a shaper may have cancelled it. A
+decay that rings at a new frequency in the mode's place contradicts the mode. After a second such
+decay, the new mode replaces the old one.
 """
 
 import math
@@ -15,39 +16,45 @@ from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE, Mode
 from msfreq_ros.core.settings import MAX_TONES
 from msfreq_ros.core.stages.reporting.strongest import strongest_id
 
-CONTRADICTIONS = 2
-# A new mode is in a missing one's place if their frequencies are within this factor, or if it has
-# that share of the other's energy.
+CONTRADICTIONS_TO_END = 2
+# A new mode is a *rival* of a missing mode if their frequencies are within this factor.
 MAX_RIVAL_RATIO = 2.0
-MIN_RIVAL_SHARE = 0.1
-# An unproven mode is forgotten after so many stretches without it.
+# At any frequency, it is also a rival if it has this share of the missing mode's energy.
+MIN_RIVAL_ENERGY_SHARE = 0.1
+# An unproven mode is forgotten after this many stretches without it.
 REMEMBERED_STRETCHES = 12
 
 
 class Structure:
+    """All modes of the machine, both proven and unproven."""
+
     def __init__(self, ledger: Ledger) -> None:
         self._ids, self._journal = ledger.ids, ledger.journal
         self._modes: list[Mode] = []
         self.numbers = count()  # for the stretches
         self._recent: dict[int, Measurement] = {}
         self._last_decay: Measurement | None = None
-        self._told: dict[int, Decay] = {}
+        self._returned: dict[int, Decay] = {}
         self._loudest_id = -1
         self.nearest_miss: Miss | None = None
 
     @property
     def modes(self) -> list[Mode]:
-        """The believed ones, the strongest first. Some may be contradicted."""
+        """The proven modes, the strongest first. Some of them may be contradicted."""
         believed = [mode for mode in self._modes if not mode.doubt]
         return sorted(believed, key=lambda mode: -mode.pooled.amplitude)
 
     def loudest_hz(self, modes: list[Mode]) -> float:
-        """Rank these modes by how loudly they have rung, since they are mostly silent now."""
+        """Return the frequency of the mode that has rung with the largest amplitude.
+
+        The present amplitudes are of no use here, because the machine is silent most of the time.
+        """
         amplitudes = {mode.id: mode.pooled.amplitude for mode in modes}
         self._loudest_id = strongest_id(amplitudes, self._loudest_id)
         return next(mode.pooled.frequency_hz for mode in modes if mode.id == self._loudest_id)
 
-    def hear(self, stretch: Measurement) -> None:
+    def add_stretch(self, stretch: Measurement) -> None:
+        """Update the modes with a stretch that is new, or that has been measured again."""
         number = stretch.number
         # A faint tail is no second decay, and friction may have pulled its frequency far off.
         if self._last_decay and stretch.is_tail_of(self._last_decay):
@@ -71,12 +78,12 @@ class Structure:
         self._drop()
 
     def take_decays(self) -> list[Decay]:
-        """Return the decays of believed modes that are new, or newly measured or believed."""
+        """Return the decays of proven modes that are new or have changed since the last call."""
         modes, decays = self.modes, {}
         for number, stretch in self._recent.items():
             if poles := sorted(m.decays[number].pole for m in modes if number in m.decays):
                 decays[number] = Decay(number, stretch.start, stretch.end, poles)
-        told, self._told = self._told, decays
+        told, self._returned = self._returned, decays
         return [decay for number, decay in decays.items() if told.get(number) != decay]
 
     def _match(self, stretch: Measurement) -> None:
@@ -96,6 +103,7 @@ class Structure:
                 mode.miss(stretch.number)
 
     def _explain(self, stretch: Measurement) -> None:
+        """Note in the journal why each of the stretch's sightings is not reported, if it is not."""
         for sighting in stretch.sightings:
             doubts = (m.doubt for m in self._modes if m.sightings.get(stretch.number) is sighting)
             if reason := sighting.flaw or next(doubts, None):
@@ -111,11 +119,15 @@ class Structure:
             self.nearest_miss = Miss(sighting.energy, text)
 
     def _drop(self) -> None:
-        refuted = [mode for mode in self._modes if len(mode.contradicted_by) >= CONTRADICTIONS]
+        """Remove the modes that are refuted or out of date, and unproven ones not seen for long."""
+        refuted = [
+            mode for mode in self._modes if len(mode.contradicted_by) >= CONTRADICTIONS_TO_END
+        ]
         for mode in refuted:
             hz = mode.pooled.frequency_hz
             self._journal.note(f"The mode at {hz:.5g} Hz ends: two decays have contradicted it.")
-        # The structure has changed, so what has not shown since is out of date as well.
+        # If a mode was refuted, the machine has changed. Modes not seen since then are out of date
+        # too.
         since = min((min(mode.contradicted_by) for mode in refuted), default=-1)
         self._modes = [
             mode
@@ -129,9 +141,9 @@ class Structure:
 
 
 def _is_rival(mode: Mode, missing: Mode) -> bool:
-    """Only a mode that was proven after the missing one's last decay can replace it."""
+    """Whether `mode` rings in place of `missing`. It must have been proven since that last rang."""
     new, old = mode.pooled, missing.pooled
     is_near = abs(math.log(new.frequency_hz / old.frequency_hz)) < math.log(MAX_RIVAL_RATIO)
     is_later = max(missing.decays) < mode.proven_at < math.inf
-    is_loud = mode.energy > MIN_RIVAL_SHARE * missing.energy
+    is_loud = mode.energy > MIN_RIVAL_ENERGY_SHARE * missing.energy
     return is_later and (is_near or is_loud)

@@ -1,1 +1,1 @@
-"""What is no line: a sea, or a cluster of motors."""
+"""Broad peaks, which are no sinusoids: a sea, a resonance, or a cluster of motors."""

@@ -7,6 +7,7 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import Floats
 
 HIGHEST_ORDER = 30
+# The series must have this many samples for each weight that is fitted.
 SAMPLES_PER_WEIGHT = 4
 
 
@@ -14,7 +15,7 @@ def continued(y: Floats, steps: int) -> tuple[Floats, Floats]:
     """Return the next values of a series of mean zero, and their variances."""
     weights, variance = _burg(y)
     order = len(weights)
-    # The second column is the response to one unit of surprise.
+    # The second column is the impulse response, from which the variances follow.
     both = np.zeros((order + steps, 2))
     both[:order, 0] = y[len(y) - order :]
     for step in range(steps):
@@ -25,7 +26,8 @@ def continued(y: Floats, steps: int) -> tuple[Floats, Floats]:
 def _burg(y: Floats) -> tuple[Floats, float]:
     """Return the weights of past values, oldest first, and the variance of one step's error.
 
-    Burg's method never gives a model that grows. The order has the least final prediction error.
+    Burg's method always gives a stable model. Of all orders, the one with the least final
+    prediction error is taken.
     """
     size, variance = len(y), float(y.dot(y)) / len(y)
     forward = backward = y

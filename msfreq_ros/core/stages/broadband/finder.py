@@ -1,23 +1,26 @@
-"""Keep track of the band's broad peaks, and tell them from the skirts of tones."""
+"""Keep track of the band's broad peaks, and tell them from the errors beside strong tones."""
 
 from collections.abc import Sequence
 
 from msfreq_ros.core.numerics.series import MIN_WINDOW_SHARE
-from msfreq_ros.core.numerics.window import APART_BINS
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.peaks import Wanted, find_peaks
 from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, Line, Skirt
 
-# Of a peak and the tones on it, one with less than this share of the other's power is negligible.
+# If a peak or the tones on it have less than this share of the other's power, the weaker is
+# ignored.
 NEGLIGIBLE_POWER_SHARE = 0.1
 # A peak is remembered for this many windows.
 MEMORY_WINDOWS = 2
-# Below this share of the strongest tone's amplitude, a peak is what the tones' models leave over,
-# unless it is needed to make up the number asked for.
+# A peak below this share of the strongest tone's amplitude is taken for that tone's model error,
+# unless the user has asked for more tones than were found.
 MIN_AMPLITUDE_SHARE = 0.03
 
 
 class PeakFinder:
+    """Finds broad peaks in each fit, and remembers them for a while."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings, self._memory_s = settings, MEMORY_WINDOWS * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
@@ -30,9 +33,13 @@ class PeakFinder:
     def find(
         self, found: Decomposition, chance_lines: Sequence[Line], tones: Sequence[Skirt]
     ) -> list[BroadPeak]:
-        """Return the band's peaks in the residual and the chance lines, but for `tones`' skirts."""
+        """Return the band's broad peaks in the fit's residual, with `chance_lines` added back.
+
+        Peaks that are negligible beside the `tones` are left out.
+        """
         settings = self._settings
-        # Before a swell can show, the chop on it would pass for the peak of the integral.
+        # In a window that is too short to show a swell, short waves would pass for the integral's
+        # peak.
         if settings.integrate and found.window.span < MIN_WINDOW_SHARE * settings.window:
             return []
         values = found.residual_with(chance_lines)
@@ -55,6 +62,7 @@ class PeakFinder:
         ]
 
     def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
+        """Store these peaks. They replace the older peaks that they cover."""
         self._latest_hz = [peak.tone.frequency_hz for peak in peaks]
         self._seen = [(peak, now) for peak in peaks] + [
             (old, time)
@@ -65,9 +73,14 @@ class PeakFinder:
 
 
 def peak_candidates(peaks: Sequence[BroadPeak], tones: Sequence[Skirt]) -> list[Candidate]:
-    """A tone on a peak is reported in its place, as a gear's line is on a casing's resonance."""
+    """Return the peaks that have no significant tone on them.
+
+    A tone on a peak is reported in place of the peak, as a gear's line on a casing's resonance is.
+    """
     return [
-        Candidate(peak.tone, peak.tone.amplitude, peak.noise, True, peak.cycles < APART_BINS)
+        Candidate(
+            peak.tone, peak.tone.amplitude, peak.noise, True, peak.cycles < MIN_SEPARATION_BINS
+        )
         for peak in peaks
         if _power_on_top(peak, tones) < NEGLIGIBLE_POWER_SHARE
     ]

@@ -11,25 +11,26 @@ from scipy.fft import ifft, next_fast_len
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import TAU, Floats, local_maxima
 from msfreq_ros.core.numerics.shape import Shape
-from msfreq_ros.core.numerics.smoothing import CELLS_PER_SIGMA, PROMINENCE, Cells, smooth
-from msfreq_ros.core.numerics.window import APART_BINS, Window
+from msfreq_ros.core.numerics.smoothing import CELLS_PER_SIGMA, MIN_PEAK_OVER_FLOOR, Cells, smooth
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS, Window
 from msfreq_ros.core.stages.integration.floor import find_trough
 from msfreq_ros.core.stages.records import BroadPeak
 
-# The taper fades the older half out, and this share of new samples in, which steadies the peak.
+# The taper rises over the older half of the window, and falls over this share of the newest
+# samples. That steadies the peak.
 NEWEST_TAPER_SHARE = 0.2
 # The false-alarm rate of a peak's height over the noise floor on its clearer side.
-CLEARER_CHANCE = 1e-7
+CLEARER_SIDE_FALSE_ALARM = 1e-7
 # The false-alarm rate on its other side.
-OTHER_CHANCE = 3e-3
-# Low-passed noise is a plateau, whose ripples pass both tests. A real peak near 0 Hz, such as a
-# ship's roll, is told from it by falling by this factor within an octave.
+OTHER_SIDE_FALSE_ALARM = 3e-3
+# The spectrum of low-passed noise is a plateau, whose ripples can pass both of those tests. A real
+# peak near 0 Hz, such as a ship's roll, must also fall by this factor within an octave.
 MIN_OCTAVE_FALL = 10.0
 # Such a peak must also be prominent over the mean between these shares of its frequency.
 FOOT_RANGE = (0.2, 0.65)
-# Swell and wind waves have only a dip between them. Where the user expects a further peak, a dip
-# that noise makes with this chance will do on one side.
-DIP_CHANCE = 0.25
+# Swell and wind waves have only a dip between them. If the user has asked for a further peak, the
+# dip is tested with this false-alarm rate.
+DIP_FALSE_ALARM = 0.25
 # A second sea is told from a flat tail by the level between these multiples of its frequency.
 OCTAVE_UP_RANGE = (1.6, 2.6)
 # The level must have fallen there by this factor.
@@ -38,16 +39,19 @@ MIN_NEW_SEA_FALL = 6.0
 MIN_HELD_SEA_FALL = 4.0
 # A sea's peak moves by less than this factor from tick to tick.
 SAME_SEA_RATIO = 1.25
-# Another sea takes its place only with a peak this many times as high.
+# Another sea replaces the reported one only if its peak is this many times as high.
 TAKEOVER_RATIO = 2.0
-# The width is weighted by this power of the plain and the smoothed spectrum, and the centre by
-# twice that: steadier than the highest point, and nearer to it than the centroid.
+# The width is a weighted mean, with the product of the plain and the smoothed spectrum to this
+# power as its weights. The centre uses twice this power. It is then steadier than the highest
+# point, and nearer to that point than the centroid is.
 WEIGHT_EXPONENT = 1.5
-# The weights stay within these cells of the top, so that a shoulder neither drags nor widens it.
+# The weights fade within this many cells of the top, so that a shoulder neither shifts nor widens
+# the peak.
 WEIGHTED_CELLS = 3 * CELLS_PER_SIGMA
-# The window's centre of weight is old. This newest share of it tells how far the peak has moved.
+# The peak lags, because it is a mean over the window. This newest share of the window shows how far
+# it has moved since.
 RECENT_SHARE = 0.4
-# The movement counts toward sigma up to this many widths. More comes from a lull.
+# That movement counts toward sigma up to this many widths. A larger one comes from a lull.
 MAX_WIDTHS = 2
 MIN_ENVELOPE_POINTS = 64
 # The envelope is read only where the taper is above this.
@@ -57,9 +61,11 @@ TOP_WIDTHS = 3
 
 
 class Wanted(NamedTuple):
-    tones: int  # less evidence will do for a further peak while more are asked for
-    integrate: int  # the peaks are those of the signal integrated so many times
-    held_hz: Sequence[float]  # the peaks of the last tick, for which less will do too
+    """What the user has asked for, and what was reported last."""
+
+    tones: int  # a further peak needs less evidence while fewer than these are found
+    integrate: int  # the peaks are those of the signal integrated this many times
+    held_hz: Sequence[float]  # the last tick's peaks, which also need less evidence
 
 
 def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) -> list[BroadPeak]:
@@ -95,7 +101,7 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
         if energy < least_energy or not window.band[0] <= centre <= window.band[1]:
             continue
         points = slice(int(cells.bins[low] / step), int(cells.bins[high] / step) + 1)
-        cycles, moved, shape = _history(spectrum[points], step, centre)
+        cycles, moved, shape = _envelope_facts(spectrum[points], step, centre)
         tone = Tone(
             centre / window.span,
             min(max(width, abs(moved)), MAX_WIDTHS * width) / window.span,
@@ -103,7 +109,7 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
             _newest_phase(window, values, centre),
             damping=_half_width(untapered[points], step, width) / centre,
         )
-        reach_hz = (TOP_WIDTHS * width + APART_BINS) / window.span
+        reach_hz = (TOP_WIDTHS * width + MIN_SEPARATION_BINS) / window.span
         valleys_hz = cells.bins[low] / window.span, cells.bins[high] / window.span
         noise = math.sqrt(measured.level[[low, high]].prod())
         peaks.append(BroadPeak(tone, reach_hz, valleys_hz, noise, cycles, shape))
@@ -118,43 +124,56 @@ def _taper(x: Floats) -> Floats:
 
 
 def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -> list[int]:
+    """Return the cells of the peaks that are unlikely to be noise, in rising order.
+
+    With `integrate`, `cells` is the integral's spectrum and `measured` is the signal's own.
+    """
     level, found = cells.level, list[int]()
     tops = local_maxima(level)
-    tops = tops[measured.level[tops] > PROMINENCE * measured.level.min()]
+    tops = tops[measured.level[tops] > MIN_PEAK_OVER_FLOOR * measured.level.min()]
     for top in tops[np.argsort(-level[tops])].tolist():
-        # The floor below the first peak is the sensor's, which is flat only as measured.
-        below = (cells if found else measured).chance_over_ground(top, -1, PROMINENCE)
-        above = cells.chance_over_ground(top, 1, PROMINENCE)
-        if min(below, above) >= CLEARER_CHANCE:
+        # Below the first peak lies the sensor's noise, which is flat only before integration.
+        below = (cells if found else measured).chance_over_floor(top, -1, MIN_PEAK_OVER_FLOOR)
+        above = cells.chance_over_floor(top, 1, MIN_PEAK_OVER_FLOOR)
+        if min(below, above) >= CLEARER_SIDE_FALSE_ALARM:
             continue
-        stands_alone = max(below, above) < OTHER_CHANCE and (
-            below < CLEARER_CHANCE or _is_no_plateau(cells, top)
+        stands_alone = max(below, above) < OTHER_SIDE_FALSE_ALARM and (
+            below < CLEARER_SIDE_FALSE_ALARM or _stands_out_of_plateau(cells, top)
         )
         if stands_alone or (0 < len(found) < asked and _is_further_sea(cells, top, found, held)):
             found.append(top)
     return sorted(found)
 
 
-def _is_no_plateau(cells: Cells, top: int) -> bool:
+def _stands_out_of_plateau(cells: Cells, top: int) -> bool:
     foot = cells.mean_between(*np.multiply(FOOT_RANGE, cells.bins[top]))
-    return cells.fall_in_octave(top) > MIN_OCTAVE_FALL and cells.level[top] > PROMINENCE * foot
+    return (
+        cells.fall_in_octave(top) > MIN_OCTAVE_FALL
+        and cells.level[top] > MIN_PEAK_OVER_FLOOR * foot
+    )
 
 
 def _is_further_sea(cells: Cells, top: int, found: list[int], held: Floats) -> bool:
-    """One sea's acceleration has a flat tail with dips in it. Above a true sea, the level falls."""
+    """Whether this peak is a second sea beside those `found`.
+
+    The acceleration of a single sea has a flat tail with chance dips in it. Above a true sea, the
+    spectrum falls.
+    """
     last = max(top, *found)
     fall = cells.level[last] / cells.mean_between(*np.multiply(OCTAVE_UP_RANGE, cells.bins[last]))
     if _is_near(cells.bins[top], held) and not _is_near(cells.bins[top], cells.bins[found], 2):
-        return bool(
-            fall > MIN_HELD_SEA_FALL
-        )  # a sea that was there at the last tick needs only some dip
+        # A sea that was reported at the last tick needs no significant dip.
+        return bool(fall > MIN_HELD_SEA_FALL)
     return fall > MIN_NEW_SEA_FALL and all(
-        cells.chance_over_dip(top, x) < DIP_CHANCE for x in found
+        cells.chance_over_dip(top, x) < DIP_FALSE_ALARM for x in found
     )
 
 
 def _held_top(cells: Cells, part: slice, top: int, held: Floats) -> tuple[slice, int]:
-    """Where two seas make one peak, stay with the last tick's until the other is clearly higher."""
+    """Return the part and the top to report, where two seas merge into one peak.
+
+    The sea of the last tick is kept until the other one is clearly higher.
+    """
     if _is_near(cells.bins[top], held):
         return part, top
     others = part.start + local_maxima(cells.level[part])
@@ -172,7 +191,10 @@ def _is_near(bins: float, others: Floats, widths: float = 1) -> bool:
 
 
 def _centre_and_width(cells: Cells, part: slice, top: int) -> tuple[float, float]:
-    """The smoothed spectrum is steady, and the plain one sharp, so both weigh in."""
+    """Return a peak's centre and width in bins.
+
+    The weights use both the smoothed spectrum, which is steady, and the plain one, which is sharp.
+    """
     bins, level = cells.bins[part], cells.level
     sharpened = (level[part] * cells.power[part] / level[top] ** 2) ** WEIGHT_EXPONENT
     near = np.exp(-0.5 * ((np.arange(part.start, part.stop) - top) / WEIGHTED_CELLS) ** 2)
@@ -181,10 +203,10 @@ def _centre_and_width(cells: Cells, part: slice, top: int) -> tuple[float, float
     return centre, math.sqrt(weights @ (bins - centre) ** 2 / weights.sum())
 
 
-def _history(spectrum: Floats, step: float, centre: float) -> tuple[float, float, Shape]:
-    """Return a peak's cycles, by how many bins it has lately moved, and its envelope's shape.
+def _envelope_facts(spectrum: Floats, step: float, centre: float) -> tuple[float, float, Shape]:
+    """Return a peak's number of cycles, its recent movement in bins, and its envelope's shape.
 
-    Its part of the spectrum, transformed back, is its complex envelope over the window.
+    The peak's part of the spectrum, transformed back, is its complex envelope over the window.
     """
     size = next_fast_len(max(2 * len(spectrum), MIN_ENVELOPE_POINTS))
     envelope = ifft(spectrum, size)[: math.ceil(size * step) + 1]
@@ -207,7 +229,8 @@ def _newest_phase(window: Window, values: Floats, centre: float) -> float:
 def _half_width(power: Floats, step: float, width: float) -> float:
     """Return a resonance's half width in bins, from how fast its autocorrelation decays.
 
-    The first lag is past the noise. By the second, the correlation has fallen to about a third.
+    Two lags are compared. At the first, the noise no longer correlates. At the second, the
+    resonance's correlation has fallen to about a third.
     """
     lag = 0.4 / max(width, 1)
     turns = np.exp(1j * lag * step * np.arange(len(power)))

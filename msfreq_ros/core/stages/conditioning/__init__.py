@@ -1,1 +1,1 @@
-"""Samples in, clean runs out: rejects, the sample rate, spikes and decimation."""
+"""Clean the samples: reject faults and spikes, measure the sample rate, and decimate."""

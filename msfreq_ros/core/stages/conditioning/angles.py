@@ -1,13 +1,13 @@
-"""A heading that swings about south must not jump by a turn."""
+"""Unwrap an angle, so that it does not jump by a turn where it passes the end of its range."""
 
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
-from msfreq_ros.core.stages.conditioning.intake import LARGEST
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
 
 class Unwrapper:
-    """Unwraps a stream of angles that wrap after `turn`. Without one, it passes them on."""
+    """Unwraps a stream of angles that wrap after `turn`. If `turn` is None, it changes nothing."""
 
     def __init__(self, turn: float | None) -> None:
         self._turn, self._last = turn, EMPTY
@@ -15,7 +15,7 @@ class Unwrapper:
     def unwrap(self, angles: Floats) -> Floats:
         if not self._turn:
             return angles
-        known, unwrapped = np.abs(angles) < LARGEST, angles.copy()
+        known, unwrapped = np.abs(angles) < MAX_MAGNITUDE, angles.copy()
         joined = np.unwrap(np.concatenate((self._last, angles[known])), period=self._turn)
         unwrapped[known], self._last = joined[len(self._last) :], joined[-1:]
         return unwrapped

@@ -31,8 +31,8 @@ class Conditioner:
     ) -> None:
         self.input_rate_hz, self.period = 1 / period, period * (factor or 1)
         self._counters = counters
-        # Integrated twice, a short pulse is a lasting motion. A real one must be kept, then, and
-        # one that a driver made must go.
+        # Integrated twice, a short pulse becomes a lasting motion. So a real pulse must be kept,
+        # and one that a stuck driver made must be dropped.
         is_acceleration = settings.integrate == 2
         self._stuck = StuckFilter() if is_acceleration else None
         self._spikes = SpikeFilter(keeps_pulses=is_acceleration) if factor else None
@@ -40,7 +40,8 @@ class Conditioner:
             Decimator(period, factor, settings.top_hz) if factor and factor > 1 else None
         )
         self.reach = self._decimator.reach if self._decimator else 0.0
-        # Half a period less, so that rounding never decides whether the oldest sample is in.
+        # The span is half a period short, so that rounding never decides whether the oldest sample
+        # is in it.
         self._span = settings.horizon - self.reach - period / 2
         self._history = History(self._span, 3)
         self._undecimated = Backlog(settings.horizon)
@@ -81,7 +82,7 @@ class Conditioner:
 
     def discard_spikes(self, t: Floats, residual: Floats, signal_rms: float) -> bool:
         """Drop the spikes that show in a fit's residual, and return whether there were any."""
-        if self._decimator:  # its filter has smeared them
+        if self._decimator:  # decimation has smeared any spike
             return False
         spikes = t[hidden_spikes(residual, signal_rms)]
         if len(spikes):

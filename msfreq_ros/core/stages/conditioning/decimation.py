@@ -1,9 +1,9 @@
-"""Low-pass filter and decimate samples at their true, possibly uneven, times.
+"""Low-pass filter and decimate samples at their true times, which may be uneven.
 
-Join the samples by straight lines. That curve is a sum of ramps, one starting at each sample
-with the change of slope there. A filter alters a ramp only near its corner, so the filtered
-curve is the curve itself plus one short correction per sample. The correction is a polynomial
-in each output period, so a period's samples enter through a few sums of powers.
+The samples are joined by straight lines. That curve is a sum of ramps: one starts at each sample,
+with the change of slope there. A filter alters a ramp only near its corner, so the filtered curve
+is the curve itself plus one short correction for each sample. The correction is a polynomial within
+each output period, so all samples of a period enter through a few sums of powers.
 """
 
 import math
@@ -30,7 +30,7 @@ def longest_bridge(max_hz: float, period: float) -> float:
 
 @lru_cache(maxsize=32)
 def _corner_corrections(half_width: int) -> Floats:
-    """Return (filtered ramp - ramp) for a Kaiser-windowed sinc: a polynomial per output period."""
+    """Return what a Kaiser-windowed sinc adds to a ramp, as a polynomial for each output period."""
     u = (1 - np.cos(np.linspace(0, np.pi, 4 * KERNEL_DEGREE))) / 2
     beta = 0.1102 * (STOP_BAND_DB - 8.7)
     ramp, step, pieces = 0.0, 0.0, []
@@ -62,7 +62,7 @@ class Decimator:
         return self._half_width * self._period + self._input_period
 
     def gain(self, hz: Any) -> Any:
-        """The droop that comes from joining the samples by straight lines."""
+        """Return the gain at these frequencies, which droops because of the straight lines."""
         angle = math.pi * hz * self._input_period
         return (np.sin(angle) / angle) ** 2
 

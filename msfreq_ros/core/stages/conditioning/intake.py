@@ -12,19 +12,19 @@ from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.rounding import Unrounder
 from msfreq_ros.core.stages.conditioning.sample_rate import GAP_PERIODS, RateMeter, is_another_rate
 
-# Drivers send the largest float for "no reading"; no measurement or time comes near this.
-LARGEST = 1e30
+# A value or a time of this size is rejected. Drivers send the largest float for "no reading".
+MAX_MAGNITUDE = 1e30
 # Stamps closer than this, in seconds, are the same stamp.
 SAME_TIME_S = 1e-12
 
 
 def are_usable(t: Floats, y: Floats) -> Bools:
-    """Return which samples have both a time and a value. NaN is neither."""
-    return np.maximum(np.abs(t), np.abs(y)) < LARGEST
+    """Return which samples have both a finite time and a finite value of plausible size."""
+    return np.maximum(np.abs(t), np.abs(y)) < MAX_MAGNITUDE
 
 
 class Run(NamedTuple):
-    """Samples timed from their run's start. `period` is set on the first block of a run."""
+    """A block of a run's samples, timed from the run's start. Only the first has a `period`."""
 
     t: Floats
     y: Floats
@@ -36,7 +36,7 @@ class Intake:
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._counters, self._journal = settings, ledger.counters, ledger.journal
-        # A shorter step back is samples out of order; a longer one is another clock.
+        # A shorter step back means that samples are out of order. A longer one means a new clock.
         self._jump_back = min(settings.horizon / 4, max(1.0, 2 / settings.max_hz))
         self._meter = RateMeter(ledger.counters)
         self.newest = -math.inf
@@ -62,12 +62,13 @@ class Intake:
         return self._meter.steady
 
     def accept(self, t: Floats, y: Floats) -> Iterator[Run]:
+        """Yield the usable samples, in blocks that each belong to one run."""
         self._counters.samples_received += len(t)
         steps = t - np.concatenate(((self.newest,), t[:-1]))
         if (
             np.minimum.reduce(steps) > SAME_TIME_S
             and np.maximum.reduce(steps) < GAP_PERIODS * (self._period or 0)
-            and y.dot(y) < LARGEST**2
+            and y.dot(y) < MAX_MAGNITUDE**2
         ):
             return self._extend(t, y, steps)  # the usual block, with nothing to sort out
         return self._sort_out(t, y)
@@ -122,7 +123,8 @@ class Intake:
         yield from self._emit(t[start:], y[start:], period)
 
     def _check_first_rate(self, period: float) -> None:
-        # A steady rate that cannot work is the settings' fault; erratic stamps are the data's.
+        # The settings are at fault only if the rate is steady. Erratic stamps are a fault of the
+        # data.
         if self._meter.steady:
             self._settings.check_sample_rate(1 / period)
 

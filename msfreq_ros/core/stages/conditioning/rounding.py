@@ -1,7 +1,7 @@
 """Undo the rounding of time stamps.
 
-Unix time in a float steps by 238 ns. At some kHz that shakes a tone's phase in a fixed rhythm,
-which puts false tones beside it.
+Unix time in a 64-bit float is rounded to steps of 238 ns. At a few kHz, that modulates a tone's
+phase in a fixed rhythm, which puts false tones beside it.
 """
 
 import numpy as np
@@ -15,7 +15,10 @@ RUN_STAMPS = 256
 
 
 class Unrounder:
-    """Moves no stamp by more than it can have been rounded, so true jitter stays."""
+    """Moves stamps on to a line through the recent ones.
+
+    No stamp is moved by more than its rounding can explain, so true jitter is kept.
+    """
 
     def __init__(self, origin: float, period: float) -> None:
         self._step, self._period = float(np.spacing(abs(origin))), period
@@ -27,7 +30,7 @@ class Unrounder:
             return t
         joined = np.concatenate((self._recent, t))
         self._recent = joined[-2 * RUN_STAMPS :]
-        # What is left once whole periods are taken out, so that lost samples do not matter.
+        # Whole periods are subtracted from each interval, so that lost samples do not matter.
         intervals = np.diff(joined, prepend=joined[0])
         offsets = (intervals - self._period * np.rint(intervals / self._period)).cumsum()
         sums = np.concatenate(((0,), offsets.cumsum()))

@@ -22,9 +22,10 @@ def is_another_rate(period: float, other: float) -> bool:
 
 
 class RateMeter:
-    """Measures the period over growing batches, so that push sizes cannot affect it.
+    """Measures the period over growing batches, so that the size of a push cannot affect it.
 
-    Long intervals are lost samples only if the old rate comes back after them.
+    Long intervals count as lost samples only if the old rate returns after them. Otherwise the rate
+    has changed.
     """
 
     def __init__(self, counters: Counters) -> None:
@@ -32,7 +33,7 @@ class RateMeter:
         self.steady = False
         self._counters, self._batch = counters, FIRST_BATCH_INTERVALS
         self._intervals = EMPTY
-        self._odd: list[float] = []  # the latest intervals, as long as none fits the period
+        self._misfits: list[float] = []  # the latest intervals in a row that miss the period
 
     def update(self, intervals: Floats) -> list[tuple[int, float]]:
         """Return (intervals used, period) for each measurement that these intervals complete."""
@@ -40,7 +41,11 @@ class RateMeter:
         while used < len(intervals):
             part = intervals[used : used + self._batch - len(self._intervals)]
             if taken := self._watch(part):
-                batch, self._odd, self._batch = np.array(self._odd[1:]), [], FIRST_BATCH_INTERVALS
+                batch, self._misfits, self._batch = (
+                    np.array(self._misfits[1:]),
+                    [],
+                    FIRST_BATCH_INTERVALS,
+                )
             else:
                 batch, taken = np.concatenate((self._intervals, part)), len(part)
             used, self._intervals = used + taken, batch
@@ -57,27 +62,26 @@ class RateMeter:
         return self.period
 
     def _watch(self, intervals: Floats) -> int:
-        """Count the gaps. If the intervals show a new rate, stop and return how many it took."""
+        """Count the gaps. If the intervals show a new rate, return how many were read, else 0."""
         if self.period is None:
             return 0
         shortest, longest = self.period / RATE_CHANGE_RATIO, self.period * RATE_CHANGE_RATIO
         least, most = np.minimum.reduce(intervals), np.maximum.reduce(intervals)
-        if not self._odd and shortest < least and most < longest:
+        if not self._misfits and shortest < least and most < longest:
             return 0
         for taken, interval in enumerate(intervals.tolist(), start=1):
             fits = shortest < interval < longest
             if not fits:
-                self._odd.append(interval)
-            if (
-                len(self._odd) > FIRST_BATCH_INTERVALS
-            ):  # the first of them may be the sensor's pause
-                batch = np.array(self._odd[1:])
+                self._misfits.append(interval)
+            if len(self._misfits) > FIRST_BATCH_INTERVALS:
+                # The first of them is left out, since it may be the sensor's pause.
+                batch = np.array(self._misfits[1:])
                 period = typical_period(batch)
                 if _is_steady(batch, period) and is_another_rate(self.period, period):
                     return taken
-            if self._odd and (fits or len(self._odd) > FIRST_BATCH_INTERVALS):
-                self._count_gaps(self._odd)
-                self._odd = []
+            if self._misfits and (fits or len(self._misfits) > FIRST_BATCH_INTERVALS):
+                self._count_gaps(self._misfits)
+                self._misfits = []
         return 0
 
     def _count_gaps(self, intervals: list[float]) -> None:
@@ -88,7 +92,11 @@ class RateMeter:
 
 
 def lowest_rate_hz(intervals: Floats) -> float:
-    """Return the rate that a band must suit: the meter goes by its first few intervals too."""
+    """Return the lowest rate that a `RateMeter` is likely to measure on these intervals.
+
+    A derived band must suit that rate. It includes the meter's first measurement, which rests on
+    only a few intervals.
+    """
     period = typical_period(intervals)
     measured = [later for _, later in RateMeter(Counters()).update(intervals)]
     return 1 / max(period, *measured[:1], *np.percentile(measured or [period], [90]))

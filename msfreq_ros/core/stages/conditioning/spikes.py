@@ -1,4 +1,4 @@
-"""Drop glitches, and keep impacts: a glitch stands alone, and an impact rings."""
+"""Drop spikes but keep impacts. A spike stands alone, whereas an impact rings afterwards."""
 
 import math
 from functools import lru_cache
@@ -9,25 +9,29 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats, Ints, rms
 from msfreq_ros.core.settings import MIN_SAMPLES
 
+# Each sample is judged against this many of the latest samples, itself included.
 NEIGHBOURS = MIN_SAMPLES
 # This many of the highest and lowest neighbours may be spikes themselves.
 TRIMMED_NEIGHBOURS = 3
-# A spike lies this many of the others' ranges outside them: about 7 sigma of Gaussian noise.
+# A spike lies outside the range of the other neighbours by this many times that range. For Gaussian
+# noise that is about 7 sigma.
 SPIKE_RANGES = 3.5
 # An impact rings at this share of its crest or more.
 MIN_RINGING_SHARE = 0.05
 # The ringing is looked for in this many samples after the crest.
 RINGING_SAMPLES = 8
-# Under a strong tone, a spike shows only in a fit's residual: at this many medians (6 sigma).
+# Under a strong tone, a spike shows only in a fit's residual. There it must exceed this many times
+# the median error, or 6 sigma.
 RESIDUAL_MEDIANS = 9.0
 # It must also exceed this share of the signal's RMS, which keeps a clean signal's misfit out.
 RESIDUAL_SHARE = 0.3
-# It is alone if the misses of so many samples around it sum to under three times the least spike.
+# Such a spike stands alone if the errors of this many samples around it sum to less than three
+# times the smallest spike.
 LONE_SPIKE_SAMPLES = 7
 
 
 class _UsualRange(NamedTuple):
-    """The range of a sample's neighbours, less those that may be spikes themselves."""
+    """The range of a sample's neighbours, without those that may be spikes themselves."""
 
     low: Any
     high: Any
@@ -47,9 +51,10 @@ class _UsualRange(NamedTuple):
 
 
 class SpikeFilter:
-    """The first block must hold NEIGHBOURS samples, which are judged against each other.
+    """Drops spikes from a stream of samples.
 
-    With `keeps_pulses`, two samples in a row are an impact, though nothing rings after them.
+    The first block must hold at least NEIGHBOURS samples, which are judged against each other. With
+    `keeps_pulses`, two outlying samples in a row count as an impact even if nothing rings.
     """
 
     def __init__(self, keeps_pulses: bool = False) -> None:
@@ -60,7 +65,10 @@ class SpikeFilter:
         self._quantum = math.inf
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Return the samples that are no spikes. A suspect waits for the few that follow it."""
+        """Return the samples that are not spikes.
+
+        A suspect sample is held back until the next few samples show whether it rings.
+        """
         if self._held.size:
             t, y = np.concatenate((self._held, (t, y)), axis=1)
         joined = np.concatenate((self._recent, y))
@@ -73,7 +81,7 @@ class SpikeFilter:
         return (np.delete(t, spikes), np.delete(y, spikes)) if spikes else (t, y)
 
     def _find_spikes(self, joined: Floats, count: int) -> tuple[list[int], int]:
-        """Return the spikes among the last `count` samples, and how many of those are settled."""
+        """Return the spikes among the last `count` samples, and how many have been judged."""
         first = len(joined) - count
         ranges = _usual_ranges(joined, count)
         suspects = ranges.excess(joined[first:]) > SPIKE_RANGES * ranges.width
@@ -112,13 +120,13 @@ def _usual_ranges(y: Floats, count: int) -> _UsualRange:
 
 
 def _leaves_smoothly(y: Floats, crest: int, usual: _UsualRange) -> bool:
-    """A smooth signal can leave a flat stretch just as far as a spike, but not in one step."""
+    """Whether the signal rose to this crest in small steps, as a spike never does."""
     steps = np.abs(np.diff(y[max(crest - TRIMMED_NEIGHBOURS, 0) : crest + 1]))
     return len(steps) == TRIMMED_NEIGHBOURS and steps.max() <= SPIKE_RANGES * usual.width
 
 
 def hidden_spikes(residual: Floats, signal_rms: float) -> Bools:
-    """Return which lone samples a fit misses by far. Runs of them are signal."""
+    """Return which single samples lie far from a fit. Several in a row count as signal."""
     misses = np.abs(residual)
     wild = misses > max(RESIDUAL_SHARE * signal_rms, 4 * rms(residual))
     if wild.any():

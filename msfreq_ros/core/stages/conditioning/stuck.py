@@ -9,17 +9,20 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
 
-# A run of equal values is judged by so many samples before it.
+# A run of equal values is judged against this many samples before it.
 CONTEXT_SAMPLES = 17
-# It is a fault once a working sensor would make it with less than this chance.
+# The run is a fault once a working sensor would produce it with less than this probability.
 FAULT_CHANCE = 1e-6
-# A sensor that repeats a value more readily than this is coarse and at rest, and proves nothing.
+# A sensor that repeats values with more than this probability is coarse, so its repeats prove
+# nothing.
 MAX_REPEAT_CHANCE = 0.5
 # A zero is a fault at once if the signal was this many times its own range away from zero.
 ZERO_RANGES = 2.0
 
 
 class StuckFilter:
+    """Drops frozen values and false zeros from a stream, and counts them in `dropped`."""
+
     def __init__(self) -> None:
         self.dropped = 0
         self._context: deque[float] = deque(maxlen=CONTEXT_SAMPLES)
@@ -28,7 +31,7 @@ class StuckFilter:
         self._value, self._repeats, self._limit = math.nan, 0, math.inf
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Return the sound samples. Suspect repeats wait until their run ends or proves a fault."""
+        """Return the good samples. Repeats are held back until their run ends or is a fault."""
         if len(y) and y.all() and np.diff(y, prepend=self._value).all() and not self._held:
             self._context.extend(y[-CONTEXT_SAMPLES:].tolist())
             self._value, self._repeats, self._limit = float(y[-1]), 0, math.inf
@@ -48,7 +51,7 @@ class StuckFilter:
             passed = []
             self._repeats += 1
             if self._repeats == 1 and self._limit:
-                self._limit = self._telling_repeats()
+                self._limit = self._repeats_for_fault()
         if self._repeats >= self._limit:
             self.dropped += len(self._held) + 1
             self._held = []
@@ -57,8 +60,8 @@ class StuckFilter:
         self._context.extend(value for _, value in passed)
         return passed
 
-    def _telling_repeats(self) -> float:
-        """Return how many repeats would prove a fault, given how lively the sensor has been."""
+    def _repeats_for_fault(self) -> float:
+        """Return how many repeats would prove a fault, given how much the signal has varied."""
         steps = [abs(after - before) for before, after in pairwise(self._context)]
         moves = [step for step in steps if step]
         if len(self._context) < CONTEXT_SAMPLES or not moves:

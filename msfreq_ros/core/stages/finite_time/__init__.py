@@ -1,1 +1,1 @@
-"""The paper: its equations, on a stream, and their tuning."""
+"""The paper's estimators: their equations, their use on a stream, and their default gains."""

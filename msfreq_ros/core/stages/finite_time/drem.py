@@ -14,7 +14,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 
 
 def reach(n: int, h: int, d: int) -> int:
-    """The extended regression holds once this many samples have filled the delay lines."""
+    """Return how many samples must fill the delay lines before the extended regression holds."""
     return 2 * n * h + n * d
 
 
@@ -44,7 +44,7 @@ def parameterise(delayed: Floats) -> tuple[Floats, Floats]:
 def mix(Psi_f: Floats, Phi_f: Floats) -> tuple[Floats, Floats]:
     """Return Psi = adj(Phi_f) Psi_f and Delta = det(Phi_f), so that Psi_i = Delta theta_i.
 
-    Cramer's rule gives the adjugate's product without an inverse: Delta crosses zero.
+    Cramer's rule gives that product without an inverse, which would fail where Delta crosses zero.
     """
     Psi = np.empty_like(Psi_f)
     for i in range(Psi.shape[1]):
@@ -68,7 +68,7 @@ class Flow(NamedTuple):
         return np.exp(-self.excitation) * theta_hat_start + self.forced
 
     def finite_time(self) -> Floats:
-        """(theta_hat(end) - W theta_hat(start)) / (1 - W), without its two cancellations."""
+        """Return (theta_hat(end) - W theta_hat(start)) / (1 - W), with no cancellation errors."""
         return self.forced / -np.expm1(-self.excitation)
 
 

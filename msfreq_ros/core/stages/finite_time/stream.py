@@ -9,13 +9,17 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.finite_time import drem
 from msfreq_ros.core.stages.finite_time.tuning import Tuning
 
-# The derived gain's integral of gamma Delta^2 over the window. The gradient estimate needs a
-# large one to converge. The finite-time one is exact for any, and a small one averages more noise.
+# The derived gain makes the integral of gamma Delta^2 over the window this large. The gradient
+# estimate needs a large integral to converge. The finite-time estimate is exact for any, and a
+# small one averages more of the noise.
 EXCITATION = {"gradient": 10.0, "finite_time": 1.0}
 
 
 class FiniteTimeEstimator:
-    """Takes samples `dt` apart, NaN where one is missing. `window` excludes any decimation."""
+    """Estimates from samples that are `dt` apart, with NaN for a missing one.
+
+    `window` is the part of the window that the decimation has left, in seconds.
+    """
 
     def __init__(self, settings: Settings, tuning: Tuning, dt: float, window: float) -> None:
         self._settings, self._tuning, self._dt = settings, tuning, dt
@@ -54,7 +58,7 @@ class FiniteTimeEstimator:
         self._count += len(Delta)
 
     def frequencies(self) -> tuple[Floats, bool]:
-        """Return the real frequencies in Hz, and whether data have gone into them."""
+        """Return the frequencies in Hz that are real, and whether any samples have excited them."""
         flow = self._since_start
         if self._steps and self._count:
             # theta_hat(t - T) and W(t) / W(t - T) in place of theta_hat(0) and W(t).
@@ -69,13 +73,16 @@ class FiniteTimeEstimator:
         return drem.omega_of(theta, self._tuning.h * self._dt) / TAU, excited
 
     def _epsilon(self, delayed: Floats) -> Floats | float:
-        """Delta scales as amplitude^n, so the derived epsilon divides by the signal's size."""
+        """Return epsilon. The derived one divides by the signal's size, as Delta grows with it."""
         if self._settings.epsilon:
             return self._settings.epsilon
         return 1 / (np.sqrt(np.mean(delayed**2, axis=(1, 2), keepdims=True)) + 1e-300)
 
     def _gamma(self, Delta: Floats) -> Floats:
-        """The derived gain divides by a running mean of Delta^2, which fixes the rate."""
+        """Return the gains.
+
+        Dividing by the running mean of Delta^2 fixes the rate of adaptation.
+        """
         ones = np.ones(self._settings.tones)
         if self._settings.gamma:
             return ones * self._settings.gamma

@@ -11,18 +11,22 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.conditioner import decimation_factor
 from msfreq_ros.core.stages.finite_time import drem
 
-# The delays and the filter take at most this share of the window each; adaptation gets the rest.
+# The delays take at most this share of the window.
 DELAY_SHARE = 1 / 3
+# The band-pass filter takes at most this share. Adaptation gets the rest.
 FILTER_SHARE = 1 / 3
-# h as a share of the fastest cycle in the band; one half would alias.
+# The delay h is this share of a cycle of max_hz. One half would alias.
 DELAY_CYCLES = 0.4
-# d as a share of the slowest cycle. Against d = h it cuts the error in noise about tenfold.
+# The delay d is this share of a cycle of min_hz. Compared with d = h, that cuts the error in noise
+# about tenfold.
 EXTENSION_CYCLES = 0.19
-# A Kaiser window of this shape rejects 60 dB, over a transition of this many cycles per length.
+# A Kaiser window of this shape rejects 60 dB.
 KAISER_BETA = 5.65
+# Its transition band is this many cycles wide, per length of the filter.
 TRANSITION_CYCLES = 3.6
 MAX_UNFILTERED_SAMPLES = 2_000_000
-# The paper's methods follow no wander, so they can bear a longer decimating filter.
+# The paper's methods do not follow wander, so they can afford a lower rate and the longer
+# decimating filter that it needs.
 PAPER_SAMPLES_PER_CYCLE = 3
 
 
@@ -37,7 +41,7 @@ class Tuning:
 
 
 def tune(settings: Settings, period: float) -> Tuning:
-    """Honour what was set by hand and derive the rest, for samples of this period."""
+    """Keep what the user has set and derive the rest, for samples of this period."""
     factor = _factor(settings, period) if settings.prefilter else None
     step = period * (factor or 1)
     n, samples = settings.tones, settings.horizon / step
@@ -69,17 +73,17 @@ def tune(settings: Settings, period: float) -> Tuning:
 
 
 def _extension(settings: Settings, step: float, room: float, h: int) -> int:
-    """Return a d long enough to tell slow tones apart.
+    """Return a delay d that is long enough to tell slow tones apart.
 
-    Delta vanishes if two tones lie at multiples of 1 / 2d. A d with no factor 2, 3 or 5 puts
-    those at no round frequency.
+    Delta vanishes if two tones lie at multiples of 1 / 2d. If d has no factor 2, 3 or 5, those
+    multiples are not round frequencies.
     """
     longest = int(min(EXTENSION_CYCLES / (settings.min_hz * step), room / (6 * settings.tones)))
     return next((d for d in range(longest, h, -1) if math.gcd(d, 30) == 1), max(min(h, longest), 1))
 
 
 def _factor(settings: Settings, period: float) -> int:
-    """Decimate only as far as keeps hand-set delays whole, and leaves the window room for them."""
+    """Return the largest decimation factor that keeps the user's delays in whole samples."""
     most = decimation_factor(settings, period, PAPER_SAMPLES_PER_CYCLE)
     given = [max(1, round(delay / period)) for delay in (settings.h, settings.d) if delay]
     if not given:
@@ -91,7 +95,10 @@ def _factor(settings: Settings, period: float) -> int:
 
 
 def _band_pass(settings: Settings, step: float, length: int) -> Floats:
-    """The difference of two low-pass filters of unit gain, which removes an offset exactly."""
+    """Return the taps of a band-pass filter that removes an offset exactly.
+
+    It is the difference of two low-pass filters that each have unit gain.
+    """
     length = max(length, 1) | 1
     if length == 1:
         return np.array([1.0, -1.0])

@@ -1,1 +1,1 @@
-"""From a rate or an acceleration to its integral, without integrating the sensor's drift."""
+"""Estimate the integral of a rate or an acceleration, without integrating the sensor's drift."""

@@ -1,8 +1,8 @@
-"""The integral now or ahead, from a bank of Wiener filters that are weighed by their likelihood.
+"""Estimate the integral now or ahead, by a bank of Wiener filters weighted by their likelihood.
 
-The steady model is the best while nothing changes. Each of the others adds one change to it. They
-all agree on the older values, so only the recent ones are solved for again. Where lines have been
-found, one more model takes them to be as pure as they seem.
+The steady model is the best while nothing changes. Each other model adds one kind of change to it.
+All models agree on the older values, so only the recent values are solved for in each. If lines
+have been found, one more model treats them as pure sinusoids.
 """
 
 from collections.abc import Sequence
@@ -24,8 +24,9 @@ from msfreq_ros.core.stages.integration.wiener import (
 )
 from msfreq_ros.core.stages.records import Carried
 
-# The filters reach back over this share of the window, and over so many values at most.
+# The filters reach back over this share of the window.
 REACH_SHARE = 1 / 3
+# They use at most this many values.
 MAX_TAPS = 400
 # A change may have begun within this share of that reach.
 RECENT_SHARE = 1 / 2
@@ -53,7 +54,7 @@ def integral(
     predicted, steady, unexplained = condition(whole, values, older)
     models = [steady]
     for change in changes(series, recent_steps, settings):
-        # In calm water, a change of bias would explain the first waves away.
+        # In calm water, a change of bias is not tried. It would take the first waves for drift.
         if change.is_motion or split.has_trough:
             unit = change.model(recent_ages, recent_ahead)
             models += [steady.plus(unit, size * power) for size in change.sizes]
@@ -82,7 +83,7 @@ def _mixture(solutions: list[Solution], memory: Floats) -> tuple[Floats, Floats]
     integrals, variances, log_likelihoods = map(np.array, zip(*solutions, strict=True))
     scores = log_likelihoods @ memory
     weights = np.exp(scores - scores.max())
-    # Beforehand, the steady model is as likely as all the others together.
+    # The steady model's prior weight equals that of all the others together.
     weights[0] *= len(solutions) - 1
     weights /= weights.sum()
     mean = weights @ integrals

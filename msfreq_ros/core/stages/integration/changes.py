@@ -1,6 +1,6 @@
-"""What may have begun too lately to show in the window's spectrum: a jolt, new waves, a new bias.
+"""Model changes too recent to show in the spectrum: a jolt, new waves or a new bias.
 
-Each change is white noise that has grown exponentially up to now, put through a filter.
+Each change is filtered white noise, whose variance has grown exponentially up to now.
 """
 
 from functools import lru_cache
@@ -20,14 +20,18 @@ from msfreq_ros.core.stages.integration.wiener import (
     integrator_response,
 )
 
-# Each change is tried with these variances of its noise, as multiples of the signal's lately.
+# A change of motion is tried with each of these variances, as multiples of the signal's recent one.
 MOTION_SIZES = 0.03, 0.3, 3.0, 30.0
+# A change of bias is tried with each of these.
 BIAS_SIZES = 1e-5, 1e-4, 1e-3
-# A change's variance grows by a factor of e in this share of the recent values' span.
+# A jolt's variance grows by a factor of e in this share of the recent values' span.
 JOLT_GROWTH = 0.04
+# The variance of new waves or of a new bias takes this share.
 SLOW_GROWTH = 0.16
-# Where frequencies lie in the band, on a logarithmic scale from 0 at its bottom to 1 at its top.
+# A jolt has no motion below this place in the band. A place runs logarithmically from 0 at the
+# band's bottom to 1 at its top.
 JOLT_CORNER = 1 / 2
+# New waves are tried at each of these places.
 WAVE_CENTRES = 1 / 3, 1 / 2, 2 / 3
 FILTER_ORDER = 4
 RESPONSE_STEPS = 2048
@@ -46,14 +50,17 @@ class Change(NamedTuple):
     energy: LagTable  # the sum of the squared response over all steps up to a lag
 
     def model(self, ages: Ints, ahead: Floats) -> Model:
-        """Return what it adds to the steady model. From now on, its noise stays as it is."""
+        """Return what this change adds to the steady model.
+
+        Its noise grows no further after now.
+        """
         responses = self.response.at(np.arange(len(self.envelope))[:, None] * self.step + ahead)
         variance = self.envelope @ responses**2 + self.energy.at(ahead - self.step)
         return Model(self.covariance[np.ix_(ages, ages)], self.loadings[ages] @ responses, variance)
 
 
 def changes(series: Series, steps: int, settings: Settings) -> list[Change]:
-    """Return the changes that may have begun within so many steps."""
+    """Return the changes that may have begun within the last `steps` values of the series."""
     # The measured rate wavers in its last digits, which must not defeat the cache.
     step = float(f"{series.step:.3g}")
     band = settings.bottom_hz, settings.top_hz
@@ -83,7 +90,7 @@ def _changes(
     zeros = (1 - delay) ** FILTER_ORDER
     jolt = motion(zeros / poles(JOLT_CORNER), JOLT_GROWTH)
     waves = [motion(zeros / poles(centre) ** 2, SLOW_GROWTH) for centre in WAVE_CENTRES]
-    # A bias walks at random, and moves nothing.
+    # A bias is a random walk of the sensor alone, so it adds nothing to the integral.
     bias = _change(BIAS_SIZES, np.ones(steps), LagTable.of(0 * hz, step), SLOW_GROWTH, step)
     return [jolt, *waves, bias]
 

@@ -1,4 +1,4 @@
-"""A line needs no filter: its integral is its phasor over a complex frequency."""
+"""Integrate lines exactly, by dividing their phasors by their complex frequencies."""
 
 import cmath
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from msfreq_ros.core.stages.records import Carried
 
 
 def integrated(tone: Tone, times: int) -> Tone:
-    """Return the tone of the signal's integral, taken so many times."""
+    """Return the tone of the signal's integral, taken this many times."""
     if not times:
         return tone
     factor = (TAU * tone.frequency_hz * (1j - tone.damping)) ** -times
@@ -28,10 +28,11 @@ def without_lines(series: Series, lines: Sequence[Carried]) -> Series:
 
 
 def line_model(line: Carried, series: Series, ages: Ints, ahead: Floats, times: int) -> Model:
-    """Return the covariances of a sinusoid that has this line's size and frequency, and any phase.
+    """Return the covariances of a sinusoid with this line's size and frequency, and any phase.
 
-    `ages` count steps back from the series' newest value, and `ahead` seconds on from now. The
-    line's own phase is not used: it was fitted to these values, and would foresee them unfairly.
+    `ages` count steps back from the series' newest value, and `ahead` counts seconds on from now.
+    The line's own phase is not used. It was fitted to these same values, so it would seem to
+    predict them better than it can.
     """
     t = series.times[::-1][ages]
     measured = _measured(line, series, t)
@@ -41,7 +42,7 @@ def line_model(line: Carried, series: Series, ages: Ints, ahead: Floats, times: 
         return np.exp(-((TAU * line.tone.sigma_hz * lags) ** 2) / 2)
 
     by_lag = coherence(series.step * np.arange(ages[0] + 1))
-    # The straight line that the series has lost is partly this sinusoid's doing.
+    # The sinusoid has contributed to the straight line that was removed from the series.
     trend = np.mean(measured**2) * trend_covariance(ages)
     return Model(
         measured.T @ measured / 2 * by_lag[np.abs(ages[:, None] - ages)] + trend,

@@ -1,6 +1,6 @@
-"""The Wiener filter of the steady model, in which all goes on as the window's spectrum says.
+"""The Wiener filter of the steady model, in which the window's spectrum goes on unchanged.
 
-The spectrum is split at its trough into motion and sensor. That gives the covariance R of the
+The spectrum is split at its trough into motion and sensor noise. That gives the covariance R of the
 newest values y, and their covariance c with the integral. The estimate is c' R^-1 y.
 """
 
@@ -13,7 +13,7 @@ from scipy.linalg import cholesky, solve_triangular
 from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.integration.floor import CLEANEST, Split
+from msfreq_ros.core.stages.integration.floor import MIN_NOISE_SHARE, Split
 
 # Covariances with the integral are tabulated this many times finer than the series.
 TABLE_FINENESS = 8
@@ -23,7 +23,7 @@ MIN_TAIL_SHARE = 0.003
 
 
 class Model(NamedTuple):
-    """What a model expects of some values, oldest first, and of the integral at some times."""
+    """The covariances of the values, oldest first, and of the integral at the wanted times."""
 
     covariance: Floats  # [value, value]
     cross: Floats  # [value, time]: the covariance with the integral
@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A model's estimate of the integral at each time, and how well it foresaw each value."""
+    """A model's estimate of the integral at each time, and how well it predicted each value."""
 
     integral: Floats
     variance: Floats
@@ -60,14 +60,17 @@ class LagTable(NamedTuple):
 
 
 def integrator_response(hz: Floats, gain: Floats, times: int) -> Floats:
-    """Return the response that undoes the series' `gain` and integrates so many times."""
+    """Return the response that undoes the series' `gain` and integrates this many times."""
     return (1j * TAU * np.maximum(hz, hz[1])) ** -times / gain
 
 
 def steady_model(
     series: Series, split: Split, ages: Ints, ahead: Floats, settings: Settings
 ) -> Model:
-    """`ages` count steps back from the series' newest value, and `ahead` seconds on from now."""
+    """Return the model that follows from the spectrum.
+
+    `ages` count steps back from the series' newest value, and `ahead` counts seconds on from now.
+    """
     hz, level, floor = split.hz, split.level, split.floor
     response = integrator_response(hz, series.gain(hz), settings.integrate)
     motion = np.maximum(level - floor, 0) * (hz > split.trough_hz)
@@ -75,7 +78,8 @@ def steady_model(
         peak_hz = hz[(motion * np.abs(response) ** 2).argmax()]
         tail = np.maximum(MIN_TAIL_SHARE * motion.max() - motion, 0) * (hz > peak_hz)
         motion, level = motion + tail, level + tail
-    # In the band, motion that is as weak as the floor cannot be seen, nor ruled out.
+    # Motion in the band that is below the noise floor cannot be ruled out, so it adds to the
+    # variance.
     hidden = np.minimum(level, floor) * (hz > settings.bottom_hz)
     variance = irfft((motion + hidden) * np.abs(response) ** 2)[0]
 
@@ -94,9 +98,10 @@ def solve(model: Model, values: Floats, predicted: Floats) -> Solution:
 
 
 def condition(model: Model, values: Floats, count: int) -> tuple[Floats, Model, Floats]:
-    """Use up the `count` oldest values.
+    """Condition the model on its `count` oldest values.
 
-    Return the integral that they predict, and the model and the values that they leave to explain.
+    Return the integral that those values predict, the model of the remaining values, and the part
+    of the remaining values that the oldest ones do not predict.
     """
     root, errors, cross = _whitened(model, values)
     old, new = slice(count), slice(count, None)
@@ -107,9 +112,12 @@ def condition(model: Model, values: Floats, count: int) -> tuple[Floats, Model, 
 
 
 def _whitened(model: Model, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """With the oldest value first, whitening gives the error of predicting each from the past."""
+    """Return the covariance's Cholesky factor, and the values and `cross` whitened by it.
+
+    With the oldest value first, each whitened value is the error of predicting it from the past.
+    """
     covariance = model.covariance.copy()
-    covariance[np.diag_indices(len(values))] *= 1 + CLEANEST  # against rounding
+    covariance[np.diag_indices(len(values))] *= 1 + MIN_NOISE_SHARE  # against rounding
     root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
     both = np.column_stack((values, model.cross))
     whitened = solve_triangular(root, both, lower=True, check_finite=False)
@@ -123,5 +131,5 @@ def trend_covariance(ages: Ints) -> Floats:
 
 def _covariance(level: Floats, ages: Ints) -> Floats:
     by_lag = irfft(level)
-    # The sensor's bias and its slope are as good as unknown. Left out, they triple the error.
+    # The sensor's bias and its slope are treated as unknown. Leaving them out triples the error.
     return by_lag[np.abs(ages[:, None] - ages)] + by_lag[0] * trend_covariance(ages)

@@ -1,1 +1,1 @@
-"""Candidates in, an Estimate out. Every method leaves through here."""
+"""Verify candidate tones, choose those to report, and give each its id."""

@@ -1,4 +1,4 @@
-"""Clipping makes harmonics without end, and sampling folds those above Nyquist into the band."""
+"""Recognise the harmonics of a clipped tone that sampling has folded into the band."""
 
 import numpy as np
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msfreq_ros.core.stages.records import Candidate
 
-# A tone is the same as before within a bin plus this many sigma.
+# A tone is the same as an earlier one if they are within a bin plus this many sigma.
 SAME_TONE_SIGMAS = 3.0
 # However broad two seas are, they are not the same if they differ by more than this share.
 MAX_SAME_TONE_SHARE = 0.25
@@ -17,7 +17,7 @@ class _Entry(NamedTuple):
 
 
 class Identities:
-    """A tone that drops out keeps its id if it is back within a window."""
+    """Gives tones their ids. A tone that drops out keeps its id if it is back within a window."""
 
     def __init__(self, window_s: float, new_ids: Iterator[int]) -> None:
         self._window_s, self._new_ids = window_s, new_ids
@@ -25,7 +25,11 @@ class Identities:
         self.reported: list[int] = []  # at the last tick
 
     def recognise(self, candidates: Sequence[Candidate], now: float) -> list[int | None]:
-        """Pair tones with ids: by their tracks, then those reported last, and the nearest first."""
+        """Return each candidate's earlier id, or None if it is new.
+
+        Tones are matched by their tracks first. The others are matched by frequency, and the tones
+        of the last tick go before older ones.
+        """
         entries = self._recent(now)
         by_track = {e.candidate.track: i for i, e in entries.items() if e.candidate.track}
         ids = [by_track.get(c.track) if c.track else None for c in candidates]
@@ -46,7 +50,7 @@ class Identities:
         return ids
 
     def enter(self, chosen: Sequence[tuple[Candidate, int | None]], now: float) -> list[int]:
-        """Note what is being reported, with the ids recognised. Return an id for each."""
+        """Store the tones that are being reported, and return their ids. New tones get new ids."""
         self._entries = self._recent(now)
         self.reported = [next(self._new_ids) if known is None else known for _, known in chosen]
         for (candidate, _), known in zip(chosen, self.reported, strict=True):

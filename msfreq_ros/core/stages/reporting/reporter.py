@@ -14,17 +14,19 @@ from msfreq_ros.core.stages.reporting.identity import SAME_TONE_SIGMAS, Identiti
 from msfreq_ros.core.stages.reporting.strongest import STRENGTH_HYSTERESIS, Strongest
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict
 
-# A line on the band's edge must not flicker. It may lie outside by its error, up to this share.
+# A line may lie outside the band by its error, up to this share. A line on the edge would otherwise
+# flicker.
 BAND_EDGE_TOLERANCE = 0.02
-# A tone at min_amplitude must not flicker. Once reported, it stays down to this share of that.
+# A reported tone stays until it falls below this share of min_amplitude, so that it does not
+# flicker.
 AMPLITUDE_HYSTERESIS = 0.8
 
 
 class Reporter:
-    """Reports on one run of samples, as this conditioner has kept them.
+    """Builds the ticks of one run of samples.
 
-    In its methods, `now` is the newest sample's time in the run and `time` the user's time of it.
-    `full` says that a whole window has been seen.
+    In its methods, `now` is the newest sample's time within the run, and `time` is the same moment
+    on the user's clock. `full` says that a whole window has been seen.
     """
 
     def __init__(self, settings: Settings, conditioner: Conditioner, ledger: Ledger) -> None:
@@ -38,7 +40,7 @@ class Reporter:
     def report(
         self, verdicts: Sequence[Verdict], offset: float | None, now: float, time: float, full: bool
     ) -> Tick:
-        """Report the strongest in the band that are borne out."""
+        """Report the strongest confirmed tones in the band."""
         settings = self._settings
         if settings.integrate:
             offset = 0.0  # an integral is known only about its mean
@@ -50,12 +52,14 @@ class Reporter:
         ranked = self._strongest([v for v, f in zip(present, folded, strict=True) if not f], now)
         most = settings.tones or MAX_COUNTED_TONES
         ranked, rest = ranked[:most], ranked[most:]
-        left_out = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in rest)
-        sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.BORNE_OUT]
+        left_out = sum(verdict.outcome is Outcome.CONFIRMED for verdict, _ in rest)
+        sure = [(v.candidate, known) for v, known in ranked if v.outcome is Outcome.CONFIRMED]
         tones = self._tones(sure, now)
-        # A count of the tones is not yet known while one of them is still in doubt.
+        # With `tones: 0`, the number of tones is not known while any of them is still in doubt.
         if not sure or not (settings.tones or full or len(sure) == len(ranked)):
-            return self._issue(assemble(time, _nothing(full), [], offset), verdicts, left_out)
+            return self._issue(
+                assemble(time, _status_without_tones(full), [], offset), verdicts, left_out
+            )
         complete = settings.orders or len(sure) >= settings.tones
         status = Status.LOCKED if complete else Status.PARTIAL
         return self._issue(assemble(time, status, tones, offset), verdicts, left_out)
@@ -63,25 +67,25 @@ class Reporter:
     def report_all(
         self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
     ) -> Tick:
-        """Report every tone in the band, as the paper does. Only the status tells of doubt."""
+        """Report every tone in the band, as the paper does. Only the status shows any doubt."""
         ranked = self._strongest(verdicts, now)[: self._settings.tones]
         tones = self._tones([(verdict.candidate, known) for verdict, known in ranked], now)
-        sure = sum(verdict.outcome is Outcome.BORNE_OUT for verdict, _ in ranked)
+        sure = sum(verdict.outcome is Outcome.CONFIRMED for verdict, _ in ranked)
         status = Status.LOCKED if sure == self._settings.tones else Status.PARTIAL
-        status = status if sure else _nothing(full)
+        status = status if sure else _status_without_tones(full)
         return self._issue(assemble(time, status, tones, offset), verdicts)
 
     def _issue(self, estimate: Estimate, verdicts: Sequence[Verdict], left_out: int = 0) -> Tick:
-        """Note a change of status, and for a lost lock what became of each tone."""
+        """Return the tick. If the status has changed, note that, and why any tone was lost."""
         last, self._last = self._last, estimate
         if estimate.status is not last.status:
             held_hz = [last.shaft_hz] if last.shaft_hz else last.frequency_hz.tolist()
-            fates = (self._fate(hz, verdicts) for hz in held_hz if last.locked)
+            fates = (self._why_lost(hz, verdicts) for hz in held_hz if last.locked)
             self._journal.note(" ".join([f"Now {estimate.status}.", *filter(None, fates)]))
         return Tick(estimate, self._strongest_tone.choose(estimate), left_out=left_out)
 
-    def _fate(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
-        """Say why the tone that was at this frequency no longer counts, if it does not."""
+    def _why_lost(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
+        """Say why the tone at this frequency is no longer reported. Return None if it still is."""
         bin_hz = 1 / self._settings.horizon
         for verdict in sorted(verdicts, key=lambda v: abs(v.candidate.tone.frequency_hz - hz)):
             candidate, outcome = verdict
@@ -90,7 +94,7 @@ class Reporter:
                 > bin_hz + SAME_TONE_SIGMAS * candidate.tone.sigma_hz
             ):
                 continue
-            if outcome is not Outcome.BORNE_OUT:
+            if outcome is not Outcome.CONFIRMED:
                 return f"{hz:.5g} Hz: {verdict.reason}."
             if not self._is_in_band(candidate):
                 return f"{hz:.5g} Hz: it has left the band."
@@ -102,7 +106,7 @@ class Reporter:
     def _strongest(
         self, verdicts: Sequence[Verdict], now: float
     ) -> list[tuple[Verdict, int | None]]:
-        """Return those in the band, the strongest first, each with its id if it has one."""
+        """Return the verdicts in the band, the strongest first, each with its id if it has one."""
         verdicts = [verdict for verdict in verdicts if self._is_in_band(verdict.candidate)]
         ids = self._identities.recognise([verdict.candidate for verdict in verdicts], now)
 
@@ -133,7 +137,7 @@ class Reporter:
         return tones
 
     def _loud_tones(self, candidate: Candidate, known: int | None) -> list[Tone]:
-        """Return its tones as the user gets them, but for those below min_amplitude."""
+        """Return a candidate's tones as they are reported, except those below min_amplitude."""
         settings, tones = self._settings, []
         hz = min(max(candidate.tone.frequency_hz, settings.min_hz), settings.max_hz)
         for tone in candidate.tones:
@@ -151,5 +155,5 @@ class Reporter:
         return tones
 
 
-def _nothing(full: bool) -> Status:
+def _status_without_tones(full: bool) -> Status:
     return Status.NO_SIGNAL if full else Status.WARMING_UP

@@ -1,4 +1,4 @@
-"""One frequency, for a filter that has only one notch."""
+"""Choose the one frequency for `~/strongest_hz`, without flickering between similar tones."""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ MEMORY_WINDOWS = 0.5
 
 
 def strongest_id(strengths: Mapping[int, float], incumbent: int) -> int:
-    """Stay with the incumbent until its tone ends, or another is clearly stronger."""
+    """Return the `incumbent` id, unless its tone has ended or another is clearly stronger."""
     challenger = max(strengths, key=strengths.__getitem__)
     if (
         incumbent in strengths

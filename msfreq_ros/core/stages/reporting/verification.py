@@ -1,7 +1,8 @@
-"""The one test at the exit: do the newest samples bear this tone out?
+"""Test whether the newest samples confirm each candidate tone.
 
-It sees only what a candidate claims, and nothing of how that was found. A tone that has stopped,
-a track that has run away or drowned, and a lost shaft all fail it in the same way.
+The test uses only the candidate's own figures, and not how it was found. So it catches a tone that
+has stopped, a track that has diverged or sunk into the noise, and a lost shaft alike. The modes of
+`ringdown` are not tested here, because they are held while the machine is silent.
 """
 
 import math
@@ -18,13 +19,14 @@ from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.numerics.window import ON_GRID_PERIODS
 from msfreq_ros.core.stages.records import Candidate
 
-# The log likelihood by which a tone must beat silence, or silence the tone.
+# A tone is confirmed or refuted once the log likelihood ratio between it and silence reaches this.
 DECISIVE_LOG_LIKELIHOOD = 20.0
-# A tone that the whole window could not show with this log likelihood is lost in the noise.
+# A tone is lost in the noise if even the whole window cannot give it this log likelihood ratio.
 MIN_WINDOW_LOG_LIKELIHOOD = 10.0
-# Fewer samples than these, or than a cycle, fit any frequency.
+# The test uses at least this many samples, and at least a cycle. Fewer would fit any frequency.
 MIN_SAMPLES = 8
-# If this many times the samples that should decide do not, whichever side leads has won.
+# The test ends after this many times the samples that should decide it. The side that leads then
+# wins.
 TEST_LENGTH_FACTOR = 3
 # A line's sigma must be below this share of its frequency.
 MAX_LINE_SIGMA_SHARE = 0.05
@@ -32,9 +34,9 @@ MAX_LINE_SIGMA_SHARE = 0.05
 MAX_BROAD_SIGMA_SHARE = 0.4
 # A line that gains or loses a factor of e in about a cycle is an event, and has no frequency.
 MAX_DAMPING = 0.15
-# Slow motion is a polynomial of up to so many terms.
+# Slow motion is removed as a polynomial of up to this many terms.
 MAX_TERMS = 6
-# A broad peak may be quiet for this many times 1 / (2 pi sigma).
+# A broad peak may be quiet for this many of its coherence times, 1 / (2 pi sigma).
 MAX_LULL_COHERENCE_TIMES = 12.0
 # Its power over that time is summed over this many bins on each side of its frequency.
 BINS_BESIDE = 2
@@ -43,7 +45,7 @@ MIN_RECENT_POWER_SHARE = 0.01
 
 
 class Outcome(Enum):
-    BORNE_OUT = "borne out"
+    CONFIRMED = "confirmed"
     UNCERTAIN = "uncertain"  # it is there, but its frequency is not known well enough
     REFUTED = "refuted"
 
@@ -54,7 +56,7 @@ class Verdict(NamedTuple):
 
     @property
     def reason(self) -> str:
-        """Why it is not borne out, in words for the user."""
+        """Why the tone is not confirmed, in words for the user."""
         return _doubt(self.candidate) or "the newest samples no longer show it"
 
 
@@ -66,20 +68,23 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
         return [Verdict(candidate, Outcome.REFUTED) for candidate in candidates]
     period = min(older - newer for newer, older in pairwise(newest))
     cycles = _cycles(candidates, ages)
-    reaches = [_reach(*pair, ages, 0.5 / period) for pair in zip(candidates, cycles, strict=True)]
-    ages = ages[: max(*reaches, MIN_SAMPLES)]
-    lines = [c for c, reach in zip(candidates, reaches, strict=True) if reach and not c.broad]
+    lengths = [
+        _samples_to_decide(*pair, ages, 0.5 / period)
+        for pair in zip(candidates, cycles, strict=True)
+    ]
+    ages = ages[: max(*lengths, MIN_SAMPLES)]
+    lines = [c for c, length in zip(candidates, lengths, strict=True) if length and not c.broad]
     waves = _waveforms(lines, ages)
     slowest_hz = min((line.tone.frequency_hz for line in lines), default=0.0)
     rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, period, slowest_hz)
     with_all = np.add.accumulate(rest * rest)
     without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1))
     verdicts = []
-    for candidate, cycle, reach in zip(candidates, cycles, reaches, strict=True):
-        if not reach:
+    for candidate, cycle, length in zip(candidates, cycles, lengths, strict=True):
+        if not length:
             present = False
         elif candidate.broad:
-            present = _has_power(candidate, rest[:reach], ages[:reach])
+            present = _has_power(candidate, rest[:length], ages[:length])
         else:
             present = _beats_silence(candidate, cycle, next(without_each), with_all)
         verdicts.append(Verdict(candidate, _outcome(candidate, present)))
@@ -89,23 +94,22 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
 def _outcome(candidate: Candidate, present: bool) -> Outcome:
     if not present:
         return Outcome.REFUTED
-    return Outcome.UNCERTAIN if _doubt(candidate) else Outcome.BORNE_OUT
+    return Outcome.UNCERTAIN if _doubt(candidate) else Outcome.CONFIRMED
 
 
 def _doubt(candidate: Candidate) -> str | None:
+    """Return why a tone that is present should not be reported, or None if it should."""
     tone = candidate.tone
     if not (candidate.broad or abs(tone.damping) < MAX_DAMPING):
         return "it stops or starts within a cycle"
-    if (
-        not tone.sigma_hz
-        < (MAX_BROAD_SIGMA_SHARE if candidate.broad else MAX_LINE_SIGMA_SHARE) * tone.frequency_hz
-    ):
+    max_sigma_share = MAX_BROAD_SIGMA_SHARE if candidate.broad else MAX_LINE_SIGMA_SHARE
+    if not tone.sigma_hz < max_sigma_share * tone.frequency_hz:
         return "its frequency is too uncertain"
     return "too little of it has been seen" if candidate.tentative else None
 
 
-def _reach(candidate: Candidate, cycle: int, ages: Floats, nyquist_hz: float) -> int:
-    """Return how many samples it can take to decide; 0 if these could not bear it out."""
+def _samples_to_decide(candidate: Candidate, cycle: int, ages: Floats, nyquist_hz: float) -> int:
+    """Return how many samples the test may need, or 0 if the window cannot confirm the tone."""
     tone, tones = candidate.tone, candidate.tones
     power = sum(part.amplitude * part.amplitude for part in tones) / 2
     evidence = power / (2 * max(candidate.noise, candidate.clutter) + 1e-300)  # per sample
@@ -121,7 +125,7 @@ def _reach(candidate: Candidate, cycle: int, ages: Floats, nyquist_hz: float) ->
 
 
 def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
-    """Return [line, sample]: each line taken back along its frequency, drift and damping."""
+    """Return each line's waveform at these ages, as [line, sample]."""
     if not lines:
         return np.empty((0, len(ages)))
     waves = waveforms([tone for line in lines for tone in line.tones], -ages)
@@ -131,7 +135,10 @@ def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
 
 
 def _detrended(rest: Floats, ages: Floats, period: float, slowest_hz: float) -> Floats:
-    """Take out slow motion, which can dwarf a tone. A term a cycle leaves the tones alone."""
+    """Remove slow motion, which can be far larger than a tone.
+
+    The polynomial has at most one term for each cycle of the slowest tone, so it leaves the tones.
+    """
     span = ages.item(-1) - ages.item(0)
     terms = max(min(round(span * slowest_hz), MAX_TERMS, len(ages) // MIN_SAMPLES + 1), 1)
     is_even = span < (len(ages) - 1 + ON_GRID_PERIODS) * period
@@ -150,22 +157,23 @@ def _even_trends(size: int, terms: int) -> Floats:
 
 
 def _beats_silence(line: Candidate, cycle: int, without: Floats, with_all: Floats) -> bool:
-    """A sequential test, from the newest sample back to where one side has won.
+    """Test the line against silence, from the newest sample back, until one of them has won.
 
-    The arrays are running sums of the squared errors, without this line and with all lines.
+    The arrays are running sums of the squared errors: without this line, and with all lines.
     """
     noise = max(line.noise, line.clutter)
     for n in range(max(cycle, MIN_SAMPLES - 1), len(with_all)):
         squares = without.item(n)
         evidence = (squares - with_all.item(n)) / (2 * DECISIVE_LOG_LIKELIHOOD)
-        # A knock is no proof that a tone has stopped, so silence must also beat what it leaves.
+        # A knock does not prove that a tone has stopped. So silence must win by a margin that grows
+        # with its own errors.
         if evidence > noise or evidence < -max(noise, squares / (n + 1)):
             return evidence > 0
     return bool(without[-1] > with_all[-1])
 
 
 def _cycles(candidates: Sequence[Candidate], ages: Floats) -> list[int]:
-    """Return how many samples each one's newest cycle holds."""
+    """Return the number of samples in each candidate's newest cycle."""
     ends = [ages.item(0) + 1 / (c.tone.frequency_hz or math.inf) for c in candidates]
     return ages.searchsorted(ends).tolist()
 

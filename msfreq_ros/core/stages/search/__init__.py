@@ -1,1 +1,1 @@
-"""What is in this stretch of samples that nobody follows yet?"""
+"""Fit a window's samples, to find the lines that have no track yet."""

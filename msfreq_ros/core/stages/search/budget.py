@@ -4,20 +4,23 @@ Work is counted in evaluations of a model, each weighed by the model's size in s
 """
 
 # What one search may spend.
-PER_SEARCH = 900
+WORK_PER_SEARCH = 900
 # What all the searches of a tick may spend together.
-PER_TICK = 1200
+WORK_PER_TICK = 1200
 # No number of lines explains a broadband signal, so its searches get little.
-PER_QUICK_SEARCH = PER_SEARCH // 15
-# However little they spend, a tick has no more fits than these.
+WORK_PER_QUICK_SEARCH = WORK_PER_SEARCH // 15
+# A tick makes at most this many fits, however little they spend.
 MAX_FITS = 4
 
 
 class Budget:
-    """One tick's. A search that runs out returns what it has, and the next tick goes on from it."""
+    """The work left in one tick.
+
+    A search that runs out returns the fit that it has, and the next tick goes on from there.
+    """
 
     def __init__(self) -> None:
-        self._tick: float = PER_TICK
+        self._tick: float = WORK_PER_TICK
         self._search: float = 0
 
     @property
@@ -27,7 +30,7 @@ class Budget:
 
     @property
     def affords_search(self) -> bool:
-        return self._tick > PER_QUICK_SEARCH
+        return self._tick > WORK_PER_QUICK_SEARCH
 
     def grant(self, work: float) -> None:
         self._search = work

@@ -9,9 +9,9 @@ import numpy as np
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import EMPTY
 from msfreq_ros.core.numerics.shape import Shape
-from msfreq_ros.core.numerics.window import APART_BINS, Window
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS, Window
 from msfreq_ros.core.stages.records import BroadPeak, Decomposition, Line
-from msfreq_ros.core.stages.search.budget import PER_QUICK_SEARCH, PER_SEARCH, Budget
+from msfreq_ros.core.stages.search.budget import WORK_PER_QUICK_SEARCH, WORK_PER_SEARCH, Budget
 from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO, change_time
 from msfreq_ros.core.stages.search.fit import Fit, refine
 from msfreq_ros.core.stages.search.persistence import Persistence
@@ -24,21 +24,25 @@ NARROW_BINS = 2.0
 
 
 class Request(NamedTuple):
+    """What the method asks of this tick's search."""
+
     tones: int  # how many are still missing; 0 for any number
     is_due: bool  # a full search is wanted, and not just an update
     is_broadband: bool  # the signal is not expected to fit
     is_full: bool  # a whole window has passed since the last change
-    skips_white: bool  # not where it is integrated: a sea's acceleration is all but white
+    skips_white: bool  # skip a white spectrum; not with integrate, where a sea looks white
     budget: Budget
 
 
 class Change(NamedTuple):
-    """The last fit stops fitting at this time."""
+    """Says that the signal changed abruptly at this time, so that the last fit no longer holds."""
 
     time: float
 
 
 class LineFinder:
+    """Carries the last fit over to each new window, and improves it there."""
+
     def __init__(self, window_s: float) -> None:
         self._persistence = Persistence(window_s)
         self._last: tuple[Window, Sinusoids] | None = None
@@ -58,7 +62,7 @@ class LineFinder:
             return None
         fit = self._carried(window)
         # A young fit of a cycle or two fails to predict even what has not changed.
-        if fit and (request.is_full or (fit.model.bins > APART_BINS).all()):
+        if fit and (request.is_full or (fit.model.bins > MIN_SEPARATION_BINS).all()):
             change = change_time(
                 fit, CHANGE_POWER_RATIO**2 if request.is_broadband else CHANGE_POWER_RATIO
             )
@@ -71,7 +75,7 @@ class LineFinder:
         return _decompose(fit, offset, tones, self._persistence.have_lasted(window.t[-1]))
 
     def drop(self, found: Decomposition, dropped: Collection[Line]) -> None:
-        """Start the next tick without these of the lines last found."""
+        """Remove these lines from the fit that the next tick starts from."""
         if self._last:
             window, model = self._last
             self._last = window, model.only(np.array([x not in dropped for x in found.lines], bool))
@@ -86,8 +90,8 @@ class LineFinder:
 
 
 def quick_fit(window: Window, budget: Budget) -> Decomposition:
-    """Return the lines of a window that has no past, on a small budget."""
-    budget.grant(PER_QUICK_SEARCH)
+    """Fit a window from scratch, on a small budget."""
+    budget.grant(WORK_PER_QUICK_SEARCH)
     fit = Search(window, budget).improve()
     return _decompose(fit, *fit.newest(), [False] * fit.model.count)
 
@@ -99,7 +103,7 @@ def narrowing_s(peak: BroadPeak) -> float:
 
 def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
     known = carried.model.bins if carried else EMPTY
-    request.budget.grant(PER_QUICK_SEARCH if request.is_broadband else PER_SEARCH)
+    request.budget.grant(WORK_PER_QUICK_SEARCH if request.is_broadband else WORK_PER_SEARCH)
     search = Search(window, request.budget, request.tones, known)
     if request.is_broadband:
         return carried if carried and not request.is_due else search.improve(carried)

@@ -19,12 +19,12 @@ from msfreq_ros.core.stages.search.sinusoids import (
 )
 from msfreq_ros.core.stages.search.spectrum import Spectrum
 
-# Bounds the work of one fit. An unfinished fit goes on from where it was at the next tick.
+# A fit takes at most this many steps. An unfinished fit goes on at the next tick.
 MAX_STEPS = 12
-# A step ends the fit when what its linearisation leaves out is this share of the residual's RMS.
+# A step is the last if its linearisation error is below this share of the residual's RMS.
 NEGLIGIBLE_STEP_SHARE = 0.02
-# So does one that gains under this share of a sample's noise, which is well within one sigma.
-MIN_GAIN = 0.02
+# A step is also the last if it explains less than this share of one sample's noise.
+MIN_STEP_GAIN = 0.02
 # Levenberg-Marquardt's damping starts at this value.
 FIRST_DAMPING = 1e-5
 # Each step raises or lowers the damping by this factor.
@@ -68,7 +68,7 @@ class Fit:
 
     @cached_property
     def noise(self) -> Floats:
-        """The noise variance that each row of the model is up against."""
+        """The noise floor at the frequency of each row of the model."""
         return self.spectrum.floor(self.model.row_bins)
 
     @cached_property
@@ -111,7 +111,7 @@ class Fit:
 
 
 def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
-    """Levenberg-Marquardt from `model`. From a good start it costs one evaluation."""
+    """Fit by Levenberg-Marquardt steps from `model`. A good start costs one evaluation."""
     rows, terms = model.active.nonzero()
     basis = window.basis[terms]
 
@@ -137,13 +137,14 @@ def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
         ):
             residual = fit.residual - step @ jacobian
             return Fit(window, stepped, fit.waveforms, fit.carriers, residual, gram, evaluations)
-        # Close tones make a curved valley, which solving their linear part exactly straightens.
-        trial = evaluate(_rebalanced(window, stepped))
+        # Close tones give the cost a curved valley. Solving their linear terms exactly straightens
+        # it.
+        trial = evaluate(_solve_linear_terms(window, stepped))
         gained = squares - float(trial.residual @ trial.residual)
         fresh = gained > 0
         if fresh:
             fit = trial
-            if not damping and gained < MIN_GAIN * squares / window.size:
+            if not damping and gained < MIN_STEP_GAIN * squares / window.size:
                 break
             damping = damping / DAMPING_FACTOR if damping > MIN_DAMPING else 0.0
         else:
@@ -153,10 +154,10 @@ def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
 
 def steady_tones(window: Window, bins: Floats) -> Sinusoids:
     """Return steady tones of these frequencies, their amplitudes and phases by least squares."""
-    return _rebalanced(window, Sinusoids.none().with_tones(bins, np.ones(len(bins))))
+    return _solve_linear_terms(window, Sinusoids.none().with_tones(bins, np.ones(len(bins))))
 
 
-def _rebalanced(window: Window, model: Sinusoids) -> Sinusoids:
+def _solve_linear_terms(window: Window, model: Sinusoids) -> Sinusoids:
     """Solve for the trend and each tone's scale and phase, which are linear given the rest."""
     series = model.coefficients @ window.basis
     amplitude, phase = series[AMPLITUDES], series[PHASES]
@@ -172,6 +173,7 @@ def _rebalanced(window: Window, model: Sinusoids) -> Sinusoids:
 
 
 def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
+    """Whether this change is so small that the linearised model describes it well enough."""
     sizes, amplitudes = (
         np.abs(change).sum(axis=1).tolist(),
         model.coefficients[AMPLITUDES, 0].tolist(),

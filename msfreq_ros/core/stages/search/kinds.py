@@ -1,7 +1,7 @@
 """Say what kind of thing each line of a fit is.
 
-A fit finds lines in a sea or a cluster of motors too, and is sure of them. They give themselves
-away by coming and going, and by not keeping their frequencies.
+A least-squares fit also finds lines in a sea or in a cluster of motors, and gives them small
+sigmas. Such false lines are recognised because they come and go, and do not keep their frequencies.
 """
 
 from collections.abc import Sequence
@@ -9,28 +9,29 @@ from enum import Enum
 from typing import NamedTuple
 
 from msfreq_ros.core.numerics.shape import MAX_RIPPLE_BEND, MAX_TONE_FADING, MIN_BEND_RATIO
-from msfreq_ros.core.numerics.window import APART_BINS
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.records import BroadPeak, Candidate, Line, Skirt
-from msfreq_ros.core.stages.search.significance import CLEAR_LINE
+from msfreq_ros.core.stages.search.significance import CLEAR_LINE_CONTRAST
 
 # Beside another, a line with less than this share of its amplitude is minor.
 MINOR_AMPLITUDE_SHARE = 0.17
 # A track would lose a line with less contrast than this.
-MIN_TRACK_CONTRAST = CLEAR_LINE / 2
+MIN_TRACK_CONTRAST = CLEAR_LINE_CONTRAST / 2
 # On a broad peak's flank the floor is this factor above that at its foot.
 FLANK_FLOOR_RATIO = 3.0
-# Moves there and back have only odd overtones, which lie twice as far apart as neighbours do.
-MOVE_HARMONIC_BINS = 2 * APART_BINS
+# Lines that are closer than this can be the harmonics of a few moves. Moves there and back have
+# only odd harmonics, hence the factor of 2.
+MOVE_HARMONIC_BINS = 2 * MIN_SEPARATION_BINS
 
 
 class Kind(Enum):
-    SIDEBAND = "what the model of a changing tone leaves beside it"
-    TANGLED = "it helps to describe the window, but need be no tone"
-    CHANCE = "too weak to be sure of, or on a broad peak and not yet seen to last"
-    UNREPEATED = "too few cycles to tell it from an event, or from several tones"
-    FITTED = "a tone that only a fit of the whole window can measure"
-    ISOLATED = "a tone for a track"
+    SIDEBAND = "an error that the model of a changing tone leaves beside that tone"
+    TANGLED = "a line that fades as noise does, or that cannot be separated from its neighbours"
+    CHANCE = "a line that is not significant, or that lies on a broad peak and has not lasted"
+    UNREPEATED = "a line with too few cycles to tell it from a single event"
+    FITTED = "a tone that is too weak or too crowded for a track, so the fit reports it"
+    ISOLATED = "a strong tone with no neighbours, which gets a track"
 
 
 TONES = Kind.UNREPEATED, Kind.FITTED, Kind.ISOLATED
@@ -79,7 +80,8 @@ def kind_of(line: Line, scene: Scene) -> Kind:
         return Kind.UNREPEATED
     if line.contrast < MIN_TRACK_CONTRAST or not _is_alone(line, scene):
         return Kind.FITTED
-    # To a track, a tone that has none is noise. Unless it must follow a chirp, the fit does better.
+    # A track would see the tones without tracks as noise. Beside such tones the fit does better,
+    # unless this line wanders.
     others = (
         other for other in scene.lines if other.strength > MINOR_AMPLITUDE_SHARE * line.strength
     )
@@ -89,13 +91,13 @@ def kind_of(line: Line, scene: Scene) -> Kind:
 
 
 def _wanders(line: Line) -> bool:
-    """Whether its phase has bent so far that its level amplitude is no accident."""
+    """Whether the line's phase has wandered far at a constant amplitude, as noise never does."""
     swell = max(line.shape.swell, MAX_RIPPLE_BEND, line.contrast**-0.5)
     return swell < min(line.shape.wander / MIN_BEND_RATIO, MAX_TONE_FADING)
 
 
 def _is_sideband(line: Line, scene: Scene) -> bool:
-    margin = 2 * APART_BINS * scene.bin_hz
+    margin = 2 * MIN_SEPARATION_BINS * scene.bin_hz
     skirts = (other.skirt for other in scene.lines if not other.is_steady)
     return not line.has_lasted and any(
         abs(line.mean_hz - hz) < margin and line.strength < MINOR_AMPLITUDE_SHARE * strength
@@ -104,16 +106,18 @@ def _is_sideband(line: Line, scene: Scene) -> bool:
 
 
 def _neighbours(line: Line, scene: Scene) -> list[Line]:
-    near = (x for x in scene.lines if abs(x.mean_hz - line.mean_hz) < APART_BINS * scene.bin_hz)
+    near = (
+        x for x in scene.lines if abs(x.mean_hz - line.mean_hz) < MIN_SEPARATION_BINS * scene.bin_hz
+    )
     return [other for other in near if other is not line and not _is_sideband(other, scene)]
 
 
 def _is_alone(line: Line, scene: Scene) -> bool:
-    return line.cycles > APART_BINS and not _neighbours(line, scene)
+    return line.cycles > MIN_SEPARATION_BINS and not _neighbours(line, scene)
 
 
 def _is_tangled(line: Line, scene: Scene) -> bool:
-    """Whether it or a neighbour fades as noise does, or neighbours bend each other's phases."""
+    """Whether the line or a neighbour fades as noise does, or they bend each other's phases."""
     group = [line, *_neighbours(line, scene)]
     return any(
         x.shape.fades or (len(group) > 1 and x.shape.wander > MAX_RIPPLE_BEND) for x in group
@@ -121,10 +125,10 @@ def _is_tangled(line: Line, scene: Scene) -> bool:
 
 
 def _is_on_peak(line: Line, scene: Scene) -> bool:
-    """A peak that is known claims all lines on its top, and a new one the weak on its flanks."""
+    """Whether the line is on top of a known broad peak, or is weak and on a new peak's flank."""
     if any(peak.covers(line.mean_hz) for peak in scene.known_peaks):
         return True
-    return line.contrast < CLEAR_LINE and any(
+    return line.contrast < CLEAR_LINE_CONTRAST and any(
         peak.valleys_hz[0] < line.mean_hz < peak.valleys_hz[1]
         and line.noise > FLANK_FLOOR_RATIO * peak.noise
         for peak in scene.new_peaks
@@ -132,27 +136,30 @@ def _is_on_peak(line: Line, scene: Scene) -> bool:
 
 
 def _is_unrepeated(line: Line, scene: Scene) -> bool:
-    # Told their number, a fit can be sure of tones within a cycle. But not while they may be the
-    # overtones of a stronger motion below the band.
+    # If the user gives the number of tones, a fit can be sure of them within one cycle. The
+    # exception is where they may be harmonics of a stronger motion below the band.
     slower = (other for other in scene.lines if other.mean_hz < scene.settings.min_hz)
     must_repeat = not scene.settings.tones or any(x.strength > line.strength for x in slower)
-    return (must_repeat and _is_event(line, scene)) or _is_rung(line, scene)
+    return (must_repeat and _is_event(line, scene)) or _is_harmonic_of_moves(line, scene)
 
 
-def _is_rung(line: Line, scene: Scene) -> bool:
-    """A few moves in a window fit as a ladder of lines that climbs from 0 Hz into the band."""
-    ladder = [line]
+def _is_harmonic_of_moves(line: Line, scene: Scene) -> bool:
+    """Whether the line is one of a closely spaced series that starts near 0 Hz.
+
+    Such a series is the Fourier series of a few moves within the window.
+    """
+    series = [line]
     for lower in sorted(scene.lines, key=lambda other: -other.cycles):
-        if 0 < ladder[-1].cycles - lower.cycles < MOVE_HARMONIC_BINS:
-            ladder.append(lower)
-    foot = ladder[-1]
-    is_from_below = foot.cycles < MOVE_HARMONIC_BINS and foot.mean_hz < scene.settings.min_hz
-    return is_from_below and len(ladder) > 2 and not line.has_lasted
+        if 0 < series[-1].cycles - lower.cycles < MOVE_HARMONIC_BINS:
+            series.append(lower)
+    lowest = series[-1]
+    is_from_below = lowest.cycles < MOVE_HARMONIC_BINS and lowest.mean_hz < scene.settings.min_hz
+    return is_from_below and len(series) > 2 and not line.has_lasted
 
 
 def _is_event(line: Line, scene: Scene) -> bool:
-    """Whether it has gone through too few cycles, or is an overtone of a line that has."""
-    below = (x for x in scene.lines if 0 < line.cycles - x.cycles < APART_BINS)
-    return line.cycles < APART_BINS or any(
+    """Whether the line has too few cycles, or lies just above a stronger line that has."""
+    below = (x for x in scene.lines if 0 < line.cycles - x.cycles < MIN_SEPARATION_BINS)
+    return line.cycles < MIN_SEPARATION_BINS or any(
         other.strength > line.strength and _is_event(other, scene) for other in below
     )

@@ -9,7 +9,8 @@ from msfreq_ros.core.estimate import Tone
 SAME_BINS = 0.2
 # This many sigma are added to that margin.
 SAME_SIGMAS = 4.0
-# No chance line of a broad peak keeps it for this many windows.
+# A line has *lasted* once it has kept its frequency for this many windows. The chance lines of a
+# broad peak do not.
 LASTING_WINDOWS = 2
 
 
@@ -20,6 +21,8 @@ class _Sighting(NamedTuple):
 
 
 class Persistence:
+    """Remembers when each of the present lines was first seen at its frequency."""
+
     def __init__(self, window_s: float) -> None:
         self._window_s = window_s
         self._first_sightings: list[_Sighting] = []

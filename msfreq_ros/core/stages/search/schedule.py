@@ -1,4 +1,4 @@
-"""When to search, and in which samples."""
+"""Decide when to search, and which samples of the window still count."""
 
 import math
 
@@ -9,23 +9,28 @@ from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO
 
-MIN_FITTED = 12
+MIN_FITTED_SAMPLES = 12
 # A search is due when all its samples are new, or the tracks' residual gains this factor in power.
 LOUDER_POWER_RATIO = 2.0
-# What made it louder may take time to show, so the next search follows after this share of a
-# window, and the later ones at doubling intervals.
+# The cause of a louder residual may take time to show. So the next search follows after this share
+# of a window, and the intervals double from there.
 NEXT_SEARCH_SHARE = 1 / 8
-# In a broadband signal searches cost most and find least, so they come every so many windows.
+# In a broadband signal searches cost most and find least, so they come every this many windows.
 BROADBAND_SEARCH_WINDOWS = 2
-# More changes than these before the window has filled again are the signal's nature, as with a
-# mode that is struck again and again. Then the window is left to fill, unless it gets far louder.
+# The window restarts for at most this many changes before it has filled again. More are normal for
+# that signal, as for a mode that is struck again and again. The window is then left to fill, unless
+# the signal gets far louder.
 MAX_CHANGES = 2
-# Across a gap of this share of the window, frequencies one cycle apart fit almost equally.
-LONGEST_GAP = 1 / 3
+# The samples before a gap of this share of the window are left out. Across such a gap, frequencies
+# that differ by one cycle fit almost equally well.
+MAX_GAP_SHARE = 1 / 3
 
 
 class Schedule:
-    """`delay_s` is how far the conditioning smears a sample."""
+    """Keeps the time of the next search, and the time from which samples count.
+
+    `delay_s` is the time over which the conditioning spreads a sudden change.
+    """
 
     def __init__(self, settings: Settings, delay_s: float) -> None:
         self._settings, self._delay_s = settings, delay_s
@@ -38,7 +43,7 @@ class Schedule:
         """Return how many seconds of these times still count."""
         return float(t[-1] - max(t[0], self._start))
 
-    def hear(self, samples: Floats, residual_power: float) -> None:
+    def observe(self, samples: Floats, residual_power: float) -> None:
         """Note the window's samples, and the power of what the tracks leave of them."""
         self._samples = samples
         self._power, self._quietest = residual_power, min(self._quietest, residual_power)
@@ -51,6 +56,7 @@ class Schedule:
         return self._settings.is_full(now - max(self._start, 0))
 
     def searched(self, window: Window, broadband: bool) -> None:
+        """Note that a full search was made, and set the time of the next one."""
         alarm = self._power > LOUDER_POWER_RATIO * self._quietest
         self._interval = (
             NEXT_SEARCH_SHARE
@@ -61,36 +67,36 @@ class Schedule:
         self._quietest = self._power
 
     def restart(self, change_time: float = -math.inf) -> None:
-        """Search at once, and from now on without the samples before this time."""
+        """Make a search due at once, and leave out the samples before `change_time`."""
         self._due, start = -math.inf, change_time + self._delay_s
         if start > self._start:
-            is_news = self.is_full(change_time) or self._dwarfs_the_past(change_time)
+            is_news = self.is_full(change_time) or self._is_far_louder_since(change_time)
             self._changes = 1 if is_news else self._changes + 1
             if self._changes <= MAX_CHANGES:
                 self._start = start
 
     def skip_to(self, time: float) -> None:
-        """Leave out the samples up to this time, which was no change of the signal."""
+        """Leave out the samples up to this time, without counting a change of the signal."""
         self._start = time
 
     def long_gap(self, t: Floats) -> float | None:
         """Return when a gap began that no fit of these times can bridge, if there is one."""
         t = t[t.searchsorted(self._start, "right") :]
-        if len(t) < MIN_FITTED:
+        if len(t) < MIN_FITTED_SAMPLES:
             return None
         longest = (t[1:] - t[:-1]).argmax()
-        is_long = t[longest + 1] - t[longest] > LONGEST_GAP * (t[-1] - t[0])
+        is_long = t[longest + 1] - t[longest] > MAX_GAP_SHARE * (t[-1] - t[0])
         return float(t[longest]) if is_long else None
 
     def window(self, samples: Floats, now: float) -> Window | None:
         """Return those of these samples that still count, if they are worth a search."""
         samples = samples[:, samples[0].searchsorted(self._start, "right") :]
-        if samples.shape[1] < MIN_FITTED:
+        if samples.shape[1] < MIN_FITTED_SAMPLES:
             return None
         window = Window(samples, now, self._settings)
         return window if window.usable else None
 
-    def _dwarfs_the_past(self, change_time: float) -> bool:
+    def _is_far_louder_since(self, change_time: float) -> bool:
         t, y = self._samples[:2]
         before, after = np.split(y, [t.searchsorted(change_time - self._delay_s)])
         return bool(

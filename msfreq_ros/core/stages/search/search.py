@@ -1,16 +1,16 @@
-"""Find the model that explains a window: grow it boldly, then prune it strictly.
+"""Find the model that explains a window: add tones and terms freely, then prune them strictly.
 
-Tones close together hide in each other's floor, so none looks significant until all are fitted.
+Close tones raise each other's noise floor, so none of them looks significant until all are fitted.
 """
 
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats, Ints
 from msfreq_ros.core.numerics.shape import Shape
-from msfreq_ros.core.numerics.window import APART_BINS, Window
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS, Window
 from msfreq_ros.core.settings import MAX_COUNTED_TONES
 from msfreq_ros.core.stages.search import significance
-from msfreq_ros.core.stages.search.budget import PER_SEARCH, Budget
+from msfreq_ros.core.stages.search.budget import WORK_PER_SEARCH, Budget
 from msfreq_ros.core.stages.search.fit import MAX_STEPS, Fit, refine, steady_tones
 from msfreq_ros.core.stages.search.significance import COEFFICIENT_COST, HYSTERESIS_SHARE, cost
 from msfreq_ros.core.stages.search.sinusoids import (
@@ -22,8 +22,9 @@ from msfreq_ros.core.stages.search.sinusoids import (
 )
 from msfreq_ros.core.stages.search.starts import finite_time_bins
 
-# Room for strong tones that were not asked for, inside the band or out.
+# The model has room for this many strong tones beyond those asked for, inside the band or outside.
 SPARE_TONES = 4
+# While the model still grows, each fit takes at most this many steps.
 GROWING_STEPS = 4
 # One round of growth takes every change within this factor of the best. Weaker peaks may be the
 # leakage of stronger ones: a rectangular window's first side lobe is 21 times below its peak.
@@ -31,7 +32,10 @@ SAME_ROUND_RATIO = 5.0
 
 
 class Search:
-    """The search on one window for `tones` tones, 0 for any number. `known` bins get hysteresis."""
+    """Searches one window for `tones` tones, or for any number if that is 0.
+
+    Tones at the `known` bins were in the last fit, and need less evidence to stay.
+    """
 
     def __init__(
         self, window: Window, budget: Budget, tones: int = 0, known: Floats = EMPTY
@@ -47,7 +51,8 @@ class Search:
     def improve(self, fit: Fit | None = None) -> Fit:
         """Return the significant model that grows from this fit, or from nothing."""
         fit = self._prune(self._grow(fit or self._refine(Sinusoids.none())))
-        # A beat shows in the amplitude, so a plain chirp is spared the trial.
+        # Two close tones beat, which shows in the amplitude. So only tones with an envelope are
+        # split.
         swelling = (fit.model.orders[AMPLITUDES] > 0) & fit.in_band
         for centre in fit.model.bins[np.argsort(-fit.energies * swelling)[: swelling.sum()]]:
             if self._budget.left > 0 and 0 < fit.model.count < self._capacity:
@@ -62,22 +67,23 @@ class Search:
             if len(bins):
                 start = refine(self._window, steady_tones(self._window, bins), GROWING_STEPS)
                 if cost(start) < cost(best):
-                    self._budget.grant(max(self._budget.left, PER_SEARCH // 3))
+                    self._budget.grant(max(self._budget.left, WORK_PER_SEARCH // 3))
                     best = min(best, self.improve(start), key=cost)
         return best
 
     def _refine(self, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
-        """Once the budget is spent nothing grows, and only tones are pruned, one step a round."""
+        """Fit the model and charge the budget. With no budget left, take only one step."""
         weight = int(model.active.sum()) // STEADY_COEFFICIENTS + 2
         fit = refine(self._window, model, min(steps, max(int(self._budget.left // weight), 1)))
         self._budget.spend((fit.evaluations + 1) * weight)
         return fit
 
     def _peaks(self, fit: Fit) -> significance.Peaks:
-        """The peaks down to the weakest that stands out on one side, if there is room for them."""
+        """Return the residual's peaks, down to the weakest that stands out on one side."""
         peaks = significance.residual_peaks(fit)
         wanted = peaks.over_quiet_side > significance.tone_threshold(fit)
-        # Otherwise a signal with more lines than the model holds, as a tide, never settles.
+        # A full model takes only peaks that are clearly stronger than its weakest tone. Otherwise a
+        # signal with many lines, such as a tide, would never settle.
         if fit.model.count >= self._capacity:
             wanted &= peaks.energy > 2 * self._importance(fit).min()
         end = len(wanted) - wanted[::-1].argmax() if wanted.any() else 0
@@ -117,14 +123,17 @@ class Search:
             fit = self._refine(model.only(keep), GROWING_STEPS)
 
     def _first_to_go(self, fit: Fit, failing: Bools) -> Bools:
-        """Neighbours fail together, as each could stand in for the other. One goes at a time."""
+        """Return the failing tones to remove now, which are the weakest among their neighbours.
+
+        Neighbours fail together, since each could stand in for the other. So they go one at a time.
+        """
         if self._budget.left <= 0:
             return failing
         weaker = fit.energies < fit.energies[:, None]
         return failing & ~np.any(fit.model.neighbours & failing & weaker, axis=1)
 
     def _split(self, fit: Fit, centre: float) -> Fit:
-        """Try a modulated tone as steady neighbours: in one window a beat looks like a swell."""
+        """Try steady neighbours in place of a modulated tone. A beat can look like a swell."""
         tone = int(np.abs(fit.model.bins - centre).argmin())
         near, expected = fit.model.neighbours[tone], fit.in_band.sum() < self._tones
         if not expected and near.sum() == 1 and Shape.of(fit.paths[tone]).is_one_tone:
@@ -137,7 +146,7 @@ class Search:
         for _ in range((fit.model.modulation[near].sum() + 4) // STEADY_COEFFICIENTS):
             if cost(trial) < limit or self._budget.left <= 0:
                 break
-            around = np.abs(trial.spectrum.bins - centre) < APART_BINS + 1
+            around = np.abs(trial.spectrum.bins - centre) < MIN_SEPARATION_BINS + 1
             peak = np.array([(trial.spectrum.power * around).argmax()])
             trial = self._refine(_with_peaks(trial, trial.model, peak), 2 * MAX_STEPS)
         if cost(trial) >= limit:
@@ -147,18 +156,22 @@ class Search:
 
 
 def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
-    """Add up to `most` of the terms and tones that explain most, one to a neighbourhood."""
+    """Add up to `most` of the terms and tones that explain the most.
+
+    At most one is added among neighbouring frequencies. Return None if there is none to add.
+    """
     model, spectrum = fit.model, fit.spectrum
     term_energy, raised = significance.wanted_terms(fit)
     quiet = spectrum.sides(model.row_bins, significance.GUARD_BINS).min(axis=0)
     term_energy *= significance.relevance(fit.window, model.row_bins)
-    term_energy *= term_energy > significance.TERM_SUSPECTED * quiet
-    # Close tones could trade their envelopes for chirps, but ringing modes do have envelopes.
+    term_energy *= term_energy > significance.TRIAL_TERM_CHI_SQUARED * quiet
+    # Among close tones a chirp and an envelope can fit equally well. The envelope is preferred,
+    # because ringing modes have one.
     term_energy[PHASES] /= np.where(model.neighbours.sum(axis=1) > 1, SAME_ROUND_RATIO, 1)
     # While a modulated tone wants more terms, peaks beside it are its own sidebands.
     unfinished = (model.modulation > 0) & term_energy[1:].reshape(-1, 2).any(axis=1)
     peak_bins = spectrum.bins[peaks.points]
-    beside = (np.abs(peak_bins[:, None] - model.bins[unfinished]) < APART_BINS).any(axis=1)
+    beside = (np.abs(peak_bins[:, None] - model.bins[unfinished]) < MIN_SEPARATION_BINS).any(axis=1)
     energy = np.concatenate((term_energy, peaks.energy * ~beside))
     if not energy.any():
         return None
@@ -166,7 +179,7 @@ def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
     for change in np.argsort(-energy)[
         : min(most, np.sum(energy * SAME_ROUND_RATIO > energy.max()))
     ]:
-        if all(abs(bins[change] - bins[other]) > APART_BINS for other in chosen):
+        if all(abs(bins[change] - bins[other]) > MIN_SEPARATION_BINS for other in chosen):
             chosen.append(change)
     rows = [change for change in chosen if change < len(raised)]
     new = [change - len(raised) for change in chosen if change >= len(raised)]

@@ -1,4 +1,4 @@
-"""Decide which tones and terms the data support, and which the residual asks for."""
+"""Decide which tones and terms the data support, and which further ones the residual shows."""
 
 import math
 from typing import NamedTuple
@@ -16,21 +16,24 @@ from msfreq_ros.core.stages.search.sinusoids import (
 )
 from msfreq_ros.core.stages.search.spectrum import MIN_SIDE_BINS, SIDE_BINS
 
-# Chance that a window of noise alone shows a tone.
-FALSE_ALARM = 2e-4
-# A drift, chirp or envelope term enters at 5 sigma: a needless chirp quadruples the error.
-TERM_ENTERS = 25.0
+# This is the probability that a window of noise alone shows a tone.
+FALSE_ALARM_RATE = 2e-4
+# A term of a trend, a chirp or an envelope must be 5 sigma from zero. A needless chirp quadruples
+# the frequency's error.
+MIN_TERM_CHI_SQUARED = 25.0
 # Between two models, a coefficient must lower -2 log likelihood by this much to pay for itself.
 COEFFICIENT_COST = 7.0
-# A missing term lifts the floor that it is measured against, so it is tried from this on.
-TERM_SUSPECTED = TERM_ENTERS / (1 + TERM_ENTERS / (4 * SIDE_BINS))
-# Hysteresis: what is in the model stays down to this share of what it needed to enter.
+# A term is tried from this lower value on, because a missing term raises the noise floor that it is
+# measured against.
+TRIAL_TERM_CHI_SQUARED = MIN_TERM_CHI_SQUARED / (1 + MIN_TERM_CHI_SQUARED / (4 * SIDE_BINS))
+# A tone or a term stays in the model down to this share of the evidence that it needed to enter.
 HYSTERESIS_SHARE = 0.55
 # Tones so close that their amplitudes are not known to 3 sigma are one tone.
 MIN_RESOLVED_CHI_SQUARED = 9.0
-# In a comb of more harmonics than the model holds, the unfitted ones lift the floor. A tone also
-# stands on this power over the few bins right beside it, which is beyond a sea's chance peaks.
-CLEAR_LINE = 150.0
+# A tone is also accepted at this power over the few bins right beside it, which a sea's chance
+# peaks do not reach. That matters where there are more harmonics than the model holds, and the
+# unfitted ones raise the floor.
+CLEAR_LINE_CONTRAST = 150.0
 # A peak's own main lobe is kept out of its floor.
 GUARD_BINS = 1.0
 
@@ -44,15 +47,15 @@ class Peaks(NamedTuple):
 
 
 def tone_threshold(fit: Fit) -> float:
-    """Return the power over the floor that the highest noise peak exceeds at FALSE_ALARM."""
+    """Return the power over the floor that noise reaches with the probability FALSE_ALARM_RATE."""
     low, high = fit.window.band
     trials = 2 * (high - low) + 2  # a search between the bins tries about two frequencies a bin
     averaged = max(min(2 * SIDE_BINS, (fit.window.nyquist - len(fit.gram) / 2) / 2), 1.0)
-    return averaged * math.expm1(math.log(trials / FALSE_ALARM) / averaged)
+    return averaged * math.expm1(math.log(trials / FALSE_ALARM_RATE) / averaged)
 
 
 def relevance(window: Window, bins: Floats) -> Floats:
-    """Weigh content by how much of it leaks into the band or the floor beside it."""
+    """Weight each frequency by how much of its power leaks into the band or beside it."""
     outside = np.maximum(window.band[0] - bins, bins - window.band[1])
     return (SIDE_BINS / np.maximum(outside, SIDE_BINS)) ** 2
 
@@ -80,19 +83,21 @@ def support(fit: Fit) -> Floats:
     evidence = contrast(fit) / tone_threshold(fit)
     if evidence.min() < 1:
         beside = fit.spectrum.sides(model.bins, side=MIN_SIDE_BINS).max(axis=0)
-        evidence = np.maximum(evidence, fit.energies / (2 * CLEAR_LINE * beside))
+        evidence = np.maximum(evidence, fit.energies / (2 * CLEAR_LINE_CONTRAST * beside))
     amplitudes = (model.coefficients[AMPLITUDES] ** 2 / fit.variances[AMPLITUDES]).sum(axis=1)
     evidence = np.minimum(evidence, amplitudes / (MIN_RESOLVED_CHI_SQUARED * fit.noise[AMPLITUDES]))
     return np.minimum(evidence, fit.energies / window.least_energy) * (model.bins < window.nyquist)
 
 
 def needless_terms(fit: Fit, share: float) -> Bools:
-    """Return the rows whose highest term has less than `share` of TERM_ENTERS."""
+    """Return the rows whose highest term has less than `share` of the evidence for a new term."""
     orders = fit.model.orders
     optional = orders > np.array((0, *STEADY_ORDERS * fit.model.count))
     rows = np.arange(len(orders))
     energy = fit.model.coefficients[rows, orders] ** 2 / fit.variances[rows, orders]
-    return optional & (energy < share * np.maximum(TERM_ENTERS * fit.noise, _least_term(fit)))
+    return optional & (
+        energy < share * np.maximum(MIN_TERM_CHI_SQUARED * fit.noise, _least_term(fit))
+    )
 
 
 def wanted_terms(fit: Fit) -> tuple[Floats, Ints]:
@@ -118,8 +123,8 @@ def holds(fit: Fit) -> bool:
     has_optional_terms = len(fit.gram) > 1 + STEADY_COEFFICIENTS * fit.model.count
     if has_optional_terms and needless_terms(fit, HYSTERESIS_SHARE).any():
         return False
-    # Most ticks can skip the closer look.
-    limits = TERM_SUSPECTED * fit.noise
+    # The first test is cheap, and on most ticks it saves the second.
+    limits = TRIAL_TERM_CHI_SQUARED * fit.noise
     return not ((limits < fit.further_terms.T).any() and (wanted_terms(fit)[0] > limits).any())
 
 
@@ -127,7 +132,7 @@ def is_white(window: Window) -> bool:
     """Whether nothing at all stands out of the window's spectrum. It costs a third of a search."""
     power = np.abs(window.transform(window.y)[0]) ** 2
     middle = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
-    return bool(power.max() < middle * math.log(2 * window.nyquist / FALSE_ALARM))
+    return bool(power.max() < middle * math.log(2 * window.nyquist / FALSE_ALARM_RATE))
 
 
 def residual_peaks(fit: Fit) -> Peaks:

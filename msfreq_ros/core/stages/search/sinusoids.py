@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Bools, Floats, Ints
-from msfreq_ros.core.numerics.window import APART_BINS, LEGENDRE, POWERS, TERMS, Window
+from msfreq_ros.core.numerics.window import LEGENDRE, MIN_SEPARATION_BINS, POWERS, TERMS, Window
 
-# Rows of a model: the trend, then each tone's amplitude and phase.
+# A model's first row is the trend. Then each tone has a row for its amplitude and one for its
+# phase.
 TREND = 0
 AMPLITUDES = slice(1, None, 2)
 PHASES = slice(2, None, 2)
@@ -27,7 +28,7 @@ _FROM_NODES = np.linalg.inv(LEGENDRE @ _NODES ** POWERS[:, None])
 
 @dataclass(frozen=True)
 class Sinusoids:
-    """`coefficients` is [row, term]; the terms above a row's order are zero."""
+    """A trend and some tones. `coefficients` is [row, term], and zero above each row's order."""
 
     coefficients: Floats
     orders: Ints
@@ -58,7 +59,7 @@ class Sinusoids:
     @cached_property
     def neighbours(self) -> Bools:
         """Which tones are neighbours, as [tone, tone]. Each is its own."""
-        return np.abs(self.bins[:, None] - self.bins) < APART_BINS
+        return np.abs(self.bins[:, None] - self.bins) < MIN_SEPARATION_BINS
 
     @cached_property
     def active(self) -> Bools:

@@ -11,17 +11,26 @@ from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.stages.search.sinusoids import STEADY_COEFFICIENTS, TREND, Sinusoids
 
-# Bins averaged on each side of a frequency: few enough to follow a coloured floor.
+# The noise floor is the mean of this many bins on each side, which is few enough to follow coloured
+# noise.
 SIDE_BINS = 10
+# A side that 0 Hz or Nyquist cuts short is filled up to this many bins.
 MIN_SIDE_BINS = 3
 # The noise is red when its lowest bins exceed the next ones by this factor; 1 in 200 white
 # windows do.
 RED_RATIO = 3.0
-RED_BINS = 6, 38
+# The lowest bins end at this one.
+RED_NEAR_BINS = 6
+# The next ones end at this one.
+RED_FAR_BINS = 38
 
 
 class Spectrum:
-    """The floor is averaged over free bins: those whose noise the model has not absorbed."""
+    """The residual's spectrum.
+
+    A fit absorbs the noise near its tones. So the floor is averaged only over the *free* bins,
+    whose noise the fit has not absorbed.
+    """
 
     def __init__(self, window: Window, residual: Floats, model: Sinusoids) -> None:
         self.values, self.step = window.transform(residual)
@@ -41,7 +50,7 @@ class Spectrum:
         return np.minimum(np.maximum(bins / self.step + 0.5, 0), len(self.power) - 1).astype(int)
 
     def floor(self, bins: Floats, guard: float = 0.0) -> Floats:
-        """The higher of the two sides' levels, so that a slope never passes for a peak."""
+        """Return the noise floor at these bins. It is the higher side's, so a slope is no peak."""
         below, above = self.sides(bins, guard)
         floor = np.maximum(below, above)
         if self.red:
@@ -69,7 +78,8 @@ class Spectrum:
 
     @cached_property
     def red(self) -> bool:
-        far = min(RED_BINS[1], self.free_bins)
-        near = min(RED_BINS[0], far / 3)
+        """Whether the noise rises toward 0 Hz, as that of a random walk does."""
+        far = min(RED_FAR_BINS, self.free_bins)
+        near = min(RED_NEAR_BINS, far / 3)
         low, both = np.interp((near, far), self._free, self._sum)
         return bool(low * (far - near) > RED_RATIO * (both - low) * near)

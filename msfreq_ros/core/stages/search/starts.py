@@ -10,7 +10,7 @@ from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.stages.finite_time import drem
 from msfreq_ros.core.stages.finite_time.tuning import DELAY_CYCLES
 
-# More rows of the regression than this add cost and no accuracy that the fit would not.
+# The regression uses at most this many rows. The fit that follows makes up for the rest.
 MAX_ROWS = 64
 
 

@@ -1,1 +1,1 @@
-"""Where is each known tone now?"""
+"""Follow the known tones from sample to sample, with banks of Kalman filters."""

@@ -1,10 +1,11 @@
-"""Run every filter on every channel, and believe each as far as it has been predicting well.
+"""Run a bank of filters on each channel, and weight each filter by how well it has predicted.
 
-A channel is any quantity that moves smoothly: a phase, a log amplitude, a trend. The bank does
-not know which, so several tones or sensors can feed one channel. Time is counted in blocks.
+A *channel* is any quantity that changes smoothly, such as a phase, a log amplitude or a trend. The
+bank does not know which, so several tones can feed one channel. Time is counted in blocks of a few
+samples.
 
-Filters are judged by their forecasts over a run of blocks. Judged one block ahead, the fastest
-would win by following coloured noise or a neighbour, and report that as wander.
+Filters are judged by their forecasts over several blocks. If they were judged one block ahead, the
+fastest would win by following coloured noise or a neighbouring tone, and report that as wander.
 """
 
 from typing import NamedTuple
@@ -21,27 +22,27 @@ from msfreq_ros.core.stages.tracking.gains import (
     advance,
 )
 
-# The chance, in each block, that a channel changes its pace. No filter's weight falls below it,
-# so a calm tone can turn restless.
+# This is the probability, in each block, that a channel needs another filter. No filter's weight
+# falls below it, so a steady tone can begin to wander.
 SWITCHING_CHANCE = 1e-6
 # Errors are averaged over this many blocks.
 MEMORY_BLOCKS = 64
-# However short the runs, a forecast stands for this many blocks before it is renewed.
-SHORTEST_FORECAST = 8
+# A forecast is renewed only after this many blocks, even if the blocks come one at a time.
+MIN_FORECAST_BLOCKS = 8
 # Errors with this many times the usual power are acted on at once, before the next forecast.
 SURPRISE_POWER_RATIO = 5.0
 # A filter whose errors have this many times the power starts again from the weighted state.
 RESTART_POWER_RATIO = 100.0
 # A channel that suddenly needs filters this many times as fast has met a step.
 STEP_SPEED_RATIO = 2.5
-# Neighbouring innovations are taken to be no more alike than this.
+# The correlation between successive innovations is limited to this.
 MAX_CORRELATION = 0.9
 
 _ONES = np.ones(100)  # more than there are filters, or blocks in a run
 
 
 class Channels(NamedTuple):
-    """All that the bank knows. The last axis of each array is the channel."""
+    """The bank's whole state. The last axis of each array is the channel."""
 
     state: Floats  # weighted: value, rate and acceleration
     states: Floats  # the same for each filter
@@ -55,23 +56,25 @@ class Channels(NamedTuple):
     forecast_noise: Floats  # the forecast errors' mean square
     noise: Floats  # the innovations' mean square
     lagged: Floats  # the mean product of neighbouring innovations
-    colour: Floats  # by what factor the noise misleads a slow filter more than white noise would
+    colour: Floats  # the noise's power at low frequencies, over that of white noise
     last_innovation: Floats
 
 
 class Update(NamedTuple):
-    """What a run of measurements would make of the bank."""
+    """The state that the bank will have if it accepts some measurements."""
 
     channels: Channels
     innovations: Floats  # weighted, as [block, channel]
 
 
 class Bank:
+    """Filters of many time constants for each channel, and their weights."""
+
     def __init__(self, gains: Gains, state: Floats, noise: Floats, age: Floats | float) -> None:
-        """The `state` rests on measurements of this `noise`, over the last `age` blocks."""
+        """`state` was estimated from `age` blocks of measurements with the variance `noise`."""
         self._gains, self._forecast_age = gains, 0
         states, ones = np.tile(state, (len(gains.taus), 1, 1)), np.ones(len(noise))
-        prior = np.outer(1 / gains.rate_variances, ones)  # calm, until the samples say otherwise
+        prior = np.outer(1 / gains.rate_variances, ones)  # slow filters are preferred at first
         self.channels = Channels(
             state=state,
             states=states,
@@ -100,7 +103,7 @@ class Bank:
 
     @property
     def rate_sigmas(self) -> Floats:
-        """From each filter's own variance, by the measured innovations, and their disagreement."""
+        """Each rate's sigma: the filters' own errors at the measured noise, and their spread."""
         channels = self.channels
         spread = channels.states[:, RATE] - channels.state[RATE]
         own = self._gains.rate_variances.dot(channels.weights) * channels.noise
@@ -112,7 +115,10 @@ class Bank:
         self._admit()
 
     def attempt(self, measured: Floats, filled: int) -> Update:
-        """Filter measurements [block, channel], of which so many blocks held samples."""
+        """Filter the measurements [block, channel] without changing the bank.
+
+        `filled` is the number of blocks that held any samples. Pass the result to `accept`.
+        """
         old, blocks = self.channels, len(measured)
         outputs = self._gains.run(old.states, measured)
         innovations, states = outputs[:, :blocks], outputs[:, blocks:]
@@ -135,7 +141,7 @@ class Bank:
         means = MEMORY_BLOCKS * np.array((old.forecast_noise, old.noise, old.lagged)) + sums
         forecast_noise, noise, lagged = means / (MEMORY_BLOCKS + filled) + 1e-300
         correlation = np.minimum(np.maximum(lagged / noise, 0), MAX_CORRELATION)
-        renewed = self._forecast_age + blocks >= SHORTEST_FORECAST
+        renewed = self._forecast_age + blocks >= MIN_FORECAST_BLOCKS
         speed, catching_up = self._gains.speeds.dot(weights), min(blocks / self._gains.longest, 1)
         channels = Channels(
             state=state,
@@ -159,10 +165,10 @@ class Bank:
         before, blocks = self.channels, len(update.innovations)
         self.channels = after = update.channels
         self._forecast_age += blocks
-        if self._forecast_age >= SHORTEST_FORECAST:
+        if self._forecast_age >= MIN_FORECAST_BLOCKS:
             self._forecast_age = 0
-        # After a step the slow filters would ring for several windows. So the channel is young
-        # again, and they come back one by one, each from the state of the next faster.
+        # After a step the slow filters would ring for several windows. So the channel's age is
+        # reset, and they come back one by one, each from the state of the next faster filter.
         stepped = after.speed > STEP_SPEED_RATIO * before.usual_speed
         if np.count_nonzero(stepped):
             self.channels = after._replace(
@@ -178,8 +184,8 @@ class Bank:
             state=old.state + step, states=old.states + step, forecasts=old.forecasts + step
         )
 
-    def still(self, which: slice) -> None:
-        """Set these channels' rates to zero. After every run, that makes first-order filters."""
+    def zero_rates(self, which: slice) -> None:
+        """Set these channels' rates to zero. Done after each update, it makes them first order."""
         for states in self.channels.state, self.channels.states, self.channels.forecasts:
             states[..., RATE:, which] = 0
 
@@ -197,7 +203,8 @@ class Bank:
         allowed = of_age & (taus >= np.minimum(old.shortest, (taus * of_age).max(axis=0)))
         if np.array_equal(allowed, old.allowed):
             return
-        # A newcomer takes over from the nearest filter of its order, weighted as the prior has it.
+        # A newly allowed filter starts from the state of the nearest filter of its order. Its
+        # weight is that filter's, scaled by the prior.
         filters, prior = np.arange(len(taus))[:, None], 1 / self._gains.rate_variances
         first, count = old.allowed.argmax(axis=0), _total(old.allowed).astype(int)
         nearest = np.clip(
@@ -222,14 +229,17 @@ class Bank:
 def _reweighed(
     weights: Floats, squares: Floats, usual: Floats, blocks: int, share: float
 ) -> Floats:
-    """Bayes' rule. Errors far beyond the usual count as noise, so a burst decides little."""
+    """Update the weights by Bayes' rule.
+
+    Errors far beyond the usual also raise the assumed noise, so that one burst decides little.
+    """
     total = _total(weights * squares) + MEMORY_BLOCKS * usual
     weights = weights * np.exp(squares * (-0.5 * share * (MEMORY_BLOCKS + blocks) / total))
     return weights / _total(weights)
 
 
 def _sum_of_squares(errors: Floats) -> Floats:
-    """Take [filter, block, channel] to [filter, channel]."""
+    """Sum the squares of [filter, block, channel] over the blocks."""
     return _ONES[: errors.shape[1]] @ (errors * errors)
 
 

@@ -14,21 +14,28 @@ from msfreq_ros.core.stages.tracking.follower import MAX_PHASE_VARIANCE, Followe
 from msfreq_ros.core.stages.tracking.gains import MAX_BLOCKS, RATE, TIME_CONSTANT_RATIO, VALUE
 from msfreq_ros.core.stages.tracking.measurement import Stretch
 
-# The bank's channels: the trend and an idle one, then each tone's log amplitude and phase.
-TREND, AMPLITUDES, PHASES = 0, slice(2, None, 2), slice(3, None, 2)
-# Whole turns are taken out of a phase beyond this, in radians, so that it keeps its precision.
-LARGEST_PHASE = 1e5
-# The trend keeps more distance than a tone, in radians. A quick one rings with the lowest tone.
-TREND_CLEARANCE = 6.0
+# The bank's first channel is the trend, and its second is unused. Then each tone has a channel for
+# its log amplitude and one for its phase.
+TREND = 0
+AMPLITUDES = slice(2, None, 2)
+PHASES = slice(3, None, 2)
+# Whole turns are subtracted from a phase beyond this, so that it keeps its precision.
+MAX_PHASE_RAD = 1e5
+# The trend's filter needs this clearance, which is more than a tone's. A fast trend would oscillate
+# with the lowest tone.
+TREND_CLEARANCE_RAD = 6.0
 # The limits on the filters are set anew when one has changed by this share.
 RETUNE_SHARE = 0.2
 
 
 class Filters(Follower):
-    """Their `paths` are [sample, track]."""
+    """The filters of all tracks of the default method. `paths` is [sample, track]."""
 
     def __init__(self, grid: Grid, found: Decomposition, lines: Sequence[Line]) -> None:
-        """A fit is surest in its middle, so they start there, with the newer half to follow."""
+        """Start in the middle of the fit's window, where the fit is most accurate.
+
+        The caller then passes the newer half of the window to `follow`.
+        """
         t = found.window.t
         block, half = grid.halfway(t)
         paths = np.transpose([found.trend, *(line.path for line in lines)])
@@ -62,13 +69,16 @@ class Filters(Follower):
 
     @property
     def are_swelling(self) -> Bools:
-        """The slowest filter would not win on an amplitude that bends."""
+        """Which tracks have a changing amplitude, so that a faster filter wins on it."""
         return self._bank.speeds[AMPLITUDES] * self._grid.gains.longest > math.sqrt(
             TIME_CONSTANT_RATIO
         )
 
     def follow(self, t: Floats, y: Floats, others_hz: Sequence[float]) -> float | None:
-        """Take these new samples, or return when a gap began. `others_hz` have no track."""
+        """Take these new samples. If a gap is too long, return its start; otherwise None.
+
+        `others_hz` are the frequencies of the tones that have no track.
+        """
         self._others_hz = others_hz
         return self._take(t, y)
 
@@ -86,14 +96,14 @@ class Filters(Follower):
     def forget_before(self, time: float) -> None:
         super().forget_before(time)
         phases = self._bank.state[VALUE, PHASES]
-        if max(phases.tolist()) > LARGEST_PHASE:
+        if max(phases.tolist()) > MAX_PHASE_RAD:
             turns = np.zeros(self._bank.state.shape)
             turns[VALUE, PHASES] = phases // TAU * TAU
             self._bank.shift(-turns)
             self.paths = self.paths - 1j * turns[VALUE, PHASES]
 
     def join(self, older: "Filters") -> None:
-        """Take in tracks that have followed up to the same sample. Their trend is dropped."""
+        """Add the tracks of `older`, which has reached the same sample. Its trend is dropped."""
         older._bank.keep(np.arange(AMPLITUDES.start, older._bank.state.shape[1]))
         self._bank.extend(older._bank)
         longer = max(self, older, key=lambda tracks: len(tracks.times))
@@ -117,7 +127,10 @@ class Filters(Follower):
         if any(abs(new - old) > RETUNE_SHARE * old for new, old in pairs):
             # Forecasts that are shorter than a cycle cannot tell a slow tone from a trend.
             forecasts_per_cycle = 1 / (max(min(hz), 1e-300) * grid.block_s * MAX_BLOCKS)
-            trend = grid.clear_of(min(hz), TREND_CLEARANCE * max(forecasts_per_cycle, 1)), math.inf
+            trend = (
+                grid.clear_of(min(hz), TREND_CLEARANCE_RAD * max(forecasts_per_cycle, 1)),
+                math.inf,
+            )
             self._bank.limit(np.append(trend, np.repeat(limits, 2)))
             self._limits = limits
 

@@ -12,26 +12,28 @@ from msfreq_ros.core.stages.tracking.bank import Bank
 from msfreq_ros.core.stages.tracking.gains import MAX_BLOCKS, SPAN_TIME_CONSTANTS, Gains, advance
 from msfreq_ros.core.stages.tracking.measurement import Measurement, Model, Stretch
 
+# The filters take one measurement from each block of up to this many samples.
 BLOCK_SAMPLES = 4
-MIN_BLOCKS = 100  # in a window, if it has the samples
+# Blocks are shorter if a window would otherwise hold fewer of them than this.
+MIN_BLOCKS = 100
 # Paths are predicted at most this many time constants ahead, also across a gap.
 MAX_PREDICTED_TIME_CONSTANTS = 4.0
-# A filter must not mistake a neighbour, or 0 Hz, for wander: its time constant is at least this
-# many radians of the distance.
-CLEARANCE = 2.0
+# A filter must not mistake a neighbouring tone, or 0 Hz, for wander. So within the filter's time
+# constant, the beat between the two must advance by at least this phase.
+CLEARANCE_RAD = 2.0
 # The measurement is linear in the phase only while the phase's variance stays below this.
 MAX_PHASE_VARIANCE = 0.1
 # An error in log amplitude or phase counts up to this size.
-LARGEST_ERROR = 1.0
+MAX_PATH_ERROR = 1.0
 # If errors are usually large, one counts up to this many times the usual size.
 MAX_ERROR_OVER_USUAL = 3.0
 # The residual's power is averaged over this many blocks.
-POWER_MEMORY = 16
+POWER_MEMORY_BLOCKS = 16
 GAP_REASON = "a gap in the samples is too long to predict across"
 
 
 class Grid(NamedTuple):
-    """The blocks of a run of samples, and the filters that work on them."""
+    """Divides a run of samples into blocks, and holds the filters' gains for such blocks."""
 
     period: float
     block_s: float
@@ -47,6 +49,7 @@ class Grid(NamedTuple):
         return self.block_s / self.period
 
     def place(self, t: Any) -> Any:
+        """Return the times `t` in blocks. The whole part of each is the number of its block."""
         return (t + self.period / 2) / self.block_s
 
     def middle(self, block: int) -> float:
@@ -57,16 +60,17 @@ class Grid(NamedTuple):
         block = math.floor(self.place((t[0] + t[-1]) / 2))
         return block, int(t.searchsorted(self.middle(block) - self.block_s / 2))
 
-    def clear_of(self, distance_hz: float, radians: float = CLEARANCE) -> float:
-        """Return the shortest time constant, in blocks, that cannot follow something so near."""
+    def clear_of(self, distance_hz: float, radians: float = CLEARANCE_RAD) -> float:
+        """Return the shortest time constant, in blocks, that ignores a tone at this distance."""
         return radians / (TAU * self.block_s * max(distance_hz, 1e-300))
 
 
 class Follower(ABC):
-    """A bank at its place in the stream. `power` is the residual's, lately.
+    """Feeds a stream of samples to a bank of filters.
 
-    Its channels are the real and imaginary parts of complex paths, of which the first is the trend.
-    `paths` is what it made of the samples at `times`, and `rest` is the error.
+    The bank's channels are the real and imaginary parts of complex paths, of which the first is the
+    trend. `paths` are the estimates at the sample `times`, and `rest` is the residual there.
+    `power` is the residual's recent power.
     """
 
     times: Floats
@@ -121,9 +125,9 @@ class Follower(ABC):
         return MAX_PREDICTED_TIME_CONSTANTS / fastest if fastest > 0 else 0.0
 
     def _update(self, stretch: Stretch, model: Model, logs: slice) -> Measurement:
-        """Filter the stretch, again around the corrected paths if the first were far off.
+        """Filter the stretch. If the prediction was far off, measure again around the result.
 
-        The channels `logs` are log amplitudes and phases.
+        `logs` selects the channels that are log amplitudes and phases.
         """
         bank = self._bank
         predicted = stretch.at_blocks.dot(bank.state)
@@ -133,16 +137,17 @@ class Follower(ABC):
         if np.count_nonzero(
             2 * corrections[-1] ** 2 > np.minimum(bank.channels.noise, MAX_PHASE_VARIANCE)
         ):
-            # Far off, a linear measurement overshoots without bound, and would wreck every track.
+            # Far from the prediction, the linearised measurement overshoots without bound. So it is
+            # clipped, or it would ruin every track.
             bound = np.maximum(
-                LARGEST_ERROR, MAX_ERROR_OVER_USUAL * np.sqrt(bank.channels.noise[logs])
+                MAX_PATH_ERROR, MAX_ERROR_OVER_USUAL * np.sqrt(bank.channels.noise[logs])
             )
-            corrections[:, logs] = np.clip(corrections[:, logs], -LARGEST_ERROR, LARGEST_ERROR)
+            corrections[:, logs] = np.clip(corrections[:, logs], -MAX_PATH_ERROR, MAX_PATH_ERROR)
             measured = stretch.measure(model, bank.state, corrections, self.power)
             measured.errors[:, logs] = np.clip(measured.errors[:, logs], -bound, bound)
             update = bank.attempt(predicted + corrections + measured.errors, stretch.filled)
         bank.accept(update)
-        share = stretch.filled / (stretch.filled + POWER_MEMORY)
+        share = stretch.filled / (stretch.filled + POWER_MEMORY_BLOCKS)
         self.power += (measured.power - self.power) * share
         self._block += len(predicted)
         return measured

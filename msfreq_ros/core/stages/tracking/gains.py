@@ -12,19 +12,21 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import Floats
 
 STATES = 3
-VALUE, RATE, ACCELERATION = range(STATES)
+VALUE = 0
+RATE = 1
+ACCELERATION = 2
 # Each time constant has a filter of second order, and one of third.
 ORDERS = 2
 # A filter with a time constant of a third of a span is as accurate as a fit of that span.
 SPAN_TIME_CONSTANTS = 3.0
 # Neighbouring time constants differ by this factor; the best filter is then within 3 % of ideal.
 TIME_CONSTANT_RATIO = 1.6
-SHORTEST = 1.5
-# Such a filter's poles are Butterworth's. With them come the variance of its rate, times
-# tau^3 over the noise's.
+MIN_TIME_CONSTANT_BLOCKS = 1.5
+# The poles of these filters are those of Butterworth filters of second and third order.
 _POLES = np.exp(0.25j * np.pi * np.array((3, 5))), np.exp(1j * np.pi / 3 * np.array((2, 3, 4)))
+# For each order, this is the variance of the rate, times tau^3, over the variance of the noise.
 _RATE_VARIANCE = math.sqrt(2), 3.0
-# The filters are weighed anew at least this often.
+# The filters' weights are updated after at most this many blocks.
 MAX_BLOCKS = 16
 
 
@@ -46,16 +48,19 @@ class Gains:
     """Filters of second and third order in turn, from the shortest time constant to `longest`."""
 
     def __init__(self, longest: float) -> None:
-        count = max(math.floor(math.log(longest / SHORTEST, TIME_CONSTANT_RATIO)), 0) + 1
+        count = (
+            max(math.floor(math.log(longest / MIN_TIME_CONSTANT_BLOCKS, TIME_CONSTANT_RATIO)), 0)
+            + 1
+        )
         self.time_constants = tuple(
             longest / TIME_CONSTANT_RATIO**k for k in reversed(range(count))
         )
         self.taus = np.repeat(self.time_constants, ORDERS)
         self.longest, self.speeds = longest, 1 / self.taus
-        # A filter is of use once the samples are too many for the next faster one.
+        # A filter is used once there are more samples than the next faster filter can use.
         self.ages = SPAN_TIME_CONSTANTS * np.concatenate((np.zeros(ORDERS), self.taus[:-ORDERS]))
         self.rate_variances = np.tile(_RATE_VARIANCE, count) / self.taus**3
-        # Where the slowest filter is best, no wander has shown, so less is allowed for.
+        # If the slowest filter is the best, no wander has shown, so its variance allows for less.
         self.rate_variances[-ORDERS] /= 2
 
     def run(self, states: Floats, measured: Floats) -> Floats:
@@ -68,7 +73,10 @@ class Gains:
 
 @lru_cache(maxsize=128)
 def _responses(time_constants: tuple[float, ...], blocks: int) -> tuple[Floats, Floats]:
-    """Return how the innovations and the last state depend on the first and on the measurements."""
+    """Return the matrices that give the innovations and the last state.
+
+    One takes the first state, and the other the measurements.
+    """
     transitions, gains = _placed(time_constants)
     inputs = np.eye(STATES + blocks)
     state, innovations = np.tile(inputs[:STATES], (len(gains), 1, 1)), []
@@ -81,6 +89,7 @@ def _responses(time_constants: tuple[float, ...], blocks: int) -> tuple[Floats, 
 
 @lru_cache(maxsize=8)
 def _placed(time_constants: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """Return each filter's transition matrix and gains, by pole placement."""
     transitions, gains = [], []
     for tau in time_constants:
         for poles in _POLES:

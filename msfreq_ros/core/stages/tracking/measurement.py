@@ -18,7 +18,8 @@ SPIKE_SIGMAS = 8.0
 # Adding and subtracting this rounds to 2e-10 of a block.
 _ROUNDING = 2.0**20
 
-# Takes paths to the samples that they predict, and to each column's error per unit of residual.
+# A model takes paths. It returns the samples that they predict, and each column's error per unit of
+# the residual.
 Model = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -34,14 +35,14 @@ class Stretch:
 
     def __init__(self, x: Floats, y: Floats, blocks: int) -> None:
         self._y, self.size, self.at_blocks = y, len(y), AT_BLOCKS[:blocks]
-        # Even samples fall into the same few patterns again and again.
+        # Evenly spaced samples repeat a few patterns, so the layout is cached by the pattern.
         pattern = (x + _ROUNDING - _ROUNDING).tobytes()
         self._between, self._at_samples, self._averaging, self.filled = _layout(pattern, blocks)
 
     def measure(
         self, model: Model, state: Floats, corrections: Floats | None, power: float
     ) -> Measurement:
-        """Demodulate the residual as the model says. `power` is the residual's usual one."""
+        """Return the errors of the predicted paths. `power` is the residual's usual power."""
         paths = self._at_samples.dot(state)
         if corrections is not None:
             paths += self._between.dot(corrections)

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.numerics.window import APART_BINS
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
 from msfreq_ros.core.settings import MAX_TONES
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition, Line, Skirt, Track
 from msfreq_ros.core.stages.tracking.filters import Filters
@@ -14,14 +14,17 @@ from msfreq_ros.core.stages.tracking.follower import Grid
 from msfreq_ros.core.stages.tracking.gains import SPAN_TIME_CONSTANTS
 from msfreq_ros.core.stages.tracking.past import Past
 
-# A rich comb has more lines than are worth following.
+# At most this many lines are tracked. A signal that is rich in harmonics can have more.
 MAX_TRACKS = 2 * MAX_TONES
 # Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
 PATH_WINDOWS = 3
 
 
 class Tracker:
-    """`candidates` are the tracks' tones, and `offset` their trend, at the newest sample."""
+    """Holds the tracks.
+
+    `candidates` are their tones at the newest sample, and `offset` the trend.
+    """
 
     def __init__(self, period: float, window_s: float) -> None:
         self._grid, self._window_s = Grid.of(period, window_s), window_s
@@ -47,14 +50,14 @@ class Tracker:
 
         If a gap in the samples prevents that, return its time.
         """
-        window, born = found.window, Filters(self._grid, found, lines)
-        newer, y = slice(len(born.times), None), window.mean + window.scale * window.y
-        gap = born.follow(window.t[newer], y[newer], [*others_hz, *self.hz])
+        window, started = found.window, Filters(self._grid, found, lines)
+        newer, y = slice(len(started.times), None), window.mean + window.scale * window.y
+        gap = started.follow(window.t[newer], y[newer], [*others_hz, *self.hz])
         if gap is None:
             if self._filters:
-                born.join(self._filters)
+                started.join(self._filters)
             tracks = [Track(line.strength, line if line.is_steady else None) for line in lines]
-            self._filters, self.tracks = born, tracks + self.tracks
+            self._filters, self.tracks = started, tracks + self.tracks
             self._read(now)
         return gap
 
@@ -81,7 +84,7 @@ class Tracker:
         self._read(self._now)
 
     def residual(self, samples: Floats) -> Floats:
-        """Return those of these samples that all tracks have seen, less the tracked tones."""
+        """Return the samples that all tracks have seen, with the tracked tones subtracted."""
         if not (filters := self._filters):
             return samples
         t, shared = samples[0], filters.times[filters.births.max() :]
@@ -110,11 +113,14 @@ class Tracker:
         return [
             track
             for track, hz in zip(self.tracks, self.hz, strict=True)
-            if any(abs(line.tone.frequency_hz - hz) * self._window_s < APART_BINS for line in lines)
+            if any(
+                abs(line.tone.frequency_hz - hz) * self._window_s < MIN_SEPARATION_BINS
+                for line in lines
+            )
         ]
 
     def surplus(self) -> list[Track]:
-        """Return the weakest of too many tracks."""
+        """Return the weakest tracks, if there are more than MAX_TRACKS."""
         return sorted(self.tracks, key=lambda track: -track.strength)[MAX_TRACKS:]
 
     def beating(self) -> list[Track]:
@@ -138,7 +144,7 @@ class Tracker:
             self.candidates.append(Candidate(tone, track.strength, noise, track=track))
 
     def _pasts(self, windows: float) -> list[Past]:
-        """Return each track's last so many windows, or as much as it has."""
+        """Return each track's past over this many windows, or as much of it as there is."""
         if not (filters := self._filters):
             return []
         oldest, pasts = filters.times[-1] - windows * self._window_s, []

@@ -19,7 +19,7 @@ def held(*decays, every_s=10):
     for number, rings in enumerate(decays):
         start, end = number * every_s, number * every_s + 4
         found = [seen._replace(start=start, end=end) for seen in rings]
-        structure.hear(Measurement(number, start, end, found))
+        structure.add_stretch(Measurement(number, start, end, found))
     return sorted(round(m.pooled.frequency_hz, 1) for m in structure.modes if not m.contradicted_by)
 
 

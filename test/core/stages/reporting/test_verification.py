@@ -31,7 +31,7 @@ def outcome(y, tone=CLAIM, sigma=0.05, **details):
 
 @pytest.mark.parametrize("sigma", [1e-6, 0.05, 2])
 def test_a_tone_that_is_there_is_borne_out(sigma):
-    assert outcome(STEADY, sigma=sigma) is Outcome.BORNE_OUT
+    assert outcome(STEADY, sigma=sigma) is Outcome.CONFIRMED
 
 
 def test_a_tone_that_stopped_two_cycles_ago_is_refuted():
@@ -40,12 +40,12 @@ def test_a_tone_that_stopped_two_cycles_ago_is_refuted():
 
 def test_a_ring_down_that_fades_as_predicted_is_not_contradicted():
     y = 0.2 * np.exp(-0.05 * TAU * 60 * np.maximum(T, -0.2)) * STEADY
-    assert outcome(y, CLAIM._replace(amplitude=0.2, damping=0.05)) is Outcome.BORNE_OUT
+    assert outcome(y, CLAIM._replace(amplitude=0.2, damping=0.05)) is Outcome.CONFIRMED
 
 
 def test_a_knock_does_not_refute_a_tone():
     knock = 10 * (T > -0.02) * np.sin(TAU * 170 * T)
-    assert outcome(STEADY + knock) is Outcome.BORNE_OUT
+    assert outcome(STEADY + knock) is Outcome.CONFIRMED
 
 
 @pytest.mark.parametrize(
@@ -73,13 +73,13 @@ def test_a_tone_whose_sigma_is_not_small_is_uncertain():
 
 def test_a_shaft_is_tested_by_its_orders_together():
     orders = CLAIM._replace(order=2), Tone(90, 0.01, 1e-3, 0, order=3)
-    assert outcome(STEADY, Tone(30, 0.01, 1, 0), orders=orders) is Outcome.BORNE_OUT
+    assert outcome(STEADY, Tone(30, 0.01, 1, 0), orders=orders) is Outcome.CONFIRMED
     assert outcome(0 * STEADY, Tone(30, 0.01, 1, 0), orders=orders) is Outcome.REFUTED
 
 
 def test_a_broad_peak_needs_power_and_no_phase():
     y, peak = resonance(T - T[0], 100, 5), Tone(100, 10, np.sqrt(2), 0)
-    assert outcome(y, peak, broad=True) is Outcome.BORNE_OUT
+    assert outcome(y, peak, broad=True) is Outcome.CONFIRMED
     assert outcome(y * (T < -0.25), peak, broad=True) is Outcome.REFUTED
 
 

@@ -16,7 +16,7 @@ from support.signals import (
 
 from msfreq_ros import Estimator
 from msfreq_ros.core.stages.search import search
-from msfreq_ros.core.stages.search.budget import PER_SEARCH, PER_TICK, Budget
+from msfreq_ros.core.stages.search.budget import WORK_PER_SEARCH, WORK_PER_TICK, Budget
 
 PAPER = {"tones": 2, "min_hz": 0.1, "max_hz": 0.7, "window_s": 10}
 
@@ -55,7 +55,7 @@ def test_a_ticks_searches_share_one_budget(monkeypatch):
             estimator.push(t[block], y[block])
             locked.append(estimator.estimate().locked)
     # A spent budget still pays for pruning what has grown.
-    assert PER_SEARCH < max(spent) < 1.4 * PER_TICK
+    assert WORK_PER_SEARCH < max(spent) < 1.4 * WORK_PER_TICK
     assert np.mean(locked) > 0.9
 
 
