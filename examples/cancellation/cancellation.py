@@ -35,7 +35,8 @@ class Loop:
     connected = True
 
     def __init__(self) -> None:
-        self._machine, self._controller = Machine(), Canceller(RATE_HZ, ACTUATOR_DELAY)
+        self._machine = Machine()
+        self._controller = Canceller(RATE_HZ, ACTUATOR_DELAY)
         self._command, self._lower_hz = 0.0, np.nan
         self.rows: list[tuple[float, ...]] = []
 
@@ -50,7 +51,7 @@ class Loop:
         self.rows.append((t, shaft_hz(t), self._lower_hz, *truth, self._command))
 
     def _send(self, t: float, disturbance: float) -> None:
-        """With no estimator, the controller is told the true frequencies, as often as by a node."""
+        """Give the controller the true frequencies, as often as a node would give estimates."""
         if round(t * RATE_HZ) % round(TICK_S * RATE_HZ) == 0:
             tones = [Tone(order * shaft_hz(t), 0, 0, 0, n) for n, order in enumerate(ORDERS)]
             self._hear(assemble(t, Status.LOCKED, tones))

@@ -27,22 +27,26 @@ class Canceller:
     """Follows each tone's amplitude and phase, and sends its opposite ahead of the delay."""
 
     def __init__(self, rate_hz: float, delay: int) -> None:
-        self._dt, self._delay = 1 / rate_hz, delay
+        self._dt = 1 / rate_hz
+        self._delay = delay
         self._sent = deque([0.0] * (delay + 1), maxlen=delay + 1)
         self._channels: dict[int, _Channel] = {}
         self._age_s, self._time = 0.0, -self._dt  # that of the last sample
 
     def follow(self, estimate: Estimate) -> None:
         """Take the tones of a locked estimate, advanced to now. Every other tone fades out."""
-        self._age_s, late_s = 0.0, self._time - estimate.time
+        self._age_s = 0.0
+        late_s = self._time - estimate.time
         running = {tone for tone, channel in self._channels.items() if channel.wanted}
         for channel in self._channels.values():
             channel.wanted = False
         for row, tone in enumerate(estimate.ids.tolist()) if estimate.locked else ():
-            channel, omega = self._channels.setdefault(tone, _Channel()), estimate.omega[row]
+            channel = self._channels.setdefault(tone, _Channel())
+            omega = estimate.omega[row]
             drift = estimate.drift_hz_per_s[row]  # NaN unless the node has extra_columns
             channel.drift = 0.0 if math.isnan(drift) else 2 * math.pi * drift
-            channel.omega, channel.wanted = omega + channel.drift * late_s, True
+            channel.omega = omega + channel.drift * late_s
+            channel.wanted = True
             if tone not in running:  # start from the estimate's own amplitude and phase
                 angle = estimate.phase[row] + omega * late_s - math.pi / 2
                 channel.phasor = cmath.rect(estimate.amplitude[row], angle)

@@ -29,7 +29,9 @@ def peaks(y: np.ndarray) -> list[Tone]:
     at = np.arange(round(BAND_HZ[0] / step), round(BAND_HZ[1] / step))
     at = at[(level[at] > level[at - 1]) & (level[at] >= level[at + 1])]
     at = np.sort(at[np.argsort(-level[at])[:2]])
-    left, top, right = level[at - 1], level[at], level[at + 1]
+    left = level[at - 1]
+    top = level[at]
+    right = level[at + 1]
     hz = (at + (left - right) / (left - 2 * top + right) / 2) * step
     return [Tone(f, 0.0, 0.0, 0.0, number) for number, f in enumerate(hz)]
 

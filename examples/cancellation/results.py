@@ -29,7 +29,8 @@ def attenuation_db(log: Log) -> np.ndarray:
 
 
 def score(log: Log) -> dict[str, float]:
-    t, db = log.t, attenuation_db(log)
+    t = log.t
+    db = attenuation_db(log)
     steady = ((t > 2) & (t < STEP_S)) | ((t > STEP_S + 2) & (t < CUT_S[0]))
     cut = (t >= CUT_S[0]) & (t < CUT_S[1])
     recovered = t[(t > STEP_S + AVERAGE_S) & (db >= WANTED_DB)]

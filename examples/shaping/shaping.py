@@ -44,7 +44,8 @@ class Robot(Node):
             spin_once(self, timeout_sec=0)
             time.sleep(max(self._start + self._samples / RATE_HZ - time.monotonic(), 0))
             self._samples += 1
-            message, ns = JointState(name=["shoulder"], effort=[effort]), 10**9 // RATE_HZ
+            message = JointState(name=["shoulder"], effort=[effort])
+            ns = 10**9 // RATE_HZ
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(
                 self._samples * ns, 10**9
             )
@@ -69,7 +70,9 @@ def residuals(mode_of: Callable[[int], Mode]) -> Floats:
 
 
 def simulate(stop: StopRequest) -> None:
-    robot, arm, deadline = Robot(), Arm(), time.monotonic() + PATIENCE_S
+    robot = Robot()
+    arm = Arm()
+    deadline = time.monotonic() + PATIENCE_S
     while not (stop or robot.connected):
         if time.monotonic() > deadline:
             raise UsageError("The estimator node did not answer. Does DDS work on loopback here?")

@@ -40,12 +40,14 @@ class Voyage(NamedTuple):
 
 
 def sail(seed: int) -> Voyage:
-    rng, t = np.random.default_rng(seed), np.arange(END_S * RATE_HZ) / RATE_HZ
+    rng = np.random.default_rng(seed)
+    t = np.arange(END_S * RATE_HZ) / RATE_HZ
     heave = SIGNIFICANT_HEIGHT / 4 * _waves(rng, len(t), PEAK_HZ) + _slam(t)
     surge, sway = (0.3 * _waves(rng, len(t), PEAK_HZ) for _ in range(2))
     roll = np.radians(3) * _waves(rng, len(t), 1 / 9)
     pitch = np.radians(1) * _waves(rng, len(t), 1 / 7)
-    hull, centre = Rotation.from_euler("xy", np.c_[roll, pitch]), np.c_[surge, sway, heave]
+    hull = Rotation.from_euler("xy", np.c_[roll, pitch])
+    centre = np.c_[surge, sway, heave]
 
     speed = np.gradient(centre + hull.apply(IMU_PLACE), t, axis=0)
     felt = hull.inv().apply(np.gradient(speed, t, axis=0) + np.array([0, 0, GRAVITY]))

@@ -42,7 +42,8 @@ class Vessel(Node):
 
     def __init__(self, voyage: Voyage) -> None:
         super().__init__("vessel")
-        self._voyage, self._quaternions = voyage, voyage.orientation.as_quat()
+        self._voyage = voyage
+        self._quaternions = voyage.orientation.as_quat()
         self._imu = self.create_publisher(Imu, "signal", WARM_UP_TICK_SAMPLES)
         self.create_subscription(Float64MultiArray, "msfreq/tones", self._hear_tones, 10)
         self.create_subscription(Float64MultiArray, "msfreq/forecast", self._hear_forecast, 10)
@@ -83,7 +84,8 @@ class Vessel(Node):
 
 def simulate(stop: StopRequest) -> None:
     voyage = sail(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
-    vessel, sent = Vessel(voyage), 0
+    vessel = Vessel(voyage)
+    sent = 0
     heave, rate = np.zeros((2, len(voyage.t)))
     print(f"Sailing for {END_S} s of simulated time, with a slam at {SLAM_S} s.", flush=True)
     while sent < len(voyage.t):
@@ -100,7 +102,8 @@ def simulate(stop: StopRequest) -> None:
 
 def report(voyage: Voyage, ours: Floats) -> None:
     """Print the load's motion. The fixed filter gets the corner that is best for this sea."""
-    steady, slammed = (voyage.t > START_S + 1) & (voyage.t < SLAM_S), voyage.t >= SLAM_S
+    steady = (voyage.t > START_S + 1) & (voyage.t < SLAM_S)
+    slammed = voyage.t >= SLAM_S
     peers = (load_motion(voyage, *fixed_filter(voyage, hz)) for hz in np.geomspace(0.003, 0.04, 12))
     fixed = min(peers, key=lambda motion: motion[steady].std())
     unaided = voyage.sheave_heave

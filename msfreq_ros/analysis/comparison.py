@@ -70,7 +70,8 @@ class _Range(NamedTuple):
 def compare(before: Run, after: Run) -> Comparison:
     bin_hz = float(before.spectrum.hz[1])
     ratio = _speed_ratio(before.tones, after.tones, bin_hz)
-    pairs, unmatched = [], list(after.tones)
+    pairs = []
+    unmatched = list(after.tones)
     for tone in before.tones:
         # Mains hum does not move with the machine's speed, so a ratio of 1 is tried too.
         match = _match(tone, unmatched, ratio, bin_hz) or _match(tone, unmatched, 1, bin_hz)

@@ -29,7 +29,8 @@ class Hindsight:
 
     def __init__(self, ahead_s: float, estimator: Engine, integrates: bool) -> None:
         self._estimator, self._integrates = estimator, integrates
-        self._ahead_s, self._rows = ahead_s, array("d")
+        self._ahead_s = ahead_s
+        self._rows = array("d")
         self._open: deque[tuple[float, float, float]] = deque()
 
     @property

@@ -10,7 +10,8 @@ class Levels:
     """Averages the estimator's RMS. Each reading covers a window, so it takes two per window."""
 
     def __init__(self, settings: Settings) -> None:
-        self._interval_s, self._due_s = settings.horizon / 2, 0.0
+        self._interval_s = settings.horizon / 2
+        self._due_s = 0.0
         self._squares, self._count = 0.0, 0
 
     @property
@@ -19,5 +20,6 @@ class Levels:
 
     def read(self, estimator: Engine, elapsed_s: float) -> None:
         if elapsed_s >= self._due_s and math.isfinite(rms := estimator.rms()):
-            self._squares, self._count = self._squares + rms * rms, self._count + 1
+            self._squares += rms * rms
+            self._count += 1
             self._due_s = elapsed_s + self._interval_s

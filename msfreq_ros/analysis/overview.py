@@ -34,12 +34,15 @@ class Envelope:
     def add(self, t: Floats, y: Floats) -> None:
         samples = np.hstack((self._unbinned, (t, y)))
         whole = samples.shape[1] // self._bin * self._bin
-        (t, y), self._unbinned = samples[:, :whole].reshape(2, -1, self._bin), samples[:, whole:]
+        t, y = samples[:, :whole].reshape(2, -1, self._bin)
+        self._unbinned = samples[:, whole:]
         self.rows = np.hstack((self.rows, (t[:, 0], y.min(axis=1), y.max(axis=1))))
         while self.rows.shape[1] > MAX_ENVELOPE_POINTS:
-            (t, low, high), pairs = self.rows, np.arange(0, self.rows.shape[1], 2)
+            t, low, high = self.rows
+            pairs = np.arange(0, self.rows.shape[1], 2)
             merged = t[::2], np.minimum.reduceat(low, pairs), np.maximum.reduceat(high, pairs)
-            self.rows, self._bin = np.array(merged), 2 * self._bin
+            self.rows = np.array(merged)
+            self._bin = 2 * self._bin
 
 
 class Overview:
@@ -70,7 +73,8 @@ class Overview:
         if self._ticks % self._stride == 0:
             self._columns += self._column(*self._recent.after(-math.inf))
         if len(self._columns) > MAX_SPECTROGRAM_COLUMNS:
-            self._columns, self._stride = self._columns[::2], 2 * self._stride
+            self._columns = self._columns[::2]
+            self._stride = 2 * self._stride
 
     def add_integral(self, t: Floats, estimator: Engine) -> None:
         """Take the integral at some of one tick's times, as it is known at the tick's end."""

@@ -136,16 +136,22 @@ class _Collector:
         self._overview = Overview(settings) if extras.overview else None
         self._spectrum = MeanSpectrum(settings) if extras.spectrum else None
         self._holds_modes = method_for(settings).holds_modes
-        self._keeps_integrals, self._outside = extras.integrals, OutsideBand()
+        self._keeps_integrals = extras.integrals
+        self._outside = OutsideBand()
         self._hindsight: Hindsight | None = None
         if source.forecast_s:
             integrates = bool(settings.integrate)
             self._hindsight = Hindsight(source.forecast_s, self.engine, integrates)
-        self._obstacles, self._wraps, self._levels = Obstacles(), Wraps(), Levels(settings)
+        self._obstacles = Obstacles()
+        self._wraps = Wraps()
+        self._levels = Levels(settings)
         self._seas, self._interleaving = SeaWatch(), Interleaving()
-        self._ticks, self._tones, self._decays = array("d"), array("d"), dict[int, Decay]()
+        self._ticks = array("d")
+        self._tones = array("d")
+        self._decays = dict[int, Decay]()
         self._start, self._last, self._duration = math.nan, math.nan, 0.0
-        self._crowded_ticks, self._integrals = 0, array("d")
+        self._crowded_ticks = 0
+        self._integrals = array("d")
 
     def blocks(self, show_progress: Callable[[float], None]) -> Iterator[tuple[Floats, Floats]]:
         for batch, share in self._recording.read():
@@ -188,7 +194,8 @@ class _Collector:
         self._last = float(t[-1])
 
     def finish(self, derived: list[str]) -> Analysis:
-        counters, ticks = self._pipeline.counters, np.reshape(self._ticks, (-1, 2))
+        counters = self._pipeline.counters
+        ticks = np.reshape(self._ticks, (-1, 2))
         if (usable := counters.samples_received - counters.samples_rejected) < MIN_SAMPLES:
             raise too_short(usable)
         if problem := self._pipeline.gravity.error:

@@ -95,7 +95,8 @@ def scan(
     show_progress: Callable[[float], None],
 ) -> Scan:
     """Analyse each signal of the selection. Open the reader with `most_samples=MAX_SAMPLES`."""
-    result, signals = Scan(), reader.signals(selection)
+    result = Scan()
+    signals = reader.signals(selection)
     for done, signal in enumerate(signals):
         show_progress(done / len(signals))
         if reason := _skip_reason_by_name(signal):
@@ -150,7 +151,8 @@ def _examine(
     source: NodeSettings,
     with_overview: bool,
 ) -> Finding:
-    source, whole = recording.timing(source), _replayed(recording, batches)
+    source = recording.timing(source)
+    whole = _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
     # The method is chosen first. With the default one, a sea's acceleration shows no clear peak,
     # and a machine that rings shows only the rhythm of its moves.
@@ -187,7 +189,8 @@ def _within(batches: list[Batch], part: range) -> Iterator[Batch]:
     """Yield the messages with these numbers."""
     first = 0
     for batch in batches:
-        start, stop = max(part.start - first, 0), min(part.stop - first, len(batch.stamps))
+        start = max(part.start - first, 0)
+        stop = min(part.stop - first, len(batch.stamps))
         if start < stop:
             yield batch.between(start, stop)
         first += len(batch.stamps)

@@ -123,7 +123,8 @@ def _periodogram(window: Conditioned, settings: Settings) -> tuple[Floats, Float
 
     Missing samples count as zeros, because interpolating would attenuate the faster tones.
     """
-    ages, span = window.t[-1] - window.t, window.t[-1] - window.t[0] + 2 * window.period
+    ages = window.t[-1] - window.t
+    span = window.t[-1] - window.t[0] + 2 * window.period
     taper = np.sin(np.pi * (ages + window.period) / span) ** 2
     y, x = window.y - window.y.mean(), ages - ages.mean()
     y = y - x * (x @ y) / (x @ x)

@@ -76,7 +76,8 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
     # Tracks within a bin or their sigmas of each other are one tone that came and went.
     groups: list[tuple[float, float, set[float], list[Floats]]] = []
     for track in sorted(tracks, key=len, reverse=True):
-        (hz, sigma), ticks = np.median(track[:, HZ : SIGMA + 1], axis=0), set(track[:, TICK])
+        hz, sigma = np.median(track[:, HZ : SIGMA + 1], axis=0)
+        ticks = set(track[:, TICK])
         for other_hz, other_sigma, other_ticks, members in groups:
             near = abs(hz - other_hz) < 1 / window + sigma + other_sigma
             if near and len(ticks & other_ticks) <= len(ticks) / 4:
@@ -86,10 +87,12 @@ def lasting_tones(analysis: Analysis) -> list[LastingTone]:
         else:
             groups.append((hz, sigma, ticks, [track]))
 
-    times, tones = analysis.ticks[:, 0], []
+    times = analysis.ticks[:, 0]
+    tones = []
     warm = max(int(np.sum(np.abs(times - analysis.start_s) >= 0.9 * window)), 1)
     for _, _, ticks, members in groups:
-        share, rows = len(ticks) / len(times), np.vstack(members)
+        share = len(ticks) / len(times)
+        rows = np.vstack(members)
         when_warm = np.count_nonzero(rows[:, TICK] >= len(times) - warm) / warm
         longest_s = len(members[0]) / len(times) * analysis.duration_s
         rows = rows[rows[:, TICK].argsort()]

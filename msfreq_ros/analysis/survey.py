@@ -130,7 +130,8 @@ def derive_settings(
 
 def first_samples(blocks: Iterable[Block], most: int = SURVEY_SAMPLES) -> Floats:
     """Return the first usable samples as rows of time and value. Stop once there are `most`."""
-    held, count = [np.empty((2, 0))], 0
+    held = [np.empty((2, 0))]
+    count = 0
     for t, y in blocks:
         held.append(np.array((t, y))[:, are_usable(t, y)])
         if (count := count + held[-1].shape[1]) >= most:
@@ -162,7 +163,9 @@ def _find_sea(blocks: Iterator[Block], integrate: int) -> tuple[Iterable[Block],
     """
     if not integrate:
         return blocks, None
-    watch, first, count = SeaWatch(), [], 0
+    watch = SeaWatch()
+    first = []
+    count = 0
     for t, y in blocks:
         watch.add(t, y)
         if count < SURVEY_SAMPLES:
@@ -213,7 +216,9 @@ def _survey(blocks: Iterable[Block], low: float, high: float) -> _Survey:
         held.append(np.array((t, y))[:, are_usable(t, y)])
         count += held[-1].shape[1]
         if count >= SURVEY_SAMPLES:
-            survey, held, count = _examine(np.hstack(held), low, high) or survey, [], 0
+            survey = _examine(np.hstack(held), low, high) or survey
+            held = []
+            count = 0
             if survey and len(survey.peaks_hz):
                 return survey
     if held and (survey is None or count > SURVEY_SAMPLES / 4):
@@ -246,7 +251,8 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
     )
     for slow_hz, ratio in slow:
         if slow_hz and low <= slow_hz <= high and not (hz < ratio * slow_hz).any():
-            hz, db = np.append(slow_hz, hz), np.append(db.max() if len(db) else 0, db)
+            hz = np.append(slow_hz, hz)
+            db = np.append(db.max() if len(db) else 0, db)
             clear_in_s = np.append(0, clear_in_s)
     db = db - db.max(initial=-math.inf)
     pause_s = float(np.percentile(steps, PAUSE_PERCENTILE))

@@ -116,7 +116,8 @@ def _analyze(
     source = NodeSettings.parse(node_values)
     chosen = selection(arguments, node_values.get("field"), source)
     with open_recording(path, chosen) as recording, progress(path) as show:
-        timing, tell = recording.timing(source), print_event if arguments.verbose else None
+        timing = recording.timing(source)
+        tell = print_event if arguments.verbose else None
         extras = Extras(overview="plot" in outputs, integrals="integral_csv" in outputs)
         analysis = analyse(recording, given, timing, extras, show, show_event=tell)
         tones = lasting_tones(analysis)

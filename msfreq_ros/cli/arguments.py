@@ -69,7 +69,8 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def selection(arguments: argparse.Namespace, hint: str | None, source: NodeSettings) -> Selection:
-    a, timing = arguments, (source.sample_rate_hz, source.stamp_field)
+    a = arguments
+    timing = (source.sample_rate_hz, source.stamp_field)
     return Selection(
         a.topic, a.field, hint, a.time_column, a.time_unit, a.decimal, a.date_order, *timing
     )

@@ -51,7 +51,8 @@ class _Side(NamedTuple):
 
     @property
     def notes(self) -> list[str]:
-        notes, share = list[str](), self.run.spectrum.running_share
+        notes = list[str]()
+        share = self.run.spectrum.running_share
         if 1 - share > MAX_UNNOTED_OFF_SHARE:
             notes.append(
                 f"The signal is far quieter for {1 - share:.0%} of the time, as if the machine "
@@ -72,7 +73,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    paths, values = [arguments.before, arguments.after], gather_values(arguments)
+    paths = [arguments.before, arguments.after]
+    values = gather_values(arguments)
     outputs = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
     check_outputs(list(outputs.values()), [*paths, arguments.params] if arguments.params else paths)
     if arguments.plot:
@@ -118,7 +120,9 @@ def _shared_settings(
     files: list[tuple[Path, Recording]], given: dict[str, Any], source: NodeSettings
 ) -> dict[str, float]:
     """Return a band that covers those derived for both files, and a window that suits both."""
-    each, top_hz, longest_s = [], math.inf, math.inf
+    each = []
+    top_hz = math.inf
+    longest_s = math.inf
     for path, recording in files:
         with _naming_file(path):
             timing = recording.timing(source)
@@ -177,7 +181,8 @@ def _rows(comparison: Comparison) -> list[tuple[Any, ...]]:
 
 
 def _as_text(sides: list[_Side], comparison: Comparison) -> str:
-    settings, lines = sides[0].analysis.settings, []
+    settings = sides[0].analysis.settings
+    lines = []
     for name, side in zip(SIDES, sides, strict=True):
         lines.append(f"{name.capitalize()}: {side.path}: {side.recording.name}")
         lines += [f"  {note}" for note in side.notes]

@@ -101,7 +101,8 @@ def draw(path: Path, title: str, analysis: Analysis, tones: list[LastingTone], e
     )
     panels = dict(zip(further, rest, strict=True))
     time = TimeAxis.of(analysis)
-    elapsed, times = time.elapsed, time.elapsed(analysis.ticks[:, 0])
+    elapsed = time.elapsed
+    times = time.elapsed(analysis.ticks[:, 0])
     _trace(signal, time, analysis.overview.signal, "0.3")
     for number, decay in enumerate(analysis.decays):
         label = None if number else "free decay"
@@ -166,10 +167,12 @@ def draw_tones(axes: Axes, time: TimeAxis, analysis: Analysis, tones: list[Lasti
     assert overview is not None
     times = time.elapsed(analysis.ticks[:, 0])
     _spectrogram(axes, time, overview)
-    ticks, hz = analysis.tones[:, TICK].astype(int), analysis.tones[:, HZ]
+    ticks = analysis.tones[:, TICK].astype(int)
+    hz = analysis.tones[:, HZ]
     axes.plot(times[ticks], hz, ".", color="tab:pink", markersize=1.5, rasterized=True)
     for number, (tone, rows, colour) in enumerate(_coloured(tones, len(times))):
-        hz, margin = rows[:, HZ], 2 * rows[:, SIGMA]
+        hz = rows[:, HZ]
+        margin = 2 * rows[:, SIGMA]
         name = f"order {tone.order:g}" if tone.order else f"{tone.frequency_hz:.5g} Hz"
         label = name if number < MAX_IN_LEGEND else None
         axes.fill_between(times, hz - margin, hz + margin, color=colour, alpha=0.3, linewidth=0)

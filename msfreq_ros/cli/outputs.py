@@ -21,7 +21,8 @@ def progress(path: Path) -> Iterator[Callable[[float], None]]:
     def show(share: float) -> None:
         bar.update(min(share, 1.0) - bar.n)
 
-    name, layout = printable(path.name), "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    name = printable(path.name)
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, desc=name, bar_format=layout, leave=False, disable=None) as bar:
         yield show
 

@@ -26,7 +26,8 @@ def draw_overlay(
     path: Path, title: str, settings: Settings, spectra: Mapping[str, Spectrum], result: Comparison
 ) -> None:
     figure = Figure(figsize=(10, 5), dpi=110, constrained_layout=True)
-    axes, band = figure.subplots(), (settings.bottom_hz, settings.top_hz)
+    axes = figure.subplots()
+    band = (settings.bottom_hz, settings.top_hz)
     curves = []
     for (name, (hz, power, *_)), colour in zip(spectra.items(), ("0.55", "C0"), strict=True):
         shown = (hz >= band[0] - hz[1]) & (hz <= band[1] + hz[1])
@@ -46,7 +47,8 @@ def _label(axes: Axes, result: Comparison, curves: list[tuple[Floats, Floats]]) 
     """Label each tone with its change. Where labels would overlap, keep the strongest tone's."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + LABEL_HEIGHT_SHARE * (high - low))
-    to_share, taken = axes.transScale + axes.transLimits, list[float]()
+    to_share = axes.transScale + axes.transLimits
+    taken = list[float]()
     for change in sorted(result.changes, key=lambda c: -max(c.before.amplitude, c.after.amplitude)):
         places = zip((change.before_hz, change.after_hz), curves, strict=True)
         top, hz = max((float(np.interp(hz, *curve)), hz) for hz, curve in places)

@@ -39,15 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source, path = NodeSettings.parse(given_settings(arguments)), arguments.file
+    source = NodeSettings.parse(given_settings(arguments))
+    path = arguments.file
     try:
         with open_recording(path, selection(arguments, None, source)) as recording:
             # Where --topic chooses nothing in the file, it says where to publish.
             chooses = is_bag(path) or "series" in recording.uses
-            topic, stop = (
-                arguments.to or (None if chooses else arguments.topic) or "signal",
-                StopRequest(),
-            )
+            topic = arguments.to or (None if chooses else arguments.topic) or "signal"
+            stop = StopRequest()
             recording.notes = [
                 n for n in recording.notes if arguments.to or not n.startswith("--topic")
             ]

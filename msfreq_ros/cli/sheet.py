@@ -18,7 +18,8 @@ def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
     rows = math.ceil(len(drawn) / columns)
     figure = Figure(figsize=(6 * columns, 2.6 * rows + 0.4), dpi=90, constrained_layout=True)
     for number, found in enumerate(drawn, 1):
-        axes, time = figure.add_subplot(rows, columns, number), TimeAxis.of(found.analysis)
+        axes = figure.add_subplot(rows, columns, number)
+        time = TimeAxis.of(found.analysis)
         draw_tones(axes, time, found.analysis, found.tones)
         axes.set_title(
             plain_text(f"{number}. {found.name[-MAX_TITLE_CHARACTERS:]}"), size=10, loc="left"

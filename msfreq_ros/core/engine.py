@@ -32,7 +32,8 @@ class Engine:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._ledger = settings, Ledger()
+        self._settings = settings
+        self._ledger = Ledger()
         self._tick: Tick | None = None
         self._forget()
 

@@ -55,7 +55,8 @@ class Batch(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Batch":
         """Return the messages from number `start` up to number `stop`."""
-        at, lost = slice(start, stop), self.lost + 0 * self.counts
+        at = slice(start, stop)
+        lost = self.lost + 0 * self.counts
         values = self.values[self.counts[:start].sum() : self.counts[:stop].sum()]
         columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
         return Batch(*columns, self.stamp_field, self.is_norm)
@@ -79,11 +80,15 @@ class Decoder:
         likely = FIFO_FIELDS[:1] if is_fifo else STAMP_FIELDS
         stamp, self._stamp_field = _find_stamp(schema, stamp_field, likely)
         self._fifo = [Decoder(schema, name, ros1) for name in FIFO_FIELDS[1:] if is_fifo]
-        self.field, self.has_stamp, self.key = target.path, stamp is not None, target.key
+        self.field = target.path
+        self.has_stamp = stamp is not None
+        self.key = target.key
         self.has_header = self.has_stamp and not self._stamp_field
-        self._ros1, self._angles = ros1, Unwrapper(TAU if target.derived in ANGLES else None)
+        self._ros1 = ros1
+        self._angles = Unwrapper(TAU if target.derived in ANGLES else None)
         self._other_names: set[bytes] | None = set()
-        self.leveller, self._is_norm = Leveller(target.path), target.derived == NORM
+        self.leveller = Leveller(target.path)
+        self._is_norm = target.derived == NORM
         self._readers = {}
         for preamble, order in BYTE_ORDERS.items():
             wire = Wire(order, cdr=not ros1)
@@ -127,11 +132,15 @@ class Decoder:
         if self.key:
             ours = np.array([value is not None for value in values], dtype=bool)
             values = [value for value in values if value is not None]
-            times, arrivals, lost = times[ours], arrivals[ours], 0
+            times = times[ours]
+            arrivals = arrivals[ours]
+            lost = 0
         if self._is_block:
-            counts, samples = np.array([np.size(v) for v in values]), np.hstack([EMPTY, *values])
+            counts = np.array([np.size(v) for v in values])
+            samples = np.hstack([EMPTY, *values])
         else:
-            counts, samples = np.ones(len(values)), np.array(values, dtype=float)
+            counts = np.ones(len(values))
+            samples = np.array(values, dtype=float)
         samples = self._angles.unwrap(samples)
         batch = Batch(
             times, arrivals, counts.astype(int), samples, lost, self._stamp_field, self._is_norm

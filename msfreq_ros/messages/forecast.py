@@ -27,7 +27,8 @@ class Forecast:
 
         Outside the forecast's times, the value stands still and sigma is infinite.
         """
-        elapsed, knots = np.asarray(t, dtype=float) - self.times[0], self._curve.x
+        elapsed = np.asarray(t, dtype=float) - self.times[0]
+        knots = self._curve.x
         margin = MARGIN_STEPS * knots[1]
         nearest = np.clip(elapsed, -margin, knots[-1] + margin)
         is_inside = nearest == elapsed

@@ -30,7 +30,8 @@ class GravityCheck:
     """Watches for a `.norm` field without gravity, and for an acceleration in g."""
 
     def __init__(self, settings: Settings) -> None:
-        self._integrate, self._interval = settings.integrate, settings.horizon / MAX_VALUES
+        self._integrate = settings.integrate
+        self._interval = settings.horizon / MAX_VALUES
         self._values: deque[float] = deque(maxlen=MAX_VALUES)
         self._slot = math.nan
         self._is_norm = self._had_gravity = False
@@ -42,7 +43,8 @@ class GravityCheck:
         usable = are_usable(t, y) & (y != 0)  # some drivers send zeros for no reading
         slots = np.append(self._slot, t[usable] // self._interval)
         self._values.extend(y[usable][slots[1:] != slots[:-1]].tolist())
-        self._slot, self._is_norm = slots[-1], is_norm
+        self._slot = slots[-1]
+        self._is_norm = is_norm
         if self.is_norm_without_gravity:
             low, median, high = np.quantile(self._values, (0.25, 0.5, 0.75))
             self._had_gravity = (

@@ -51,7 +51,8 @@ class Pipeline:
 
     @property
     def counters(self) -> Counters:
-        counters, rejected = self.estimator.counters, self.timeline.rejected + self.timeline.strays
+        counters = self.estimator.counters
+        rejected = self.timeline.rejected + self.timeline.strays
         return replace(
             counters,
             samples_received=counters.samples_received + rejected + self.timeline.repeated,
@@ -118,7 +119,8 @@ class Pipeline:
         return block
 
     def tick(self) -> Tick:
-        tick, lead = self.estimator.tick(), self.timeline.clock.lead
+        tick = self.estimator.tick()
+        lead = self.timeline.clock.lead
         if self.gravity.error:
             tick = Tick(assemble(tick.estimate.time, Status.NO_SIGNAL))
         if not lead:
@@ -158,7 +160,8 @@ class Pipeline:
     def reset(self) -> None:
         """Forget the samples, and every decision about their timing."""
         self.timeline.reset()
-        self._settings, self.gravity = self._given, GravityCheck(self._given)
+        self._settings = self._given
+        self.gravity = GravityCheck(self._given)
         self.estimator.reset()
         self.estimator.restart(self._given, "it was reset")
         self.estimator.forget_rate()

@@ -90,7 +90,8 @@ class Wire:
 
     def _numbers(self, steps: Sequence[Step], codes: str) -> Callable[[bytes], tuple[float, ...]]:
         skips = _merged([*self._seek(steps), self._fixed(struct.calcsize(codes[0]), 0)])
-        unpack, start = struct.Struct(self._order + codes).unpack_from, self._start
+        unpack = struct.Struct(self._order + codes).unpack_from
+        start = self._start
         while skips and isinstance(skips[0], _Fixed):
             start = skips.pop(0)(b"", start)
 
@@ -103,7 +104,8 @@ class Wire:
         return read
 
     def _array(self, skips: list[Skip], member: Member, dtype: np.dtype, data: bytes) -> Floats:
-        position, count = _run(skips, data, self._start), member.length or 0
+        position = _run(skips, data, self._start)
+        count = member.length or 0
         if count == SEQUENCE:
             position, count = self._count(data, position)
         position = self._aligned(position, dtype.itemsize if count else 1)

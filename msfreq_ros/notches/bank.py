@@ -67,7 +67,9 @@ class Notches:
                 f"initial_hz is {initial}; give up to {MAX_NOTCHES} frequencies, each above 0 and "
                 f"below {sample_rate_hz / 2:g} Hz, half the sample rate."
             )
-        self._rate, self._width_hz, self._hold = LoopRate(float(sample_rate_hz)), width_hz, hold
+        self._rate = LoopRate(float(sample_rate_hz))
+        self._width_hz = width_hz
+        self._hold = hold
         self._notches = [Notch(hz, width_hz=self._width(hz, 0.0), depth=1.0) for hz in initial]
         self._time, self._interval_s = math.nan, FIRST_INTERVAL_S
         self._last = 0.0
@@ -89,7 +91,8 @@ class Notches:
         has_tones = estimate.status in (Status.LOCKED, Status.PARTIAL)
         holds = self._hold or estimate.status in (Status.WARMING_UP, Status.PARTIAL)
         for notch in self._notches:
-            notch.drift, notch.is_wanted = 0.0, notch.is_wanted and holds
+            notch.drift = 0.0
+            notch.is_wanted = notch.is_wanted and holds
         self._notches = [notch for notch in self._notches if notch.is_wanted or notch.depth]
         ids = estimate.ids.tolist() if has_tones else []
         drifts = [*estimate.drift_hz_per_s.tolist(), *[0.0] * len(ids)]
@@ -139,7 +142,8 @@ class Notches:
 
     def _step(self, t: float, y: float) -> float:
         self._rate.see(t)
-        is_usable, age_s = abs(y) < MAX_MAGNITUDE, t - self._time
+        is_usable = abs(y) < MAX_MAGNITUDE
+        age_s = t - self._time
         x = self._last = y if is_usable else self._last
         patience_s = max(FRESH_INTERVALS * self._interval_s, MIN_FRESH_S)
         is_fresh = self._hold or abs(age_s) <= patience_s or math.isnan(self._time)

@@ -47,7 +47,9 @@ class Notch:
             self.depth = min(self.depth + half_width / FADE_TIME_CONSTANTS, 1.0)
 
         angle = math.tau * hz / rate_hz
-        cos, sin, tan = math.cos(angle), abs(math.sin(angle)), math.tan(half_width)
+        cos = math.cos(angle)
+        sin = abs(math.sin(angle))
+        tan = math.tan(half_width)
         # The offset's part in the phasor depends on the tuning, so it is corrected when the tuning
         # changes.
         imag_share = tan * sin / (1 - cos) if tan * sin < 1 - cos else 1.0

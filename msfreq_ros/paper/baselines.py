@@ -38,7 +38,8 @@ class Observer:
 
     def _slope(self, state: State, y: float) -> State:
         n = len(state) // 3
-        xi, squares = [*state[: 2 * n], 0.0], state[2 * n :]
+        xi = [*state[: 2 * n], 0.0]
+        squares = state[2 * n :]
         v = xi
         for W in squares:  # D(s) = prod (s^2 + g s + W_i), and D[xi] = y
             v = [v[j + 2] + self.g * v[j + 1] + W * v[j] for j in range(len(v) - 2)]
@@ -65,7 +66,8 @@ class FilteredRegression:
 
     def run(self, y: Floats, dt: float, guess: Sequence[float], every: int) -> Floats:
         """Return the estimates in rad/s, rising, at every `every`-th sample."""
-        n, order = len(guess), 2 * len(guess) + self.m
+        n = len(guess)
+        order = 2 * len(guess) + self.m
         weights = [math.comb(order, j) * self.lam ** (order - j) for j in range(order)]
 
         def slope(state: State, y: float) -> State:
@@ -92,10 +94,14 @@ def _integrate(
 
     At this size, plain lists are faster than NumPy.
     """
-    samples, kept, half, sixth = y.tolist(), [state], dt / 2, dt / 6
+    samples = y.tolist()
+    kept = [state]
+    half = dt / 2
+    sixth = dt / 6
     indices = range(len(state))
     for number in range(1, len(samples)):
-        before, after = samples[number - 1], samples[number]
+        before = samples[number - 1]
+        after = samples[number]
         a = slope(state, before)
         b = slope([state[i] + half * a[i] for i in indices], (before + after) / 2)
         c = slope([state[i] + half * b[i] for i in indices], (before + after) / 2)

@@ -56,7 +56,8 @@ def steady_error(scenario: Scenario, trace: Trace) -> float:
 
 
 def _track(settings: dict[str, Any], t: Floats, y: Floats) -> Floats:
-    estimator, rows = Estimator(**settings), []
+    estimator = Estimator(**settings)
+    rows = []
     for end in range(1, len(t) + 1, SAMPLES_PER_READING):
         block = slice(max(end - SAMPLES_PER_READING, 0), end)
         estimator.push(t[block], y[block])

@@ -82,7 +82,8 @@ def moment(cell: str, day_first: bool, in_ms: bool = False) -> float:
     if match["half"]:
         hours = hours % 12 + (12 if match["half"] == "pm" else 0)
     if zone := match["zone"]:
-        hours, minutes = hours - int(zone), minutes - int(zone[0] + (match["zone_m"] or "0"))
+        hours -= int(zone)
+        minutes -= int(zone[0] + (match["zone_m"] or "0"))
     decimals = (match["part"] or "").zfill(3 if in_ms or match["mark"] == ":" else 1)
     seconds = 3600 * hours + 60 * minutes + float(f"{match['s'] or 0}.{decimals}")
     try:

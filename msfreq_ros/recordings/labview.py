@@ -56,7 +56,8 @@ class LabviewFile:
 
     def __init__(self, lines: Lines, most_samples: int | None) -> None:
         line, names = next((r[:2] for r in _rows(lines) if r[1][0] == TIME_COLUMN), (0, []))
-        self._lines, self._names = lines, [names[column] for column in _channel_columns(names)]
+        self._lines = lines
+        self._names = [names[column] for column in _channel_columns(names)]
         if not self._names:
             raise RecordingError(
                 f"No line of channel names starts with {TIME_COLUMN}. Save it again."
@@ -80,13 +81,15 @@ class LabviewFile:
             return self._lines.batches(_samples(column, selection, recording))
 
         index = self._choose(selection)
-        name, namesakes = self._names[index], self._names[:index].count(self._names[index])
+        name = self._names[index]
+        namesakes = self._names[:index].count(self._names[index])
         label = f"{name} (channel {index + 1})" if self._names.count(name) > 1 else name
         recording = Recording(label, read, uses={"time_unit"}, share=self._lines.share)
         return recording
 
     def _choose(self, selection: Selection) -> int:
-        wanted, indices = (selection.field or "").casefold(), range(len(self._names))
+        wanted = (selection.field or "").casefold()
+        indices = range(len(self._names))
         found = [n for n in indices if wanted == str(n + 1)]
         found = found or [n for n in indices if wanted in (self._names[n].casefold(), "")]
         if len(found) == 1:
@@ -103,7 +106,8 @@ def _channel_columns(names: Row) -> list[int]:
 
 def _rows(lines: Lines) -> Iterator[tuple[int, Row, bool]]:
     """Yield each line's number, its cells, and whether it is cut off."""
-    separator, previous = "\t", [""]
+    separator = "\t"
+    previous = [""]
     for number, line in enumerate(lines, 1):
         if line.startswith("Separator"):
             separator = "," if "Comma" in line else "\t"

@@ -76,7 +76,8 @@ class MatFile:
             return ticks.astype(float) * unit_s, y[at].astype(float)
 
         name = self._choose(selection)
-        y, clock = self._vectors[name], self._clock(name, selection)
+        y = self._vectors[name]
+        clock = self._clock(name, selection)
         recording = array_recording(name, len(y), self._most, samples)
         recording.uses.add("time_column")
         if clock:
@@ -103,7 +104,8 @@ class MatFile:
         return is_named and trend(self._vectors[name].astype(float)) > 0
 
     def _choose(self, selection: Selection) -> str:
-        fields, wanted = self._fields(selection), selection.field or selection.field_hint
+        fields = self._fields(selection)
+        wanted = selection.field or selection.field_hint
         found = [name for name in fields if name == wanted]
         found = found or [name for name in fields if name.endswith(f".{wanted}")]
         if not found and selection.field:  # a rig may put each run's number before the name

@@ -90,7 +90,8 @@ class NmeaLog:
         def read() -> Iterator[tuple[Batch, float]]:
             return lines.batches(_samples(lines, kind, field, read_stamp, recording))
 
-        lines, kind = self._lines, self._kind(selection)
+        lines = self._lines
+        kind = self._kind(selection)
         field = (selection.field or selection.field_hint or "").lower()
         if not selection.field and len(_places(kind)) == 1:
             (field,) = _places(kind)
@@ -153,7 +154,8 @@ def _samples(
             )
         if time < cells.DAY_S / 2 < last - time:  # a time of day has passed midnight
             days += 1
-        last, text = time, "".join(parts[_places(kind)[field] :][:1])
+        last = time
+        text = "".join(parts[_places(kind)[field] :][:1])
         yield time + days * cells.DAY_S, cells.number(text, ".")
     if corrupt:
         recording.note(

@@ -63,7 +63,8 @@ def open_reader(
 
 def _file_reader(path: Path, selection: Selection, most_samples: int | None) -> Reader:
     with path.open("rb") as file:
-        head, suffix = file.read(128), path.suffix.lower()
+        head = file.read(128)
+        suffix = path.suffix.lower()
     refuse_foreign(head, suffix)
     if head.startswith(tuple(wav.BYTE_ORDERS)) or suffix == ".wav":
         return wav.WavFile(path, most_samples)

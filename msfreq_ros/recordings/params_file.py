@@ -54,7 +54,8 @@ def _named_node(name: str, sections: Mapping[str, dict[str, Any]], path: Path) -
 
     A name is suspect if only `/**` matches it although the file has sections for other nodes.
     """
-    node, own = "/" + name.strip("/"), {k: v for k, v in sections.items() if k != "/**"}
+    node = "/" + name.strip("/")
+    own = {k: v for k, v in sections.items() if k != "/**"}
     if own and not any(_matches(pattern, node) for pattern in own):
         choices = (("--node", re.sub(r"/\*+", DEFAULT_NODE, pattern)) for pattern in sections)
         if node != DEFAULT_NODE or own == sections:

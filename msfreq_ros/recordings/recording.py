@@ -138,7 +138,8 @@ def raise_if_no_room(error: BaseException | None) -> None:
     while error:
         if isinstance(error, NoRoomError):
             raise error from None
-        code, text = getattr(error, "errno", None), str(error)
+        code = getattr(error, "errno", None)
+        text = str(error)
         if isinstance(error, MemoryError) or code == errno.ENOMEM or _NO_MEMORY.search(text):
             raise NoRoomError(OUT_OF_MEMORY) from None
         if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "disk is full" in text:

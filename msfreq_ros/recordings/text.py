@@ -36,7 +36,8 @@ def encoding_of(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+    even = head[:400:2].count(0)
+    odd = head[1:400:2].count(0)
     if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
@@ -69,7 +70,8 @@ class Lines:
         """Keep the header and the middle `most_lines` in memory, and yield only those."""
         count = size = 0
         for line in islice(self._read(), header_lines, None):
-            count, size = count + 1, size + len(line)
+            count += 1
+            size += len(line)
         part = middle(count, min(most_lines, MAX_EXCERPT_CHARACTERS * count // max(size, 1)))
         lines = self._read()
         self._held = [*islice(lines, header_lines), *islice(lines, part.start, part.stop)]

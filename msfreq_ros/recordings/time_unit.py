@@ -68,7 +68,8 @@ def names_frequency(name: str) -> bool:
 def trend(values: Floats) -> int:
     """Return 1 if the values rise as times do, -1 if they fall in that way, and otherwise 0."""
     steps = np.diff(values[np.isfinite(values)])
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    up = np.count_nonzero(steps > 0)
+    down = np.count_nonzero(steps < 0)
     return int(up > 20 * down) - int(down > 20 * up)
 
 

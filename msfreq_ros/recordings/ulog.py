@@ -36,7 +36,8 @@ class ULogFile:
     """
 
     def __init__(self, path: Path, selection: Selection, most_samples: int | None) -> None:
-        log, self._most = _load(path), most_samples
+        log = _load(path)
+        self._most = most_samples
         self._topics: dict[str, Columns] = {
             f"{topic.name}_{topic.multi_id}".removesuffix("_0"): topic.data
             for topic in log.data_list
@@ -51,7 +52,8 @@ class ULogFile:
 
     def open(self, selection: Selection) -> Recording:
         topic = self._topic(selection)
-        columns, field = self._topics[topic], selection.field or selection.field_hint
+        columns = self._topics[topic]
+        field = selection.field or selection.field_hint
         if not field or field not in _fields(columns):
             problem = (
                 f"{topic} has no field {field!r}." if field else f"{topic} has several fields."

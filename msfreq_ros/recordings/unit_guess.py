@@ -71,7 +71,8 @@ def _dates(times: Times) -> list[str]:
     if _is_within(times.size, SPREADSHEET_DAYS):
         is_sure, is_possible = is_named, is_too_fine_for_seconds
     elif _is_within(times.size, MATLAB_DAYS):
-        is_sure, is_possible = is_named or is_too_fine_for_seconds, not times.are_whole
+        is_sure = is_named or is_too_fine_for_seconds
+        is_possible = not times.are_whole
     else:
         return []
     if is_sure:

@@ -54,7 +54,8 @@ class WavFile:
                 "The WAV file holds no samples. Check that the recording was saved."
             )
         shape = frames, header.channels, header.width
-        self._bytes, self._most = np.memmap(path, np.uint8, "r", header.start, shape), most_samples
+        self._bytes = np.memmap(path, np.uint8, "r", header.start, shape)
+        self._most = most_samples
 
     def signals(self, selection: Selection) -> list[Signal]:
         return [Signal(None, str(number + 1)) for number in range(self._header.channels)]
@@ -72,11 +73,13 @@ class WavFile:
 
 
 def _read_header(file: BinaryIO) -> _Header:
-    head, chunks = file.read(12), dict[bytes, bytes]()
+    head = file.read(12)
+    chunks = dict[bytes, bytes]()
     if (order := BYTE_ORDERS.get(head[:4])) is None or head[8:] != b"WAVE":
         raise _unreadable("it does not start as one")
     while len(tag := file.read(8)) == 8 and len(chunks) < MAX_CHUNKS:
-        (name, size), start = struct.unpack(f"{order}4sI", tag), file.tell()
+        name, size = struct.unpack(f"{order}4sI", tag)
+        start = file.tell()
         if name == b"data":
             if len(chunks.get(b"ds64", b"")) >= 16:  # RF64 and BW64 have their sizes there
                 (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)

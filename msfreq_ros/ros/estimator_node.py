@@ -89,7 +89,8 @@ class EstimatorNode(Node):
         if self._monitor:
             self._monitor.receive()
             self._latest = self._monitor.tick()
-            rms, forecast = self._monitor.rms(), self._monitor.take_forecast(self._forecast_s)
+            rms = self._monitor.rms()
+            forecast = self._monitor.take_forecast(self._forecast_s)
         self._outputs.publish(self._latest, rms, forecast)
         self._health.note("status", f"Status: {self._latest.estimate.status}", OK)
 
@@ -178,7 +179,8 @@ class EstimatorNode(Node):
             return SetParametersResult(successful=False, reason=str(error))
         for name in self._misspelt & changes.keys():
             self._health.note(f"parameter {name}", None)
-        self._values, self._misspelt = values, self._misspelt - changes.keys()
+        self._values = values
+        self._misspelt = self._misspelt - changes.keys()
         self._sim_time = next(
             (p.value for p in parameters if p.name == "use_sim_time"), self._sim_time
         )

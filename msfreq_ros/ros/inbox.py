@@ -67,7 +67,8 @@ class Inbox:
         )
 
     def _take_directly(self) -> list[Received]:
-        handle, message_type = self._subscription.handle, self._details[0]
+        handle = self._subscription.handle
+        message_type = self._details[0]
         messages: list[Received] = []
         with handle:
             while len(messages) < QUEUE_DEPTH and (

@@ -43,7 +43,8 @@ class Monitor:
     def __init__(
         self, node: Node, health: Health, settings: Settings, source: NodeSettings, sim_time: bool
     ) -> None:
-        self._health, self._logger = health, node.get_logger()
+        self._health = health
+        self._logger = node.get_logger()
         self._pipeline = Pipeline(settings, source)
         self.input = SignalInput(node, source, sim_time)
         self._stale_s = min(max(settings.horizon / 2, MIN_STALE_S), MAX_STALE_S)
@@ -117,7 +118,8 @@ class Monitor:
 
     def take_forecast(self, forecast_s: float | None) -> Forecast | None:
         """Return a forecast, with the integral, only if samples have come since the last one."""
-        accepted, self._forecast_at = self._forecast_at, self._accepted()
+        accepted = self._forecast_at
+        self._forecast_at = self._accepted()
         return self._pipeline.forecast(forecast_s) if accepted < self._forecast_at else None
 
     def reset(self) -> None:

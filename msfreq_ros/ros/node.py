@@ -24,7 +24,8 @@ def _spin(stop: StopRequest) -> None:
 
     from msfreq_ros.ros.estimator_node import EstimatorNode
 
-    node, executor = EstimatorNode(_launch_arguments()), SingleThreadedExecutor()
+    node = EstimatorNode(_launch_arguments())
+    executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not stop:
         executor.spin_once()  # the node's wall-clock timers end every wait

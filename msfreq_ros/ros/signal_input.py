@@ -119,7 +119,8 @@ class SignalInput:
         if self._source is None:
             return None
         inbox, decoder = self._source
-        messages, self._waiting = self._waiting + inbox.take(), []
+        messages = self._waiting + inbox.take()
+        self._waiting = []
         if not messages:
             return None
         arrivals: Floats = (
@@ -147,11 +148,13 @@ class SignalInput:
     def _unsubscribe(self) -> None:
         if self._source:
             self._source[0].close()
-        self._source, self._waiting = None, []
+        self._source = None
+        self._waiting = []
 
     def _lost_before(self, messages: list[Received]) -> Ints | int:
         """Count gaps in the publisher's sequence numbers. Humble and Cyclone DDS give none."""
         numbers = [info.get("publication_sequence_number") or 0 for _, info in messages]
         steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
-        self._sequence_number, self.numbered = numbers[-1], numbers[-1] > 0
+        self._sequence_number = numbers[-1]
+        self.numbered = numbers[-1] > 0
         return np.maximum(steps - 1, 0) if self.publishers == 1 and steps.min() >= 0 else 0

@@ -30,7 +30,8 @@ class SimClock:
                 if wall < self.known_until:
                     self._ticks = History(KEPT_S, 2)
                 clock = deserialize_message(data, Clock).clock
-                self.known_until, self.now = wall, clock.sec + clock.nanosec / 1e9
+                self.known_until = wall
+                self.now = clock.sec + clock.nanosec / 1e9
                 self._ticks.append(np.array([wall]), np.array([self.now]))
 
     def convert(self, wall: Floats) -> Floats:

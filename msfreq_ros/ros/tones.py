@@ -15,7 +15,8 @@ def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -
     """Return a Float64MultiArray of rows, whose layout names them and their columns."""
     from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-    count, width = len(columns[0]), len(names)
+    count = len(columns[0])
+    width = len(names)
     message = Float64MultiArray(data=np.array(columns[:width], dtype=float).T.ravel().tolist())
     message.layout.dim = [
         MultiArrayDimension(label=label, size=count, stride=count * width),

@@ -29,7 +29,9 @@ class Progress:
         if value != self._value:
             if self.started:
                 self._intervals.append(self.idle_s)
-            self._value, self._changed, self.started = value, time.monotonic(), True
+            self._value = value
+            self._changed = time.monotonic()
+            self.started = True
 
     def forget_pace(self) -> None:
         self._intervals = deque([0.0], maxlen=PACE_INTERVALS)

@@ -61,7 +61,9 @@ def offer_orders(tones: Sequence[LastingTone]) -> Offer | None:
 
 def _family(tones: Sequence[LastingTone], first_order: int) -> _Family:
     """Take the first tone to be `first_order`, and collect the tones that are then orders too."""
-    first, orders, chance = tones[0].rows, [first_order], 1.0
+    first = tones[0].rows
+    orders = [first_order]
+    chance = 1.0
     for tone in tones[1:]:
         # The ratios are taken tick by tick, because they stay the same while the speed changes.
         _, here, there = np.intersect1d(tone.rows[:, TICK], first[:, TICK], return_indices=True)

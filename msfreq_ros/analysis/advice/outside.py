@@ -23,7 +23,8 @@ def main_motion_hz(y: Floats, rate_hz: float) -> float | None:
         return None
     y = np.clip(y, *np.percentile(y, (1, 99)))  # spikes
     power = np.abs(np.fft.rfft((y - y.mean()) * np.hanning(len(y)))) ** 2
-    sums, starts = np.append(0, power.cumsum()), np.arange(MIN_CYCLES, len(power))
+    sums = np.append(0, power.cumsum())
+    starts = np.arange(MIN_CYCLES, len(power))
     edges = np.minimum(np.outer(RANGE_RATIO ** np.arange(-1, 3), starts).astype(int), len(power))
     parts = np.diff(sums[edges], axis=0)
     below, within, above = parts / np.maximum(np.diff(edges, axis=0), 1)

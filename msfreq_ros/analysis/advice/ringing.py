@@ -78,7 +78,8 @@ class _Trials:
     """Runs the ring-down method on the same samples with one band after another."""
 
     def __init__(self, t: Floats, y: Floats, low_hz: float, high_hz: float) -> None:
-        self._samples, steps = (t, y), np.diff(t)
+        self._samples = (t, y)
+        steps = np.diff(t)
         self.duration_s = len(t) * typical_period(steps[steps > 0])
         self._low_hz = low_hz
         self._top_hz = min(MAX_SHARE_OF_RATE * lowest_rate_hz(steps[steps > 0]), high_hz)
@@ -99,7 +100,10 @@ class _Trials:
             "min_hz": _rounded(max(low, self._low_hz)),
             "max_hz": _rounded(min(high, self._top_hz)),
         }
-        tried, modes, decays, miss = band, dict[int, float](), dict[int, Decay](), None
+        tried = band
+        modes = dict[int, float]()
+        decays = dict[int, Decay]()
+        miss = None
         with suppress(SettingsError):  # the band is empty, or the samples are too few for it
             window_s = ringing_window_s(**band)
             tried = band | {"window_s": _rounded(min(window_s, 2 * self.duration_s))}
@@ -150,8 +154,10 @@ def preview_ringing(t: Floats, y: Floats) -> Trial | None:
     quiet, loud = np.percentile(variances, (10, 97))
     if loud <= MIN_LOUD_OVER_QUIET * quiet:
         return None
-    trials, filled = _Trials(t, y, 0, math.inf), []
-    period, size = trials.duration_s / len(t), pieces.shape[1]
+    trials = _Trials(t, y, 0, math.inf)
+    filled = []
+    period = trials.duration_s / len(t)
+    size = pieces.shape[1]
     is_active = np.repeat(variances > MIN_ACTIVE_OVER_QUIET * quiet, size)
     for low, high in trials.bands():
         count = round(PREVIEW_WINDOWS * ringing_window_s(low, high) / period)

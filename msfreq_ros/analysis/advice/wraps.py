@@ -25,7 +25,8 @@ class Wraps:
 
     def add(self, values: Floats) -> None:
         values = np.concatenate((self._last, values[np.abs(values) < MAX_MAGNITUDE]))
-        self._last, steps = values[-1:], np.abs(np.diff(values))
+        self._last = values[-1:]
+        steps = np.abs(np.diff(values))
         self._lowest = values.min(initial=self._lowest)
         self._highest = values.max(initial=self._highest)
         for turn in TURNS:

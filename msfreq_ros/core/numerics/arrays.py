@@ -56,7 +56,8 @@ class Backlog:
     _MAX_PIECES = 64
 
     def __init__(self, span: float) -> None:
-        self._span, self._pieces = span, list[Floats]()
+        self._span = span
+        self._pieces = list[Floats]()
 
     def append(self, t: Floats, y: Floats) -> None:
         self._pieces.append(np.array((t, y)))

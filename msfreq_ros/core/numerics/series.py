@@ -52,9 +52,11 @@ class Series(NamedTuple):
         factor = min(factor, max(len(t) // (8 * MIN_VALUES), 1))
         blocks = math.floor((t[-1] - t[0]) / period + 1.01) // factor if len(t) else 0
         grid = even_times(t[-1] if len(t) else 0, period, blocks * factor)
-        ends, reach = grid[PASSES * factor - 1 :: factor], PASSES * (factor - 1) * period
+        ends = grid[PASSES * factor - 1 :: factor]
+        reach = PASSES * (factor - 1) * period
         intervals = np.diff(t) / period
-        is_gap, is_long = intervals > GAP_PERIODS, intervals > MAX_BRIDGED_STEPS * factor
+        is_gap = intervals > GAP_PERIODS
+        is_long = intervals > MAX_BRIDGED_STEPS * factor
         gaps = np.flatnonzero(is_gap & is_long)
         is_known = t[gaps].searchsorted(ends) == t[gaps + 1].searchsorted(ends - reach, "right")
         if is_known.sum() < max(

@@ -44,10 +44,12 @@ class Cells(NamedTuple):
             return 1.0
         # The floor is either the valley alone, or the mean of all cells beyond some point of the
         # flank.
-        widths, power = self.widths[top::outwards][:end][::-1], self.power[top::outwards][:end]
+        widths = self.widths[top::outwards][:end][::-1]
+        power = self.power[top::outwards][:end]
         counts = widths.cumsum()
         ratios = level[0] * counts / (widths * power[::-1]).cumsum()
-        counts[0], ratios[0] = self.averaged[valley], level[0] / self.level[valley]
+        counts[0] = self.averaged[valley]
+        ratios[0] = level[0] / self.level[valley]
         low = ratios >= prominence
         return float(fdtrc(2 * self.averaged[top], 2 * counts[low], ratios[low]).min(initial=1))
 

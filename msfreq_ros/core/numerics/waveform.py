@@ -23,7 +23,8 @@ def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.
         bend = math.pi * tone.drift_hz_per_s
         terms.append((tone.amplitude, -tone.damping * omega, tone.phase, omega, bend))
     amplitudes, growths, phases, omegas, bends = np.array(terms).T[:, :, None]
-    sloping, squares = ahead, ahead * ahead
+    sloping = ahead
+    squares = ahead * ahead
     if math.isfinite(slopes_last_s):
         sloping = np.clip(ahead, -slopes_last_s, slopes_last_s)
         squares = sloping * (2 * ahead - sloping)

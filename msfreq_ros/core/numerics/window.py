@@ -68,7 +68,8 @@ class Window:
 
     def __init__(self, samples: Floats, now: float, settings: Settings) -> None:
         t, y, unfiltered = samples
-        self.t, self.size = t, len(t)
+        self.t = t
+        self.size = len(t)
         self.span = float(t[-1] - t[0])
         self.centre = float(t[0]) + self.span / 2
         self.now = (now - self.centre) * (2 / self.span)
@@ -85,7 +86,8 @@ class Window:
         self.least_energy = DYNAMIC_RANGE**2 / 2 * max(float(unfiltered @ unfiltered), self.size)
 
         self.period = self.span / (self.size - 1)
-        basis, x = _even_basis(self.size), (t - self.centre) * (2 / self.span)
+        basis = _even_basis(self.size)
+        x = (t - self.centre) * (2 / self.span)
         off_grid = float(np.abs(x - basis.x).max()) * self.span / 2
         if off_grid > min(STAMP_ROUNDING_S, STAMP_ROUNDING_PERIODS * self.period):
             basis = _basis(x)

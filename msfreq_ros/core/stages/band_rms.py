@@ -25,7 +25,8 @@ def band_rms(conditioner: Conditioner, now: float, settings: Settings) -> float:
     lowest_hz = settings.bottom_hz
     if settings.integrate == 2:  # a sensor's floor, integrated twice, can outweigh a sea
         lowest_hz = max(lowest_hz, split_spectrum(series, settings).trough_hz)
-    x, taper = np.linspace(-1, 1, len(series.values)), series.taper(TAPER_SHARE)
+    x = np.linspace(-1, 1, len(series.values))
+    taper = series.taper(TAPER_SHARE)
     degree = min(int(settings.bottom_hz * series.span), MAX_TERMS) - 1
     trends = legendre.legvander(x, max(degree, 0))
     slow = trends @ np.linalg.lstsq(trends * taper[:, None], series.values * taper, rcond=None)[0]

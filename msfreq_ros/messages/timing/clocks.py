@@ -135,7 +135,8 @@ class ClockChoice:
             )
             # One new stamp after a standstill is not yet a running clock.
             self._frozen &= since - self._anchored > FROZEN_S
-            self._anchor, self._anchored = float(stamps[-1]), since
+            self._anchor = float(stamps[-1])
+            self._anchored = since
         self._frozen |= now - self._anchored > FROZEN_S and math.isfinite(self._anchor)
         stamped = np.flatnonzero(stamps != 0)
         self._zeros = len(stamps) - 1 - stamped[-1] if len(stamped) else self._zeros + len(stamps)

@@ -50,8 +50,10 @@ def _misfits(t: Floats, y: Floats, highest_hz: float) -> Floats:
         math.ceil(GRID_POINTS_PER_CYCLE * highest), MAX_GRID_POINTS // GRID_POINTS_PER_CYCLE
     )
     size = next_fast_len(GRID_POINTS_PER_CYCLE * points, real=True)
-    places, cycles = np.rint(x * points).astype(int), np.empty(0)
-    rest, misfits = _fit(x, y, cycles)[0], []
+    places = np.rint(x * points).astype(int)
+    cycles = np.empty(0)
+    rest = _fit(x, y, cycles)[0]
+    misfits = []
     for _ in range(MAX_TONES):
         spectrum = np.abs(rfft(np.bincount(places, rest), size)[: round(highest * size / points)])
         cycles = np.append(cycles, spectrum.argmax() * points / size)
@@ -68,7 +70,8 @@ def _fit(x: Floats, y: Floats, cycles: Floats) -> tuple[Floats, Floats]:
     sines, cosines = np.sin(angles), np.cos(angles)
     columns = np.hstack((sines, cosines, np.vander(x - 0.5, 3)))
     sizes = _solve(columns, y)
-    rest, n = y - columns @ sizes, len(cycles)
+    rest = y - columns @ sizes
+    n = len(cycles)
     slopes = TAU * (x - 0.5)[:, None] * (cosines * sizes[:n] - sines * sizes[n : 2 * n])
     return rest, np.clip(_solve(np.hstack((slopes, columns)), rest)[:n], -0.2, 0.2)
 

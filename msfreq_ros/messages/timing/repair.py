@@ -63,8 +63,10 @@ class Repair:
 
     def process(self, new: Samples, blocks: bool, final: bool) -> Samples:
         """Return samples with their times. With `blocks`, a message's samples share its stamp."""
-        past, self._count = self._past.then(new), self._count + new.size
-        new, self._held = past.at(slice(past.size - new.size - self._held, None)), 0
+        past = self._past.then(new)
+        self._count += new.size
+        new = past.at(slice(past.size - new.size - self._held, None))
+        self._held = 0
         self._past = past.at(slice(-KEPT_SAMPLES, None))
         self._blocks |= blocks
         ties = not self._spreading and (new.t[1:] == new.t[:-1]).any()
@@ -101,7 +103,8 @@ class Repair:
         stamps = self._past.t
         if self._blocks:
             stamps = stamps[np.diff(stamps, prepend=np.nan) != 0]
-        old, self.pattern = self.pattern, find_pattern(stamps, BURST_INTERVAL_SHARE[self._source])
+        old = self.pattern
+        self.pattern = find_pattern(stamps, BURST_INTERVAL_SHARE[self._source])
         if not self._is_automatic:
             return
         pattern = self.pattern

@@ -31,14 +31,16 @@ class RepeatFilter:
         self.copies: float | None = None
         self.rate_hz: float | None = None
         self.dropped = 0
-        self._past, self._held = Samples(), 0
+        self._past = Samples()
+        self._held = 0
         self._run = self._count = 0
 
     def process(self, new: Samples, final: bool) -> Samples:
         if not new.size and not self._held:
             return new
         past = self._past.then(new)
-        waiting, self._held = past.at(slice(past.size - new.size - self._held, None)), 0
+        waiting = past.at(slice(past.size - new.size - self._held, None))
+        self._held = 0
         starts = np.flatnonzero(past.values[1:] != past.values[:-1])[-MAX_RUNS - 1 :] + 1
         oldest = starts[0] - 1 if len(starts) > MAX_RUNS else 0
         self._past = past.at(slice(max(oldest, past.size - MAX_SAMPLES), None))
@@ -49,10 +51,12 @@ class RepeatFilter:
                 self._held = waiting.size  # too early to tell
                 return Samples()
         elif regular and _are_varied(past.values[starts]):
-            copies, span = float(runs.mean()), past.t[starts[-1]] - past.t[starts[0]]
+            copies = float(runs.mean())
+            span = past.t[starts[-1]] - past.t[starts[0]]
             span *= runs.sum() / (starts[-1] - starts[0])
             if span > 0 and abs(copies / (self.copies or np.inf) - 1) > 1 / 3:
-                self.copies, self.rate_hz = copies, len(runs) / float(span)
+                self.copies = copies
+                self.rate_hz = len(runs) / float(span)
         elif runs.mean() < (1 + (self.copies or 0)) / 2:
             self.copies = self.rate_hz = None
         if not self.copies:
@@ -68,7 +72,8 @@ class RepeatFilter:
         # are kept.
         kept = fresh | ((within % np.ceil(copies - 0.25) == 0) & (within > 1.5 * copies))
         numbers = self._count + np.arange(np.count_nonzero(kept), dtype=float)
-        self._run, self._count = int(within[-1]), self._count + len(numbers)
+        self._run = int(within[-1])
+        self._count += len(numbers)
         self.dropped += samples.size - len(numbers)
         return Samples(samples.t[kept], numbers, samples.values[kept])
 

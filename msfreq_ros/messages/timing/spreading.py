@@ -74,9 +74,11 @@ class Spreader:
         self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(
             self._seen, 4 * BIAS_BURSTS
         )
-        self._error, self._seen = error, min(self._seen + 1, MEMORY_BURSTS)
+        self._error = error
+        self._seen = min(self._seen + 1, MEMORY_BURSTS)
         if self._bias**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= BIAS_BURSTS:
-            self._seen, self._bias = self._seen // 2, 0.0
+            self._seen //= 2
+            self._bias = 0.0
         return self._seen
 
     def _advance(self, stamp: float, number: float) -> tuple[float, float]:
@@ -84,7 +86,9 @@ class Spreader:
         size, elapsed = number - self._number, stamp - self._stamp
         self._stamp, self._number = stamp, number
         if self._seen == 1 and elapsed > 0:
-            self._period, self._size, self._seen = elapsed / size, size, 2
+            self._period = elapsed / size
+            self._size = size
+            self._seen = 2
         elif self._seen < 2 or self._period is None:
             self._seen = 1
         else:
@@ -96,7 +100,8 @@ class Spreader:
                 self._size += (size - self._size) / k
                 self._variance += (error * error - self._variance) / k
                 self._period += error / self._size * 6 / (k * (k + 1))
-                self._end, self._misses = self._end + advance, 0
+                self._end += advance
+                self._misses = 0
                 return self._end, self._period
             self._misses += 1
             if self._misses >= MIN_BURSTS:

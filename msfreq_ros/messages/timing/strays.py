@@ -17,18 +17,22 @@ class StrayFilter:
 
     def __init__(self) -> None:
         self.dropped = 0
-        self._held, self._steps, self._last = Samples(), EMPTY, np.nan
+        self._held = Samples()
+        self._steps = EMPTY
+        self._last = np.nan
 
     def process(self, new: Samples, final: bool) -> Samples:
         """Return the samples whose stamps are known to be in line. `final` waits for no more."""
-        samples, self._held = self._held.then(new), Samples()
+        samples = self._held.then(new)
+        self._held = Samples()
         if not samples.size:
             return samples
         t = np.concatenate(((self._last,), samples.t))
         steps = t[1:] - t[:-1]
         recent = np.concatenate((self._steps, steps[steps > 0]))[-STEPS_KEPT:]
         leap = LEAP_RATIO * np.sort(recent)[len(recent) * 9 // 10] if len(recent) else np.inf
-        kept, checked = np.ones(samples.size, dtype=bool), -1
+        kept = np.ones(samples.size, dtype=bool)
+        checked = -1
         for at in np.flatnonzero(np.abs(steps) > leap).tolist():
             if at <= checked:
                 continue
@@ -39,9 +43,11 @@ class StrayFilter:
                 kept[at:checked] = False
                 self.dropped += checked - at
             elif len(later) < MAX_STRAY_SAMPLES and not final:
-                self._held, kept[at:] = samples.at(slice(at, None)), False
+                self._held = samples.at(slice(at, None))
+                kept[at:] = False
                 break
         if not kept.all():
             samples = samples.at(kept)
-        self._steps, self._last = recent, samples.t[-1] if samples.size else self._last
+        self._steps = recent
+        self._last = samples.t[-1] if samples.size else self._last
         return samples

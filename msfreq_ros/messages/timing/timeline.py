@@ -66,14 +66,16 @@ class Timeline:
         for piece in batch._replace(values=self._angles.unwrap(batch.values)).pieces(
             PIECE_MESSAGES
         ):
-            state, clock = self.clock.state, self.clock.read(piece)
+            state = self.clock.state
+            clock = self.clock.read(piece)
             if state != self.clock.state:
                 self.version += 1
                 self._restart()
             if self.clock.is_undecided:
                 self._unstamped.append(piece)
                 continue
-            held, self._unstamped = self._unstamped, []
+            held = self._unstamped
+            self._unstamped = []
             timed = [(p, p.stamps if self.clock.source == "header" else p.arrivals) for p in held]
             for part, times in (*timed, (piece, clock)):
                 yield self._staged(self._samples(part, times), bool(part.counts.max() > 1), False)
@@ -88,7 +90,8 @@ class Timeline:
         self._blocks = False
 
     def _samples(self, batch: Batch, clock: Floats) -> Samples:
-        source, usable = self.clock.source, batch.counts > 0
+        source = self.clock.source
+        usable = batch.counts > 0
         if source != "count":
             usable &= np.isfinite(clock)
         fresh = self._fresh(batch) if source == "header" else np.ones_like(usable)

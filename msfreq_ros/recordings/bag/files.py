@@ -121,9 +121,12 @@ class BagFiles:
 def _as_published(
     file: Path, topics: Mapping[TopicKey, bool], wanted: list[Connection]
 ) -> Iterator[tuple[Connection, int, bytes]]:
-    by_id, same_clock, count = {c.id: c for c in wanted}, dict[int, bool](), 0
+    by_id = {c.id: c for c in wanted}
+    same_clock = dict[int, bool]()
+    count = 0
     for channel, recorded, published, data in published_messages(file, by_id):
-        connection, count = by_id[channel], count + 1
+        connection = by_id[channel]
+        count += 1
         usable = same_clock.setdefault(channel, abs(published - recorded) < SAME_CLOCK_NS)
         asked = topics[connection.topic, connection.msgtype]
         yield connection, published if asked and usable and published else recorded, data

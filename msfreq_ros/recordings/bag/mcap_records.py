@@ -61,6 +61,7 @@ def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
 def _chunk_content(body: bytes) -> bytes:
     with suppress(struct.error, *ERRORS):
         (length,) = struct.unpack_from("<I", body, 28)
-        compression, data = body[32 : 32 + length], body[40 + length :]
+        compression = body[32 : 32 + length]
+        data = body[40 + length :]
         return unpacked(compression.decode(), data) if compression in (b"zstd", b"lz4") else data
     return b""

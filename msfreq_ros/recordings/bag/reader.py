@@ -68,7 +68,8 @@ class Bag:
     def __init__(self, path: Path, stack: ExitStack, most_samples: int | None) -> None:
         self._notes: list[str] = []
         self._files = BagFiles(path, stack, self._warn)
-        self._topics, self._most = _topics(self._files), most_samples
+        self._topics = _topics(self._files)
+        self._most = most_samples
         self._held: dict[TopicKey, list[tuple[int, bytes]]] = {}
 
     def signals(self, selection: Selection) -> list[Signal]:
@@ -101,10 +102,8 @@ class Bag:
             done, size = 0, 1
             while block := list(islice(messages, size)):
                 times, data = zip(*block, strict=True)
-                done, size = (
-                    done + len(block),
-                    min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1),
-                )
+                done += len(block)
+                size = min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1)
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
             if problem := decoder.missing_name or decoder.leveller.error:
                 raise RecordingError(problem)
@@ -127,7 +126,8 @@ class Bag:
 
     def _hold(self, topics: list[Topic]) -> None:
         """Keep the middle of each of these topics in memory, so that the bag is read only once."""
-        counts, seen = {topic.key: topic.messages for topic in topics}, Counter[TopicKey]()
+        counts = {topic.key: topic.messages for topic in topics}
+        seen = Counter[TopicKey]()
         parts: dict[TopicKey, range] = {}
         self._held = {key: [] for key in counts}
         unstamped = {topic.key: not _has_field(topic, "header.stamp.sec") for topic in topics}

@@ -37,7 +37,9 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 
 def unpacked(compression: str, data: bytes, *_: object) -> bytes:
     """Unpack a message or a chunk. If it is cut off, return the part that is there."""
-    pieces, size, decompressor = [], 0, _DECOMPRESSORS[compression]()
+    pieces = []
+    size = 0
+    decompressor = _DECOMPRESSORS[compression]()
     while piece := decompressor.decompress(data, PIECE_BYTES):
         pieces.append(piece)
         if (size := size + len(piece)) > MAX_UNPACKED_BYTES:

@@ -32,13 +32,15 @@ def number_clock(
 
     Return None if the column is an uneven counter, so that the rows are better timed by their rate.
     """
-    layout, decimal = table.layout, table.mark(column)
+    layout = table.layout
+    decimal = table.mark(column)
     increments = [c.unit for c in layout.columns if c.name.lower() == "increment"]
     stated = named_unit(column.unit) or named_unit(column.name)
     if column.name.lower() == "%time" or column.name.lower().endswith("field.header.stamp"):
         stated = "ns"  # rostopic echo -p
     if increments and cells.is_number(increments[0]):  # an oscilloscope's
-        scale, how = cells.number(increments[0], decimal), f"in increments of {increments[0]} s"
+        scale = cells.number(increments[0], decimal)
+        how = f"in increments of {increments[0]} s"
     else:
         scale, how = find_unit(column.name, stated, values, selection)
         if not scale:
@@ -56,7 +58,8 @@ def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
     Return the fraction's column and the clock, or None if there is no such pair.
     """
     layout = table.layout
-    stem, after = words(seconds.name)[:-1], layout.columns[seconds.index + 1 :]
+    stem = words(seconds.name)[:-1]
+    after = layout.columns[seconds.index + 1 :]
     named = [
         column
         for column in layout.columns
@@ -67,7 +70,8 @@ def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
     if seconds.kind != "number" or not (named or after):
         return None
     fraction = (named or after)[0]
-    mark, pairs = table.likely_mark(seconds), np.c_[table.values(seconds), table.values(fraction)]
+    mark = table.likely_mark(seconds)
+    pairs = np.c_[table.values(seconds), table.values(fraction)]
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     if len(pairs) < 3 or (pairs % 1).any() or pairs.min() < 0:
         return None
@@ -93,7 +97,8 @@ def split_clock(seconds: Column, table: Columns) -> tuple[Column, Clock] | None:
 
 def _is_one_stamp(whole: Floats, fractions: Floats) -> bool:
     """Whether the fractions sweep through each second, and restart when the seconds step by one."""
-    steps, rises = np.diff(whole), np.diff(fractions) > 0
+    steps = np.diff(whole)
+    rises = np.diff(fractions) > 0
     if not 0 < np.mean(steps == 0) < 1 or np.mean(rises == (steps == 0)) <= 0.95:
         return False
     return bool(np.median(steps[steps != 0]) == 1 and np.ptp(fractions) >= 0.5)

@@ -71,7 +71,8 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
-    sample, size = [], 0
+    sample = []
+    size = 0
     for line in lines:
         sample.append(line)
         size += len(line)

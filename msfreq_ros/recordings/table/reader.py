@@ -52,7 +52,8 @@ class TableFile:
 
     def signals(self, selection: Selection) -> list[Signal]:
         topics: Sequence[str | None] = [None]
-        whole, taken = self._whole, set(self._whole.times.columns)
+        whole = self._whole
+        taken = set(self._whole.times.columns)
         if series := self._series:
             topics = [series.choose(selection.topic)] if selection.topic else series.names
             taken.add(series.column)
@@ -62,7 +63,8 @@ class TableFile:
     def open(self, selection: Selection) -> Recording:
         if not self._series:
             return self._whole.open(selection)
-        name, layout = self._series.choose(selection.topic), self._whole.columns.layout
+        name = self._series.choose(selection.topic)
+        layout = self._whole.columns.layout
         if name not in self._by_series:
             rows = self._whole.rows.of_series(self._series.column, name)
             layout = replace(layout, rows=list(islice(rows, len(layout.rows))))
@@ -90,7 +92,8 @@ class _Rows:
         return list(self._read())
 
     def _read(self) -> Iterator[Row]:
-        layout, previous = self._layout, [""]
+        layout = self._layout
+        previous = [""]
         for line in islice(self.lines, layout.first_line, None):
             row = split(line, layout.separator)
             if not line.endswith("\n") and _is_cut(row, previous):
@@ -106,7 +109,8 @@ class _Table:
     """A whole table, or one of its series."""
 
     def __init__(self, rows: _Rows, layout: Layout, selection: Selection) -> None:
-        self.rows, self.columns = rows, Columns(layout, selection.decimal)
+        self.rows = rows
+        self.columns = Columns(layout, selection.decimal)
         self._timing = replace(selection, stated_rate_hz=layout.stated_rate_hz)
         self.times = Times(self.columns, self._timing)
 
@@ -125,7 +129,8 @@ class _Table:
         series = self.rows.series
         uses = {"decimal", "time_column"} | ({"topic", "series"} if series else set())
         signal = self._choose_signal(selection, uses)
-        mark, clock = self.columns.mark(signal), self.times.clock(signal, self.rows, uses)
+        mark = self.columns.mark(signal)
+        clock = self.times.clock(signal, self.rows, uses)
         name = f"{series[1]} {label(signal)}" if series else label(signal)
         recording = Recording(name, read, uses=uses, share=self.rows.lines.share)
         if clock:
@@ -138,11 +143,11 @@ class _Table:
     def _blocks(
         self, signal: Column, mark: str, clock: Clock | None, recording: Recording
     ) -> Iterator[tuple[Floats, Floats]]:
-        rows, size = (
-            iter(self.rows),
-            BLOCK_SAMPLES if len(self.columns.layout.columns) < 100 else 64,
-        )
-        count, skipped, last = 0, 0, np.empty(0)
+        rows = iter(self.rows)
+        size = BLOCK_SAMPLES if len(self.columns.layout.columns) < 100 else 64
+        count = 0
+        skipped = 0
+        last = np.empty(0)
         while block := list(islice(rows, size)):
             # In a table with times, an empty cell marks another sensor's row. Without times, it is
             # a lost sample.
@@ -152,7 +157,9 @@ class _Table:
             if clock:
                 t = np.array([clock.read(row) for row in block])
                 timed = np.isfinite(t)
-                t, y, skipped = t[timed], y[timed], skipped + int(np.count_nonzero(~timed))
+                t = t[timed]
+                y = y[timed]
+                skipped += int(np.count_nonzero(~timed))
                 if clock.wraps:
                     t = np.unwrap(np.concatenate((last, t)), period=cells.DAY_S)[len(last) :]
                     last = t[-1:] if len(t) else last

@@ -43,7 +43,8 @@ class _Labels:
         """
         if not 1 < len(self.names) <= min(MAX_SERIES, rows / 3):
             return False
-        overlap, take_turns = 3 * self.overlaps > self.changes, self.changes > 0.9 * rows
+        overlap = 3 * self.overlaps > self.changes
+        take_turns = self.changes > 0.9 * rows
         if self.column.kind != "number":
             return (
                 overlap or take_turns or any(map(_SERIES_WORDS.fullmatch, words(self.column.name)))
@@ -81,7 +82,8 @@ def find_series(
     candidates = [_Labels(column) for column in columns if _could_name(column, table, wanted)]
     count, before, first = 0, math.nan, math.nan
     for row in rows if candidates else ():
-        count, time = count + 1, time_of(row)
+        count += 1
+        time = time_of(row)
         first = time if math.isnan(first) else first
         stands_still = time - before <= SAME_TIME_SHARE * abs(time - first) / count
         for labels in candidates:

@@ -45,7 +45,8 @@ class Times:
             raise too_short(len(table.layout.rows))
         self._table, self._selection = table, selection
         found = self._time_columns()
-        self.columns, stamps = set(found), {column: _Stamp(column) for column in found}
+        self.columns = set(found)
+        stamps = {column: _Stamp(column) for column in found}
         # Whole seconds may stand still in the first rows, and so have passed for no time.
         seconds = [
             c for c in table.layout.columns if named_unit(c.name) == "s" or not (c.name or c.index)

@@ -41,11 +41,14 @@ class Player:
 
     def play(self, blocks: Iterable[tuple[Floats, Floats]], speed: float = 1.0) -> int:
         """Publish until the blocks end or a stop is requested; return how many samples went out."""
-        message, sent = FluidPressure(), 0
-        due, previous = time.monotonic(), math.inf
+        message = FluidPressure()
+        sent = 0
+        due = time.monotonic()
+        previous = math.inf
         for t, y in blocks:
             for stamp, value in zip(t.tolist(), y.tolist(), strict=True):
-                due, previous = due + max(stamp - previous, 0) / speed, stamp
+                due += max(stamp - previous, 0) / speed
+                previous = stamp
                 self._wait_until(due)
                 if self._stop:
                     return sent

@@ -28,7 +28,8 @@ def samples(
     start: float, step_s: float, seed: int | None = None
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the signal without end, a second at a time, stamped from `start`."""
-    rng, phase = np.random.default_rng(seed), np.zeros((1, len(AMPLITUDES)))
+    rng = np.random.default_rng(seed)
+    phase = np.zeros((1, len(AMPLITUDES)))
     for second in count():
         t = second + np.arange(SAMPLE_RATE_HZ) / SAMPLE_RATE_HZ
         phase = phase[-1] % TAU + TAU * true_hz(t, step_s).cumsum(axis=0) / SAMPLE_RATE_HZ

@@ -40,7 +40,8 @@ class Comb:
         self.window, self._orders = window, orders
         taper = np.cos(np.pi / 2 * window.x) ** 2
         values, step = window.transform(window.y * taper)
-        self._hz, per_bin = np.arange(len(values)) * step / window.span, round(1 / step)
+        self._hz = np.arange(len(values)) * step / window.span
+        per_bin = round(1 / step)
         self._power = np.abs(values) ** 2 / taper.dot(taper) + window.least_energy * SIDE_LOBE_SHARE
         medians = median_filter(self._power[::per_bin], FLOOR_BINS, mode="reflect") / math.log(2)
         least = window.least_energy / (

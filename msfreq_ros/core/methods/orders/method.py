@@ -44,7 +44,8 @@ class OrdersMethod:
     holds_modes: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
-        self._settings, self._orders = settings, np.sort(settings.orders or ())
+        self._settings = settings
+        self._orders = np.sort(settings.orders or ())
         factor = decimation_factor(settings, period)
         self._conditioner = Conditioner(settings, period, factor, ledger.counters)
         self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
@@ -117,7 +118,8 @@ class OrdersMethod:
 
     def _combs(self, now: float) -> list[Comb]:
         samples = self._conditioner.samples(now, self._start)
-        whole, size = self._comb(samples, now), samples.shape[1]
+        whole = self._comb(samples, now)
+        size = samples.shape[1]
         newer = (
             self._comb(samples[:, size - size // share :], now, whole) for share in WINDOW_DIVISORS
         )
@@ -139,7 +141,8 @@ class OrdersMethod:
             self._obstacle = choice
             return None
         hz, comb = choice
-        self._obstacle, self._review_at = NOT_FOLLOWED, now + comb.window.span
+        self._obstacle = NOT_FOLLOWED
+        self._review_at = now + comb.window.span
         hums_hz = comb.lines(hz * self._orders, MAX_HUMS)
         shaft = Shaft(self._grid, comb.window, self._orders, hz, hums_hz)
         shaft.floors = comb.floor(hz * self._orders)

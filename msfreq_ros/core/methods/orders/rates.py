@@ -46,16 +46,15 @@ class Rates:
         self.forget()
 
     def forget(self) -> None:
-        self._evidence, self._time = np.zeros(len(self._hz)), -math.inf
+        self._evidence = np.zeros(len(self._hz))
+        self._time = -math.inf
         self._combs: dict[Comb, Floats] = {}
 
     def weigh(self, combs: Sequence[Comb], now: float) -> None:
         """Add the evidence of these spectra, which are of the window and of its newest parts."""
         self._combs = {comb: comb.evidence(self._hz) for comb in combs}
-        windows, self._time = (
-            min((now - self._time) / self._settings.window, FORGOTTEN_WINDOWS),
-            now,
-        )
+        windows = min((now - self._time) / self._settings.window, FORGOTTEN_WINDOWS)
+        self._time = now
         moved = maximum_filter1d(
             self._evidence, 2 * round(MAX_CHANGE_PER_WINDOW * windows / self._step) + 1
         )

@@ -55,9 +55,11 @@ class Shaft(Follower):
         self._order_channels = slice(2 * FIRST_CARRIER, 2 * first_hum)
         self._hum_columns = slice(first_hum, None)
         self._seen = hz * orders * grid.period < MAX_SHARE_OF_RATE
-        self._clear_of_hums, self._track = np.ones(len(orders)), Track(1.0)
+        self._clear_of_hums = np.ones(len(orders))
+        self._track = Track(1.0)
         self._t = window.t  # the times that the carriers are for
-        self._limits_expire, self._clutter = 0.0, window.scale**2
+        self._limits_expire = 0.0
+        self._clutter = window.scale**2
         self.floors = np.ones(len(orders))  # the noise beside each order
 
         block, half = grid.halfway(window.t)
@@ -69,13 +71,16 @@ class Shaft(Follower):
 
         hz = polished_rate(hz, carriers_at, orders, radians, window.y)
         amplitudes, offset, rest = fit_amplitudes(carriers_at(hz), window.y)
-        self.times, self.paths, self.rest = window.t[:half], 1j * hz * radians[:half], rest[:half]
+        self.times = window.t[:half]
+        self.paths = 1j * hz * radians[:half]
+        self.rest = rest[:half]
 
         state = np.zeros((STATES, FIRST_CARRIER + len(amplitudes)), dtype=complex)
         state[VALUE, TREND] = window.mean / self.scale + offset
         state[VALUE, FIRST_CARRIER:] = amplitudes
         state[RATE, PATH] = 1j * TAU * hz * grid.block_s
-        power, sizes = float(rest.var()) + 1e-30, np.abs(amplitudes[: len(orders)]) ** 2 + 1e-30
+        power = float(rest.var()) + 1e-30
+        sizes = np.abs(amplitudes[: len(orders)]) ** 2 + 1e-30
         noise = np.full(2 * state.shape[1], 2 * power * grid.period / grid.block_s)
         noise[[LEVEL, PHASE]] /= sizes.sum(), sizes.dot(orders**2)
         bank = Bank(grid.gains, state.view(float), noise, window.span / grid.block_s)
@@ -160,11 +165,13 @@ class Shaft(Follower):
 
     def set_hums(self, kept: Bools, new_hz: Floats) -> None:
         """Retune the `kept` hums by the drift of their phases, and add hums at `new_hz`."""
-        grid, hums = self._grid, self._hums[:, kept]
+        grid = self._grid
+        hums = self._hums[:, kept]
         off_hz = (hums[RATE] / hums[VALUE]).imag / (TAU * grid.block_s)
         tuned = hums[VALUE] * np.exp(-1j * TAU * off_hz * grid.middle(self._block))
         new = fit_amplitudes(np.exp(1j * TAU * np.outer(self.times, new_hz)), self.rest)
-        self.hums_hz, self.rest = np.concatenate((self.hums_hz[kept] + off_hz, new_hz)), new.rest
+        self.hums_hz = np.concatenate((self.hums_hz[kept] + off_hz, new_hz))
+        self.rest = new.rest
         state = np.zeros((STATES, len(self.hums_hz)), dtype=complex)
         state[VALUE] = np.concatenate((tuned, new.amplitudes))
         noise = np.full(2 * len(self.hums_hz), 2 * self.power * grid.period / grid.block_s)
@@ -195,7 +202,8 @@ class Shaft(Follower):
     def _mismatch(self) -> float:
         """Return the share by which noise in the orders' amplitudes adds to the phase's error."""
         variances = SPAN_TIME_CONSTANTS * self._bank.channels.noise * self._bank.speeds
-        squares, of_real_parts = self._orders**2, variances[self._order_channels][::2]
+        squares = self._orders**2
+        of_real_parts = variances[self._order_channels][::2]
         power = squares.dot(np.abs(self._amplitudes) ** 2) + 1e-30
         return float(min(2 * squares.dot(of_real_parts) / power, 1))
 
@@ -207,8 +215,11 @@ class Shaft(Follower):
 
     def _model(self, paths: Floats) -> tuple[Floats, Floats]:
         """Return the prediction, and what each column's error is per unit of the residual."""
-        orders, count, amplitudes = self._orders, len(self._orders), self._amplitudes
-        carriers, gains = self._carriers(paths[:, PATH]), np.empty_like(paths)
+        orders = self._orders
+        count = len(self._orders)
+        amplitudes = self._amplitudes
+        carriers = self._carriers(paths[:, PATH])
+        gains = np.empty_like(paths)
         waves = paths[:, FIRST_CARRIER:] * carriers
         waves[:, :count] *= self._seen
         weights = np.maximum(self._clear_of_hums, CROSSING_WEIGHT) * self._seen
@@ -228,7 +239,8 @@ class Shaft(Follower):
     def _limit(self) -> None:
         """Keep each filter from following a neighbour, 0 Hz, or the noise."""
         grid, orders, noise = self._grid, self._orders, self._bank.channels.noise
-        hz, spacing = self.hz * orders, abs(self.hz) * np.diff(orders, prepend=0).min()
+        hz = self.hz * orders
+        spacing = abs(self.hz) * np.diff(orders, prepend=0).min()
         self._seen = hz * grid.period < MAX_SHARE_OF_RATE
         to_hums = np.abs(hz[:, None] - self.hums_hz).min(axis=1, initial=np.inf).tolist()
         slowest = grid.gains.longest

@@ -104,7 +104,8 @@ class PaperMethod:
         model = steady_tones(window, hz * window.span)
         offset, measured = refine(window, model, steps=0).newest()
         best = refine(window, model, CHECKING_STEPS)
-        supports, floors = significance.support(best), best.noise[AMPLITUDES] * window.scale**2
+        supports = significance.support(best)
+        floors = best.noise[AMPLITUDES] * window.scale**2
         candidates = []
         for n, optimum in enumerate(best.newest()[1]):
             sigma = math.hypot(hz[n] - optimum.frequency_hz, optimum.sigma_hz)

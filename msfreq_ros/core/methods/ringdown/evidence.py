@@ -88,7 +88,8 @@ def _evidence_of_damping(pole: Pole) -> float:
 
 
 def _are_harmonics(fit: DampedFit) -> Bools:
-    ratios, amplitudes = fit.hz[:, None] / fit.hz, np.abs(fit.phasors)
+    ratios = fit.hz[:, None] / fit.hz
+    amplitudes = np.abs(fit.phasors)
     multiples = np.maximum(np.rint(ratios), 2)
     shares = fit.sigmas / fit.poles.imag
     tolerances = HARMONIC_TOLERANCE + HARMONIC_SIGMAS * np.hypot(shares[:, None], shares)

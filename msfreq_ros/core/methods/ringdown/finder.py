@@ -92,7 +92,8 @@ class DecayFinder:
         decays = [self._follow(t, y)]
         self._tried = [tried for tried in self._tried if tried.end > t[0]]
         self._explained = [(start, end) for start, end in self._explained if end > t[0]]
-        slot_s, tries = SLOT_SHARE * self._settings.window, Counter[float]()
+        slot_s = SLOT_SHARE * self._settings.window
+        tries = Counter[float]()
         for seed in sorted(self._seeds.take(t, y), key=lambda s: (s.end // slot_s, -s.share)):
             if tries[seed.end // slot_s] < SEEDS_PER_SLOT and self._is_new(seed):
                 tries[seed.end // slot_s] += 1

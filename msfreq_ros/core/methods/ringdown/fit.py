@@ -127,7 +127,8 @@ class DampedFit:
 
     def _spectra(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return the residual's power under each row of weights, and the omegas."""
-        count, size = len(self.t), next_fast_len(3 * len(self.t), real=True)
+        count = len(self.t)
+        size = next_fast_len(3 * len(self.t), real=True)
         even = np.interp(np.linspace(self.t[0], self.t[-1], count), self.t, self.residual)
         power = np.abs(rfft(weights * even, size)) ** 2 / (weights * weights).sum(axis=1)[:, None]
         return power, np.arange(power.shape[1]) * (TAU * (count - 1) / (size * self.span))
@@ -135,7 +136,8 @@ class DampedFit:
 
 def fit_poles(t: Floats, y: Floats, poles: Floats) -> DampedFit:
     """Fit the samples by Gauss-Newton steps from these poles. A step that fails is halved."""
-    fit, share = project(t, y, poles), 1.0
+    fit = project(t, y, poles)
+    share = 1.0
     for _ in range(MAX_STEPS):
         if share * fit.gain < MIN_STEP_GAIN * fit.squares / len(t):
             break
@@ -152,11 +154,14 @@ def project(t: Floats, y: Floats, poles: Floats) -> DampedFit:
 
     The step comes from the same columns times t, which are the waves' derivatives by their poles.
     """
-    count, span = len(poles), t[-1] - t[0]
-    x, waves = (t - t[0]) / span, _waves(poles, t - t[0])
+    count = len(poles)
+    span = t[-1] - t[0]
+    x = (t - t[0]) / span
+    waves = _waves(poles, t - t[0])
     parts = np.concatenate((waves.real, waves.imag))
     columns = np.concatenate(((np.ones(len(x)), x, x * x), parts, parts * x))
-    gram, linear = columns @ columns.T, TREND_TERMS + 2 * count
+    gram = columns @ columns.T
+    linear = TREND_TERMS + 2 * count
     centred = y - y[-1]
     solution = solve_normal(gram[:linear, :linear], columns[:linear] @ centred)
     residual = centred - solution @ columns[:linear]

@@ -90,7 +90,8 @@ class RingdownMethod:
         self, modes: list[Mode], t: Floats, y: Floats, now: float
     ) -> tuple[float, list[Tone]]:
         """Return the offset, and the modes with their amplitudes and phases now."""
-        offset, phasors = float(y[-1]) if len(y) else 0.0, [0j] * len(modes)
+        offset = float(y[-1]) if len(y) else 0.0
+        phasors = [0j] * len(modes)
         if modes and len(t) >= PIECE_POINTS:
             hz, _, dampings, *_ = np.transpose([mode.pooled for mode in modes])
             poles = TAU * hz * (1j - dampings / np.sqrt(1 - dampings**2))

@@ -82,24 +82,28 @@ class SeedFinder:
         hops = HOP_SHARE * self._lengths
         firsts = np.floor(np.maximum(self._seen, t[0] + self._lengths) / hops).astype(int) + 1
         counts = np.maximum(np.floor(t[-1] / hops).astype(int) + 1 - firsts, 0)
-        self._seen, scales = float(t[-1]), np.repeat(np.arange(len(hops)), counts)
+        self._seen = float(t[-1])
+        scales = np.repeat(np.arange(len(hops)), counts)
         if not len(scales):
             return []
         numbers = np.arange(len(scales)) + (firsts - counts.cumsum() + counts)[scales]
-        ends, lengths = numbers * hops[scales], self._lengths[scales]
+        ends = numbers * hops[scales]
+        lengths = self._lengths[scales]
         recent = slice(max(t.searchsorted((ends - lengths).min()) - 1, 0), None)
         t, y = t[recent], y[recent] - y[-1]
         areas = np.concatenate(((0,), (np.diff(t) * y[1:]).cumsum()))
         edges = ends[:, None] + lengths[:, None] * np.linspace(-1, 0, PIECE_POINTS + 1)
         means = np.diff(np.interp(edges, t, areas)) * (PIECE_POINTS / lengths[:, None])
         pieces = means @ _DETREND
-        squares, totals = (pieces @ _PAIRS) ** 2, (pieces * pieces).sum(axis=1)
+        squares = (pieces @ _PAIRS) ** 2
+        totals = (pieces * pieces).sum(axis=1)
         explained = squares[:, ::2] + squares[:, 1::2]
         noise = (totals - explained.max(axis=1))[scales == 0].min(initial=np.inf) / PIECE_POINTS
         self._remember(noise)
         explained *= self._allowed[scales]
         shares = explained.max(axis=1) / (totals + 1e-300)
-        poles, rings = _POLES[explained.argmax(axis=1)] / lengths, shares > MIN_EXPLAINED_SHARE
+        poles = _POLES[explained.argmax(axis=1)] / lengths
+        rings = shares > MIN_EXPLAINED_SHARE
         columns = (column[rings].tolist() for column in (ends - lengths, ends, poles, shares))
         return [Seed(*row) for row in zip(*columns, strict=True)]
 

@@ -79,7 +79,8 @@ class Structure:
 
     def take_decays(self) -> list[Decay]:
         """Return the decays of proven modes that are new or have changed since the last call."""
-        modes, decays = self.modes, {}
+        modes = self.modes
+        decays = {}
         for number, stretch in self._recent.items():
             if poles := sorted(m.decays[number].pole for m in modes if number in m.decays):
                 decays[number] = Decay(number, stretch.start, stretch.end, poles)

@@ -29,7 +29,8 @@ def _burg(y: Floats) -> tuple[Floats, float]:
     Burg's method always gives a stable model. Of all orders, the one with the least final
     prediction error is taken.
     """
-    size, variance = len(y), float(y.dot(y)) / len(y)
+    size = len(y)
+    variance = float(y.dot(y)) / len(y)
     forward = backward = y
     weights: Floats = np.empty(0)
     best = weights, variance

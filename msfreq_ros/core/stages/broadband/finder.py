@@ -22,7 +22,8 @@ class PeakFinder:
     """Finds broad peaks in each fit, and remembers them for a while."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._memory_s = settings, MEMORY_WINDOWS * settings.window
+        self._settings = settings
+        self._memory_s = MEMORY_WINDOWS * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
         self._latest_hz: list[float] = []
 

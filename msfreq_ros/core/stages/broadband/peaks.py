@@ -83,7 +83,8 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
         if (trough := find_trough(measured, wanted.integrate)) is None:
             return []
         gains = np.maximum(step * np.arange(len(power)), measured.bins[trough]) ** -wanted.integrate
-        spectrum, power = spectrum * gains, power * gains**2
+        spectrum = spectrum * gains
+        power = power * gains**2
         cells = smooth(power, step, lowest)
     held = np.multiply(wanted.held_hz, window.span)
     tops = _significant_tops(cells, measured, wanted.tones, held)
@@ -128,7 +129,8 @@ def _significant_tops(cells: Cells, measured: Cells, asked: int, held: Floats) -
 
     With `integrate`, `cells` is the integral's spectrum and `measured` is the signal's own.
     """
-    level, found = cells.level, list[int]()
+    level = cells.level
+    found = list[int]()
     tops = local_maxima(level)
     tops = tops[measured.level[tops] > MIN_PEAK_OVER_FLOOR * measured.level.min()]
     for top in tops[np.argsort(-level[tops])].tolist():
@@ -195,7 +197,8 @@ def _centre_and_width(cells: Cells, part: slice, top: int) -> tuple[float, float
 
     The weights use both the smoothed spectrum, which is steady, and the plain one, which is sharp.
     """
-    bins, level = cells.bins[part], cells.level
+    bins = cells.bins[part]
+    level = cells.level
     sharpened = (level[part] * cells.power[part] / level[top] ** 2) ** WEIGHT_EXPONENT
     near = np.exp(-0.5 * ((np.arange(part.start, part.stop) - top) / WEIGHTED_CELLS) ** 2)
     weights = sharpened * near * cells.widths[part]
@@ -234,5 +237,6 @@ def _half_width(power: Floats, step: float, width: float) -> float:
     """
     lag = 0.4 / max(width, 1)
     turns = np.exp(1j * lag * step * np.arange(len(power)))
-    first, second = abs(power @ turns), abs(power @ turns**3)
+    first = abs(power @ turns)
+    second = abs(power @ turns**3)
     return max(math.log((first + 1e-300) / (second + 1e-300)), 0) / (2 * lag)

@@ -15,7 +15,9 @@ class Unwrapper:
     def unwrap(self, angles: Floats) -> Floats:
         if not self._turn:
             return angles
-        known, unwrapped = np.abs(angles) < MAX_MAGNITUDE, angles.copy()
+        known = np.abs(angles) < MAX_MAGNITUDE
+        unwrapped = angles.copy()
         joined = np.unwrap(np.concatenate((self._last, angles[known])), period=self._turn)
-        unwrapped[known], self._last = joined[len(self._last) :], joined[-1:]
+        unwrapped[known] = joined[len(self._last) :]
+        self._last = joined[-1:]
         return unwrapped

@@ -29,7 +29,8 @@ class Conditioner:
     def __init__(
         self, settings: Settings, period: float, factor: int | None, counters: Counters
     ) -> None:
-        self.input_rate_hz, self.period = 1 / period, period * (factor or 1)
+        self.input_rate_hz = 1 / period
+        self.period = period * (factor or 1)
         self._counters = counters
         # Integrated twice, a short pulse becomes a lasting motion. So a real pulse must be kept,
         # and one that a stuck driver made must be dropped.

@@ -33,13 +33,16 @@ def _corner_corrections(half_width: int) -> Floats:
     """Return what a Kaiser-windowed sinc adds to a ramp, as a polynomial for each output period."""
     u = (1 - np.cos(np.linspace(0, np.pi, 4 * KERNEL_DEGREE))) / 2
     beta = 0.1102 * (STOP_BAND_DB - 8.7)
-    ramp, step, pieces = 0.0, 0.0, []
+    ramp = 0.0
+    step = 0.0
+    pieces = []
     for start in range(-half_width, 0):
         x = start + u
         kernel = np.sinc(x) * i0(beta * np.sqrt(1 - (x / half_width) ** 2))
         slope = Polynomial.fit(u, kernel, KERNEL_DEGREE).convert().integ(k=step)
         pieces.append(slope.integ(k=ramp))
-        ramp, step = pieces[-1](1), slope(1)
+        ramp = pieces[-1](1)
+        step = slope(1)
     mirrored = [piece(Polynomial([1, -1])) for piece in reversed(pieces)]
     return np.array([piece.coef for piece in pieces + mirrored], dtype=float) / (2 * step)
 
@@ -48,7 +51,8 @@ class Decimator:
     """Keeps 0..max_hz flat, and gives one output every `factor` input periods."""
 
     def __init__(self, period: float, factor: float, max_hz: float) -> None:
-        self._input_period, self._period = period, period * factor
+        self._input_period = period
+        self._period = period * factor
         transition = 1 - 2 * max_hz * self._period
         self._half_width = math.ceil((STOP_BAND_DB - 8) / (14.36 * transition) / 2) + 1
         self._corrections = _corner_corrections(self._half_width)
@@ -68,7 +72,8 @@ class Decimator:
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the outputs' times, their values, and the unfiltered signal at those times."""
-        x, y = np.concatenate((self._x, t / self._period)), np.concatenate((self._y, y))
+        x = np.concatenate((self._x, t / self._period))
+        y = np.concatenate((self._y, y))
         distinct = np.concatenate(((True,), x[1:] > x[:-1]))
         if not distinct.all():
             x, y = x[distinct], y[distinct]

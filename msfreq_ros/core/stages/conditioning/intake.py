@@ -103,7 +103,8 @@ class Intake:
 
     def _begin_run(self) -> None:
         self._period: float | None = None
-        self._origin, self._unrounder = 0.0, Unrounder(0.0, 1.0)
+        self._origin = 0.0
+        self._unrounder = Unrounder(0.0, 1.0)
         self._held_t, self._held_y = EMPTY, EMPTY
 
     def _extend(self, t: Floats, y: Floats, steps: Floats) -> Iterator[Run]:
@@ -119,7 +120,8 @@ class Intake:
                 yield from self._emit(t[start : used + first], y[start : used + first], period)
                 self._note(self.newest, f"the sample rate is now {1 / measured:.4g} Hz")
                 self._begin_run()
-                period, start = measured, used + first
+                period = measured
+                start = used + first
         yield from self._emit(t[start:], y[start:], period)
 
     def _check_first_rate(self, period: float) -> None:
@@ -137,6 +139,7 @@ class Intake:
         self._held_t, self._held_y = t, y
         if period is not None and len(t) >= MIN_SAMPLES:
             self._begin_run()
-            self._period, self._origin = period, float(t[0])
+            self._period = period
+            self._origin = float(t[0])
             self._unrounder = Unrounder(self._origin, period)
             yield Run(self._unrounder.process(t - self._origin), y, period)

@@ -21,7 +21,8 @@ class Unrounder:
     """
 
     def __init__(self, origin: float, period: float) -> None:
-        self._step, self._period = float(np.spacing(abs(origin))), period
+        self._step = float(np.spacing(abs(origin)))
+        self._period = period
         self._recent = EMPTY
 
     def process(self, t: Floats) -> Floats:

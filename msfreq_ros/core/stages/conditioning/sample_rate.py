@@ -37,26 +37,29 @@ class RateMeter:
 
     def update(self, intervals: Floats) -> list[tuple[int, float]]:
         """Return (intervals used, period) for each measurement that these intervals complete."""
-        measured, used = [], 0
+        measured = []
+        used = 0
         while used < len(intervals):
             part = intervals[used : used + self._batch - len(self._intervals)]
             if taken := self._watch(part):
-                batch, self._misfits, self._batch = (
-                    np.array(self._misfits[1:]),
-                    [],
-                    FIRST_BATCH_INTERVALS,
-                )
+                batch = np.array(self._misfits[1:])
+                self._misfits = []
+                self._batch = FIRST_BATCH_INTERVALS
             else:
-                batch, taken = np.concatenate((self._intervals, part)), len(part)
-            used, self._intervals = used + taken, batch
+                batch = np.concatenate((self._intervals, part))
+                taken = len(part)
+            used += taken
+            self._intervals = batch
             if len(batch) == self._batch:
                 measured.append((used, self._measure(batch)))
         return measured
 
     def _measure(self, batch: Floats) -> float:
-        is_first, self.period = self.period is None, typical_period(batch)
+        is_first = self.period is None
+        self.period = typical_period(batch)
         self.steady = _is_steady(batch, self.period)
-        self._intervals, self._batch = EMPTY, min(4 * self._batch, MAX_BATCH_INTERVALS)
+        self._intervals = EMPTY
+        self._batch = min(4 * self._batch, MAX_BATCH_INTERVALS)
         if is_first:
             self._count_gaps(batch.tolist())
         return self.period

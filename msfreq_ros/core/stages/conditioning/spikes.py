@@ -61,7 +61,8 @@ class SpikeFilter:
         self.dropped = 0
         self._keeps_pulses = keeps_pulses
         self._followers = 1 if keeps_pulses else RINGING_SAMPLES
-        self._recent, self._held = EMPTY, np.empty((2, 0))
+        self._recent = EMPTY
+        self._held = np.empty((2, 0))
         self._quantum = math.inf
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +88,8 @@ class SpikeFilter:
         suspects = ranges.excess(joined[first:]) > SPIKE_RANGES * ranges.width
         spikes: list[int] = []
         for at in suspects.nonzero()[0].tolist():
-            usual, place = _UsualRange(ranges.low[at], ranges.high[at]), first + at
+            usual = _UsualRange(ranges.low[at], ranges.high[at])
+            place = first + at
             if _leaves_smoothly(joined, place, usual):
                 continue
             if at + self._followers >= count:

@@ -34,7 +34,9 @@ class StuckFilter:
         """Return the good samples. Repeats are held back until their run ends or is a fault."""
         if len(y) and y.all() and np.diff(y, prepend=self._value).all() and not self._held:
             self._context.extend(y[-CONTEXT_SAMPLES:].tolist())
-            self._value, self._repeats, self._limit = float(y[-1]), 0, math.inf
+            self._value = float(y[-1])
+            self._repeats = 0
+            self._limit = math.inf
             return t, y
         passed = []
         for time, value in zip(t.tolist(), y.tolist(), strict=True):
@@ -45,8 +47,11 @@ class StuckFilter:
     def _take(self, time: float, value: float) -> list[tuple[float, float]]:
         if value != self._value:
             is_dropout = value == 0 and self._is_far_from_zero()
-            self._value, self._repeats, self._limit = value, 0, 0 if is_dropout else math.inf
-            passed, self._held = self._held, []
+            self._value = value
+            self._repeats = 0
+            self._limit = 0 if is_dropout else math.inf
+            passed = self._held
+            self._held = []
         else:
             passed = []
             self._repeats += 1

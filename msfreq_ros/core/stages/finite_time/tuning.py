@@ -44,7 +44,8 @@ def tune(settings: Settings, period: float) -> Tuning:
     """Keep what the user has set and derive the rest, for samples of this period."""
     factor = _factor(settings, period) if settings.prefilter else None
     step = period * (factor or 1)
-    n, samples = settings.tones, settings.horizon / step
+    n = settings.tones
+    samples = settings.horizon / step
     if samples > MAX_UNFILTERED_SAMPLES:
         raise SettingsError(
             f"The window holds {samples:.3g} samples, over the limit of {MAX_UNFILTERED_SAMPLES}. "

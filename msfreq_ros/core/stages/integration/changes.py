@@ -102,6 +102,7 @@ def _change(
     filtering = np.triu(toeplitz(impulse))
     loadings = filtering * envelope
     sums = (response.values**2).reshape(-1, TABLE_FINENESS).cumsum(axis=0).ravel()
-    energy, is_motion = LagTable(response.lags, sums), bool(response.values.any())
+    energy = LagTable(response.lags, sums)
+    is_motion = bool(response.values.any())
     covariance = loadings @ filtering.T
     return Change(sizes, is_motion, step, envelope, loadings, covariance, response, energy)

@@ -104,7 +104,8 @@ def condition(model: Model, values: Floats, count: int) -> tuple[Floats, Model, 
     of the remaining values that the oldest ones do not predict.
     """
     root, errors, cross = _whitened(model, values)
-    old, new = slice(count), slice(count, None)
+    old = slice(count)
+    new = slice(count, None)
     corner = root[new, new]
     variance = model.variance - np.sum(cross[old] ** 2, axis=0)
     rest = Model(corner @ corner.T, corner @ cross[new], variance)

@@ -35,7 +35,8 @@ class Reporter:
         self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
         self._reported: set[int] = set()  # the ids of the last estimate's tones
         self._strongest_tone = Strongest(settings.horizon)
-        self._journal, self._last = ledger.journal, assemble(0.0, Status.WARMING_UP)
+        self._journal = ledger.journal
+        self._last = assemble(0.0, Status.WARMING_UP)
 
     def report(
         self, verdicts: Sequence[Verdict], offset: float | None, now: float, time: float, full: bool
@@ -138,7 +139,8 @@ class Reporter:
 
     def _loud_tones(self, candidate: Candidate, known: int | None) -> list[Tone]:
         """Return a candidate's tones as they are reported, except those below min_amplitude."""
-        settings, tones = self._settings, []
+        settings = self._settings
+        tones = []
         hz = min(max(candidate.tone.frequency_hz, settings.min_hz), settings.max_hz)
         for tone in candidate.tones:
             _, sigma, amplitude, phase, _, drift, damping, order = integrated(

@@ -32,10 +32,12 @@ class Strongest:
 
     def choose(self, estimate: Estimate) -> float | None:
         """Return the strongest tone's frequency while the estimate is locked."""
-        elapsed_s, self._time = abs(estimate.time - self._time), estimate.time
+        elapsed_s = abs(estimate.time - self._time)
+        self._time = estimate.time
         if not estimate.locked:
             return None
-        kept, before = math.exp(-elapsed_s / self._memory_s), self._strengths
+        kept = math.exp(-elapsed_s / self._memory_s)
+        before = self._strengths
         ids = estimate.ids.tolist()
         self._strengths = {
             i: amplitude + kept * (before.get(i, amplitude) - amplitude)

@@ -180,7 +180,8 @@ def _cycles(candidates: Sequence[Candidate], ages: Floats) -> list[int]:
 
 def _has_power(peak: Candidate, rest: Floats, ages: Floats) -> bool:
     """Whether more than noise has lately been around a broad peak's frequency."""
-    tone, y = peak.tone, rest - rest.mean()
+    tone = peak.tone
+    y = rest - rest.mean()
     hz = tone.frequency_hz + np.arange(-BINS_BESIDE, BINS_BESIDE + 1) / np.ptp(ages)
     spectrum = np.abs(np.exp(1j * TAU * np.outer(hz, ages)) @ y) ** 2 / len(y)
     power = 2 * (spectrum - 2 * peak.noise).sum() / len(y)

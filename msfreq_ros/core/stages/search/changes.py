@@ -24,8 +24,10 @@ def change_time(fit: Fit, rise: float = CHANGE_POWER_RATIO) -> float | None:
     errors = fit.residual - uniform_filter1d(fit.residual, cycle, origin=(cycle - 1) // 2)
     total = (errors * errors + (MIN_MISFIT_SHARE + window.least_energy / window.size)).cumsum()
     older = np.arange(first, window.size - MIN_CHANGED_SAMPLES + 1)
-    newer, sums = window.size - older, total[older - 1]
-    before, after = sums / older, (total[-1] - sums) / newer
+    newer = window.size - older
+    sums = total[older - 1]
+    before = sums / older
+    after = (total[-1] - sums) / newer
     if not (after > rise * before).any():
         return None
     split = (older * np.log(before) + newer * np.log(after)).argmin()  # the likeliest

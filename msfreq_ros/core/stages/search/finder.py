@@ -114,7 +114,8 @@ def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:
 
 def _decompose(fit: Fit, offset: float, tones: list[Tone], lasted: list[bool]) -> Decomposition:
     window, model = fit.window, fit.model
-    significant, contrasts = support(fit) >= HYSTERESIS_SHARE, contrast(fit)
+    significant = support(fit) >= HYSTERESIS_SHARE
+    contrasts = contrast(fit)
     lines = [
         Line(
             tone,

@@ -93,15 +93,18 @@ class Fit:
         derivatives = legendre_derivatives(window.now)
         now, rates, bends = (derivatives @ model.coefficients.T).tolist()
         slopes = derivatives[1]
-        orders, to_hz = model.orders.tolist(), 1 / (math.pi * window.span)
+        orders = model.orders.tolist()
+        to_hz = 1 / (math.pi * window.span)
         ends = list(accumulate(order + 1 for order in orders))
         tones = []
         for row in range(2, len(orders), 2):
-            terms, weights = slice(ends[row - 1], ends[row]), slopes[: orders[row] + 1]
+            terms = slice(ends[row - 1], ends[row])
+            weights = slopes[: orders[row] + 1]
             variance = abs(weights @ self.covariance[terms, terms] @ weights) * self.noise[row]
             sigma = math.sqrt(variance) * to_hz
-            # A fit may end on a negative frequency or amplitude, which is the same tone.
-            hz, amplitude = rates[row] * to_hz, now[row - 1] * window.scale
+            # A fit may end on a negative frequency or amplitude. The phase then makes up for it.
+            hz = rates[row] * to_hz
+            amplitude = now[row - 1] * window.scale
             phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
             drift = math.copysign(1, hz) * bends[row] * to_hz * 2 / window.span
             damping = -rates[row - 1] / (now[row - 1] * abs(rates[row]) or math.inf)
@@ -120,7 +123,9 @@ def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:
         residual = window.y - waveforms.sum(axis=0)
         return Fit(window, model, waveforms, carriers, residual, np.empty(0))
 
-    fit, damping, fresh = evaluate(model), 0.0, True
+    fit = evaluate(model)
+    damping = 0.0
+    fresh = True
     for evaluations in range(1, steps + 2):
         if fresh:
             jacobian = fit.carriers[rows] * basis
@@ -174,10 +179,8 @@ def _solve_linear_terms(window: Window, model: Sinusoids) -> Sinusoids:
 
 def _is_linear(model: Sinusoids, change: Floats, noise_variance: float) -> bool:
     """Whether this change is so small that the linearised model describes it well enough."""
-    sizes, amplitudes = (
-        np.abs(change).sum(axis=1).tolist(),
-        model.coefficients[AMPLITUDES, 0].tolist(),
-    )
+    sizes = np.abs(change).sum(axis=1).tolist()
+    amplitudes = model.coefficients[AMPLITUDES, 0].tolist()
     left_out = sum(
         turn * (abs(amplitude) * turn / 2 + growth)
         for amplitude, growth, turn in zip(

@@ -46,7 +46,8 @@ class Schedule:
     def observe(self, samples: Floats, residual_power: float) -> None:
         """Note the window's samples, and the power of what the tracks leave of them."""
         self._samples = samples
-        self._power, self._quietest = residual_power, min(self._quietest, residual_power)
+        self._power = residual_power
+        self._quietest = min(self._quietest, residual_power)
 
     def is_due(self, now: float) -> bool:
         return now >= self._due or self._power > LOUDER_POWER_RATIO * self._quietest
@@ -68,7 +69,8 @@ class Schedule:
 
     def restart(self, change_time: float = -math.inf) -> None:
         """Make a search due at once, and leave out the samples before `change_time`."""
-        self._due, start = -math.inf, change_time + self._delay_s
+        self._due = -math.inf
+        start = change_time + self._delay_s
         if start > self._start:
             is_news = self.is_full(change_time) or self._is_far_louder_since(change_time)
             self._changes = 1 if is_news else self._changes + 1

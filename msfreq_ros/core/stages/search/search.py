@@ -135,7 +135,8 @@ class Search:
     def _split(self, fit: Fit, centre: float) -> Fit:
         """Try steady neighbours in place of a modulated tone. A beat can look like a swell."""
         tone = int(np.abs(fit.model.bins - centre).argmin())
-        near, expected = fit.model.neighbours[tone], fit.in_band.sum() < self._tones
+        near = fit.model.neighbours[tone]
+        expected = fit.in_band.sum() < self._tones
         if not expected and near.sum() == 1 and Shape.of(fit.paths[tone]).is_one_tone:
             return fit
         orders = fit.model.orders.copy()
@@ -175,7 +176,8 @@ def _grown(fit: Fit, peaks: significance.Peaks, most: int) -> Sinusoids | None:
     energy = np.concatenate((term_energy, peaks.energy * ~beside))
     if not energy.any():
         return None
-    bins, chosen = np.concatenate((model.row_bins, peak_bins)).tolist(), list[int]()
+    bins = np.concatenate((model.row_bins, peak_bins)).tolist()
+    chosen = list[int]()
     for change in np.argsort(-energy)[
         : min(most, np.sum(energy * SAME_ROUND_RATIO > energy.max()))
     ]:

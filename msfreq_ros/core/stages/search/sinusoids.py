@@ -84,7 +84,9 @@ class Sinusoids:
     def with_tones(self, bins: Floats, phasors: Floats) -> "Sinusoids":
         """Add steady tones; a phasor is amplitude * exp(i phase) at the window's centre."""
         rows = np.zeros((2 * len(bins), TERMS))
-        rows[::2, 0], rows[1::2, 0], rows[1::2, 1] = abs(phasors), np.angle(phasors), np.pi * bins
+        rows[::2, 0] = abs(phasors)
+        rows[1::2, 0] = np.angle(phasors)
+        rows[1::2, 1] = np.pi * bins
         orders = np.array(STEADY_ORDERS * len(bins), dtype=int)
         return Sinusoids(
             np.concatenate((self.coefficients, rows)), np.concatenate((self.orders, orders))

@@ -73,7 +73,8 @@ class Bank:
     def __init__(self, gains: Gains, state: Floats, noise: Floats, age: Floats | float) -> None:
         """`state` was estimated from `age` blocks of measurements with the variance `noise`."""
         self._gains, self._forecast_age = gains, 0
-        states, ones = np.tile(state, (len(gains.taus), 1, 1)), np.ones(len(noise))
+        states = np.tile(state, (len(gains.taus), 1, 1))
+        ones = np.ones(len(noise))
         prior = np.outer(1 / gains.rate_variances, ones)  # slow filters are preferred at first
         self.channels = Channels(
             state=state,
@@ -119,7 +120,8 @@ class Bank:
 
         `filled` is the number of blocks that held any samples. Pass the result to `accept`.
         """
-        old, blocks = self.channels, len(measured)
+        old = self.channels
+        blocks = len(measured)
         outputs = self._gains.run(old.states, measured)
         innovations, states = outputs[:, :blocks], outputs[:, blocks:]
         misses = _sum_of_squares(measured - AT_BLOCKS[:blocks] @ old.forecasts)
@@ -142,7 +144,8 @@ class Bank:
         forecast_noise, noise, lagged = means / (MEMORY_BLOCKS + filled) + 1e-300
         correlation = np.minimum(np.maximum(lagged / noise, 0), MAX_CORRELATION)
         renewed = self._forecast_age + blocks >= MIN_FORECAST_BLOCKS
-        speed, catching_up = self._gains.speeds.dot(weights), min(blocks / self._gains.longest, 1)
+        speed = self._gains.speeds.dot(weights)
+        catching_up = min(blocks / self._gains.longest, 1)
         channels = Channels(
             state=state,
             states=states,
@@ -162,7 +165,8 @@ class Bank:
         return Update(channels, innovation)
 
     def accept(self, update: Update) -> None:
-        before, blocks = self.channels, len(update.innovations)
+        before = self.channels
+        blocks = len(update.innovations)
         self.channels = after = update.channels
         self._forecast_age += blocks
         if self._forecast_age >= MIN_FORECAST_BLOCKS:
@@ -198,15 +202,18 @@ class Bank:
 
     def _admit(self) -> None:
         """Allow the filters that are not too fast, nor too slow for the samples seen so far."""
-        old, taus = self.channels, self._gains.taus[:, None]
+        old = self.channels
+        taus = self._gains.taus[:, None]
         of_age = self._gains.ages[:, None] <= old.age
         allowed = of_age & (taus >= np.minimum(old.shortest, (taus * of_age).max(axis=0)))
         if np.array_equal(allowed, old.allowed):
             return
         # A newly allowed filter starts from the state of the nearest filter of its order. Its
         # weight is that filter's, scaled by the prior.
-        filters, prior = np.arange(len(taus))[:, None], 1 / self._gains.rate_variances
-        first, count = old.allowed.argmax(axis=0), _total(old.allowed).astype(int)
+        filters = np.arange(len(taus))[:, None]
+        prior = 1 / self._gains.rate_variances
+        first = old.allowed.argmax(axis=0)
+        count = _total(old.allowed).astype(int)
         nearest = np.clip(
             filters, first + filters % ORDERS, first + count - ORDERS + filters % ORDERS
         )

@@ -48,7 +48,9 @@ class Filters(Follower):
         ages = np.repeat([math.inf] + [half / grid.block_samples] * len(lines), 2)
         bank = Bank(grid.gains, state.view(float), np.repeat(noise, 2), ages)
         super().__init__(grid, bank, block, power)
-        self.times, self.paths, self.rest = t[:half], paths[:half, 1:], found.residual[:half]
+        self.times = t[:half]
+        self.paths = paths[:half, 1:]
+        self.rest = found.residual[:half]
         self._limits: list[float] = []
         self._others_hz: Sequence[float] = ()
 
@@ -117,7 +119,9 @@ class Filters(Follower):
 
     def _prepare(self, t: Floats) -> None:
         """Keep each filter from following a neighbour, 0 Hz, its tone's alias, or the noise."""
-        grid, hz, limits = self._grid, self.hz.tolist(), []
+        grid = self._grid
+        hz = self.hz.tolist()
+        limits = []
         channels = self._bank.channels
         for n, noise in enumerate((channels.noise * channels.colour)[AMPLITUDES].tolist()):
             neighbours = 0, 1 / grid.period - hz[n], *hz[:n], *hz[n + 1 :], *self._others_hz

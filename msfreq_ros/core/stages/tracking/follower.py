@@ -97,7 +97,9 @@ class Follower(ABC):
 
         If a gap is too long to predict across, stop and return when it began.
         """
-        x, start, parts = self._grid.place(t), 0, [(self.paths, self.rest)]
+        x = self._grid.place(t)
+        start = 0
+        parts = [(self.paths, self.rest)]
         while stretch := self._next_stretch(x[start:], y[start:]):
             self._prepare(t[start : start + stretch.size])
             if not x[start] - self._block <= self._reach:
@@ -158,9 +160,12 @@ class Follower(ABC):
         A tone's log amplitude is the channel before its phase.
         """
         bank, block_s = self._bank, self._grid.block_s
-        ahead, to_hz = (now - self._grid.middle(self._block)) / block_s, 1 / (TAU * block_s)
+        ahead = (now - self._grid.middle(self._block)) / block_s
+        to_hz = 1 / (TAU * block_s)
         values, rates, bends = advance(bank.state, ahead).tolist()
-        speeds, sigmas, tones = bank.speeds.tolist(), bank.rate_sigmas.tolist(), []
+        speeds = bank.speeds.tolist()
+        sigmas = bank.rate_sigmas.tolist()
+        tones = []
         for phase in range(len(values))[phases]:
             log_amplitude = phase - 1
             tone = Tone(

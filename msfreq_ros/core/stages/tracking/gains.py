@@ -33,7 +33,8 @@ MAX_BLOCKS = 16
 def extrapolation(x: Floats) -> Floats:
     """Return the rows that give a state's value x blocks on."""
     rows = np.ones((len(x), STATES))
-    rows[:, RATE], rows[:, ACCELERATION] = x, 0.5 * x * x
+    rows[:, RATE] = x
+    rows[:, ACCELERATION] = 0.5 * x * x
     return rows
 
 
@@ -56,7 +57,8 @@ class Gains:
             longest / TIME_CONSTANT_RATIO**k for k in reversed(range(count))
         )
         self.taus = np.repeat(self.time_constants, ORDERS)
-        self.longest, self.speeds = longest, 1 / self.taus
+        self.longest = longest
+        self.speeds = 1 / self.taus
         # A filter is used once there are more samples than the next faster filter can use.
         self.ages = SPAN_TIME_CONSTANTS * np.concatenate((np.zeros(ORDERS), self.taus[:-ORDERS]))
         self.rate_variances = np.tile(_RATE_VARIANCE, count) / self.taus**3
@@ -79,7 +81,8 @@ def _responses(time_constants: tuple[float, ...], blocks: int) -> tuple[Floats, 
     """
     transitions, gains = _placed(time_constants)
     inputs = np.eye(STATES + blocks)
-    state, innovations = np.tile(inputs[:STATES], (len(gains), 1, 1)), []
+    state = np.tile(inputs[:STATES], (len(gains), 1, 1))
+    innovations = []
     for measured in inputs[STATES:]:
         innovations.append(measured - state[:, :1])
         state = transitions @ state + gains * innovations[-1]

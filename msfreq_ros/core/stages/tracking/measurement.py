@@ -34,7 +34,9 @@ class Stretch:
     """The samples of a run of blocks. `x` counts blocks from the start of the first."""
 
     def __init__(self, x: Floats, y: Floats, blocks: int) -> None:
-        self._y, self.size, self.at_blocks = y, len(y), AT_BLOCKS[:blocks]
+        self._y = y
+        self.size = len(y)
+        self.at_blocks = AT_BLOCKS[:blocks]
         # Evenly spaced samples repeat a few patterns, so the layout is cached by the pattern.
         pattern = (x + _ROUNDING - _ROUNDING).tobytes()
         self._between, self._at_samples, self._averaging, self.filled = _layout(pattern, blocks)

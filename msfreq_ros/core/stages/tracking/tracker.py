@@ -27,7 +27,8 @@ class Tracker:
     """
 
     def __init__(self, period: float, window_s: float) -> None:
-        self._grid, self._window_s = Grid.of(period, window_s), window_s
+        self._grid = Grid.of(period, window_s)
+        self._window_s = window_s
         self._filters: Filters | None = None
         self._now = 0.0
         self.tracks: list[Track] = []  # in the order of the filters' columns
@@ -50,14 +51,17 @@ class Tracker:
 
         If a gap in the samples prevents that, return its time.
         """
-        window, started = found.window, Filters(self._grid, found, lines)
-        newer, y = slice(len(started.times), None), window.mean + window.scale * window.y
+        window = found.window
+        started = Filters(self._grid, found, lines)
+        newer = slice(len(started.times), None)
+        y = window.mean + window.scale * window.y
         gap = started.follow(window.t[newer], y[newer], [*others_hz, *self.hz])
         if gap is None:
             if self._filters:
                 started.join(self._filters)
             tracks = [Track(line.strength, line if line.is_steady else None) for line in lines]
-            self._filters, self.tracks = started, tracks + self.tracks
+            self._filters = started
+            self.tracks = tracks + self.tracks
             self._read(now)
         return gap
 
@@ -87,7 +91,8 @@ class Tracker:
         """Return the samples that all tracks have seen, with the tracked tones subtracted."""
         if not (filters := self._filters):
             return samples
-        t, shared = samples[0], filters.times[filters.births.max() :]
+        t = samples[0]
+        shared = filters.times[filters.births.max() :]
         samples = samples[:, t.searchsorted(shared[0]) : t.searchsorted(shared[-1], "right")].copy()
         paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)
         samples[1] -= np.einsum("ij,ij->i", np.exp(paths.real), np.cos(paths.imag))
@@ -132,11 +137,13 @@ class Tracker:
 
     def _read(self, now: float) -> None:
         """Read the offset and the candidates from the filters, and smooth the strengths."""
-        self.offset, self.candidates = None, []
+        self.offset = None
+        self.candidates = []
         if not self._filters:
             return
         self.offset, tones, floors = self._filters.newest(now)
-        share, self._now = min(SPAN_TIME_CONSTANTS * (now - self._now) / self._window_s, 1), now
+        share = min(SPAN_TIME_CONSTANTS * (now - self._now) / self._window_s, 1)
+        self._now = now
         for tone, noise, track in zip(tones, floors, self.tracks, strict=True):
             if track.seed:
                 tone, noise = track.seed.tone, track.seed.noise
@@ -147,7 +154,8 @@ class Tracker:
         """Return each track's past over this many windows, or as much of it as there is."""
         if not (filters := self._filters):
             return []
-        oldest, pasts = filters.times[-1] - windows * self._window_s, []
+        oldest = filters.times[-1] - windows * self._window_s
+        pasts = []
         for path, birth in zip(filters.paths.T, filters.births, strict=True):
             first = max(filters.times.searchsorted(oldest), birth)
             pasts.append(Past(filters.times[first:], path[first:], filters.rest[first:]))
