@@ -92,6 +92,19 @@ def test_the_clearest_signal_comes_first_with_flags_that_choose_it(run, tmp_path
         )
 
 
+@pytest.mark.parametrize(
+    ("topic", "wanted", "whole_array"),
+    [("/tate", "'position[left knee]'", "position"), ("/Axes", "'axes[1]'", "axes")],
+)
+def test_analyze_offers_each_element_of_an_array(run, tmp_path, topic, wanted, whole_array):
+    bag(path := tmp_path / "bag")
+    status, _, err = run("analyze", path, "--topic", topic)
+    offered = [line.partition("--field ")[2] for line in err.splitlines()]
+    assert status == 2
+    assert wanted in offered
+    assert whole_array not in offered
+
+
 def test_a_bag_is_read_once_and_what_is_passed_over_is_counted(run, tmp_path, monkeypatch):
     bag(path := tmp_path / "bag")
     passes, messages = [], BagFiles.messages

@@ -117,12 +117,26 @@ class Bag:
 
         topic = _choose_topic(self._topics, selection)
         schema, held = _schema(topic), self._held.get(topic.key)
-        field = _choose_field(topic, schema, selection.field or selection.field_hint)
+        field = self._choose_field(topic, schema, selection.field or selection.field_hint)
         # Damage that shows only in the reading must reach the recording's notes too.
         notes, share = (list(self._notes), len(held) / topic.messages) if held else (self._notes, 1)
         uses = {"topic", "stamp_field"}
         recording = Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
         return recording
+
+    def _choose_field(self, topic: Topic, schema: Schema, field: str | None) -> str:
+        """Return the field's full path. If the user must choose, list the choices in an error.
+
+        A short array is listed element by element. Its name alone would read it as a block of
+        consecutive samples, and so would mix the joints of a JointState.
+        """
+        if not field and not _has_field(topic, DEFAULT_FIELD):
+            messages = islice(self._files.messages({topic.key: False}), EXAMPLE_MESSAGES)
+            fields = signal_fields(schema, [data for *_, data in messages], self._files.ros1)
+            if choices := [name for name in fields if "covariance" not in name]:
+                flags = (("--topic", topic.name, "--field", name) for name in choices)
+                raise choice_error(f"{topic.type} has several numeric fields.", flags)
+        return resolve(schema, field or DEFAULT_FIELD).path
 
     def _hold(self, topics: list[Topic]) -> None:
         """Keep the middle of each of these topics in memory, so that the bag is read only once."""
@@ -193,11 +207,3 @@ def _has_field(topic: Topic, field: str) -> bool:
     except SettingsError:
         return False
     return True
-
-
-def _choose_field(topic: Topic, schema: Schema, field: str | None) -> str:
-    fields = [name for name in schema.numeric_fields() if "covariance" not in name]
-    if not field and fields and not _has_field(topic, DEFAULT_FIELD):
-        flags = (("--topic", topic.name, "--field", name) for name in fields)
-        raise choice_error(f"{topic.type} has several numeric fields.", flags)
-    return resolve(schema, field or DEFAULT_FIELD).path
