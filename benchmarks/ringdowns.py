@@ -38,5 +38,10 @@ def cost_row(block: int) -> list[object]:
 def main() -> None:
     headings = ["Sensor", "Every mode right", "Locked, beyond 5 sigma", "Rigid, yet locked"]
     print_table("Before each move", headings, map(row, SENSORS))
-    headings = ["Tick every, s", "Mean, ms", "Mean / the default's on a broad peak", "The dearest"]
+    headings = [
+        "Tick every, s",
+        "Mean, ms",
+        "Mean / the default's on a broad peak",
+        "The most expensive",
+    ]
     print_table("A tick of ringdown", headings, map(cost_row, (TICK_SAMPLES, 5 * TICK_SAMPLES)))

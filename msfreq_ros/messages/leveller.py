@@ -64,10 +64,12 @@ class Leveller:
             return None
         size = math.hypot(*self._mean)
         if not is_gravity(size):
-            frame = "north-east-down, as" if self._is_ned else "east-north-up, as nothing in"
+            frame = "north-east-down" if self._is_ned else "east-north-up"
+            ends = "ends" if self._is_ned else "does not end"
             return (
                 "The signal holds no gravity to show which way is up. The orientation is taken to "
-                f"be {frame} the frame_id ends in _ned."
+                f"be {frame}, since the frame_id {ends} in _ned. If that is wrong, the result is "
+                "upside down."
             )
         if abs(self._mean[2]) < MIN_AXIS_COSINE * size:
             return "Gravity shows which way is up; the orientation's frame is not level."

@@ -74,10 +74,11 @@ class Pipeline:
         measured, expected = self.estimator.counters.sample_rate_hz, self._expected_hz
         if self.timeline.true_rate_hz:
             top_hz = self._settings.max_hz
-            cut = f", and the band up to {top_hz:.3g} Hz" if top_hz < self._given.max_hz else ""
+            is_cut = top_hz < self._given.max_hz
+            cut = f", and the band is cut off at {top_hz:.3g} Hz" if is_cut else ""
             return (
                 f"The values repeat: a new one comes at only {self.timeline.true_rate_hz:.3g} Hz. "
-                f"Using each once{cut}. "
+                f"Each value is used once{cut}. "
                 "Publish each sample once, or let the sensor sample faster."
             )
         if measured and expected and abs(measured / expected - 1) > RATE_TOLERANCE:
@@ -92,7 +93,7 @@ class Pipeline:
         if not self.timeline.strays:
             return None
         return (
-            f"Dropped {self.timeline.strays} samples whose stamps leapt away and came back. "
+            f"Dropped {self.timeline.strays} samples whose stamps jumped and came back. "
             "The other samples are used. Check how the driver stamps its messages."
         )
 

@@ -108,7 +108,9 @@ def _load(path: Path) -> object:
         raise SettingsError(f"Cannot read {path}: {error.strerror}. Check --params.") from None
     except (yaml.YAMLError, RecursionError) as error:
         problem = " ".join(str(error).split())[:200]
-        raise SettingsError(f"{path} is not valid YAML: {problem}. Indent with spaces.") from None
+        raise SettingsError(
+            f"{path} is not valid YAML: {problem}. Mend that line, and use only plain spaces."
+        ) from None
 
 
 def _sections(tree: object, node: str, seen: set[int]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -153,7 +153,7 @@ class EstimatorNode(Node):
         except SettingsError as error:
             if self._monitor:
                 waiting = [k for k, value in self._values.items() if value != self._running[k]]
-                text = f"Keeping the old settings; {', '.join(waiting)} must wait: {error}"
+                text = f"The old settings still apply, and {', '.join(waiting)} must wait. {error}"
                 self._health.note("settings", text)
             else:
                 self._health.note("settings", str(error), ERROR)

@@ -130,6 +130,13 @@ def test_without_times_it_asks_for_the_rate(load, text):
     assert_clean(load(text, sample_rate_hz=4))
 
 
+@pytest.mark.parametrize("form", ["{t} s,{y}", "{t},{y}V", "{t},{y} m/s2", "{t} s,{y} V"])
+@pytest.mark.parametrize("field", [None, "y"])
+def test_units_in_the_cells_are_named_as_the_cause(load, form, field):
+    with pytest.raises(UsageError, match=r"is read as text\. Move its unit to the header"):
+        load("t,y\n" + rows(form), field=field)
+
+
 def test_what_is_ambiguous_names_its_flag(load):
     numbers = "t;y\n" + "".join(f"{n * 60};1,{n:03}\n" for n in range(30))
     with pytest.raises(UsageError, match="--decimal"):

@@ -36,7 +36,7 @@ _JITTERY = _T + np.random.default_rng(0).uniform(0, 3e-3, len(_T))
 
 STREAMS = {
     "dropouts": Stream(_PAUSES, _PAUSES, 23, band(5, 60, 1), "header stamps"),
-    "strays": Stream(_STRAYS, _T, 23, band(5, 60, 1), "leapt away and came back"),
+    "strays": Stream(_STRAYS, _T, 23, band(5, 60, 1), "jumped and came back"),
     "true steps": Stream(_COARSE, _COARSE, 31, band(5, 45, 1), "rounded: taking them as they are"),
     "rounded": Stream(_COARSE, _EVEN, 31, band(5, 45, 1), "rounded: spacing"),
     "true bursts": Stream(_BURSTS, _BURSTS, 83, band(20, 300, 0.08), "in bursts: taking them"),

@@ -20,6 +20,7 @@ NO_SEPARATOR = "\n"
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\s\d]{0,4}|\S*[/^°%]\S*|(\w*seconds?|volts?|sequence|[-+.\de]+)"
 )
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?\d+(\.\d+ ?| )[^\d\s]\S{0,7}")
 # These names of a time column are short enough to pass for units.
 _SHORT_TIME_NAMES = "t", "time", "date", "x", "n", "ts"
 # A quoted name may go on over this many lines.
@@ -50,6 +51,7 @@ class Layout:
     columns: list[Column]
     rows: list[list[str]]  # the first rows of data, padded to one cell a column
     stated_rate_hz: float | None  # above the data
+    unit_hint: str  # to add to an error about a missing column; empty if no cell holds a unit
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -91,6 +93,7 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
         raise RecordingError(
             "No column of numbers was found. "
             "Give a bag, a WAV file, or a table with plain numbers in its cells."
+            + _unit_hint(sample)
         )
     first -= _damaged_rows(rows[:first], kinds)
     names, units = _header([row for row in rows[:first] if any(row)], kinds)
@@ -98,7 +101,21 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     names, units = ([*cells, *[""] * len(kinds)] for cells in (names, units))
     columns = [Column(i, names[i], units[i], kind) for i, kind in enumerate(kinds)]
     data = [row + [""] * (len(kinds) - len(row)) for row in rows[first:] if _is_data(row, kinds)]
-    return Layout(separator, first, columns, data, _stated_rate(sample[:first]))
+    return Layout(separator, first, columns, data, _stated_rate(sample[:first]), _unit_hint(sample))
+
+
+def _unit_hint(lines: list[str]) -> str:
+    """Return a sentence to add to an error if the cells hold units, and otherwise nothing.
+
+    The table's own separator is not used, because the space before a unit can pass for one.
+    """
+    cells = re.split(r"[,;\t|]", lines[len(lines) // 2]) if lines else []
+    if len(cells) < 2:
+        return ""
+    for cell in (cell.strip(' "\r\n') for cell in cells):
+        if _NUMBER_WITH_UNIT.fullmatch(cell) and _kind(cell) == "text":
+            return f" A cell such as {cell!r} is read as text. Move its unit to the header."
+    return ""
 
 
 def _join_quoted(lines: list[str]) -> None:

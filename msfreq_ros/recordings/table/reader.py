@@ -191,11 +191,12 @@ class _Table:
         if not (found or self._likely_signals):
             raise RecordingError(
                 "The table has no column of numbers besides time. Export the signal too."
+                + self.columns.layout.unit_hint
             )
         if found:
             problem = f"{len(found)} columns could hold the signal."
         elif find(wanted or "", [c for c in everything if c not in self.times.columns]):
-            problem = f"Column {wanted!r} is not numeric."
+            problem = f"Column {wanted!r} is not numeric.{self.columns.layout.unit_hint}"
         else:
             problem = f"There is no signal column {wanted!r}."
         raise choice_error(problem, self.columns.flags("--field", found or self._likely_signals))

@@ -83,6 +83,7 @@ class Times:
                 return None
             raise RecordingError(
                 "No column holds rising times. Give --sample-rate-hz, or --time-column."
+                + table.layout.unit_hint
             )
         has_value = np.array([bool(row[signal.index]) for row in table.layout.rows])
         has_value |= not has_value.any()
