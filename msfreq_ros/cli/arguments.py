@@ -37,7 +37,7 @@ def add_selection(parser: argparse.ArgumentParser, with_field: bool = True) -> N
     group.add_argument(
         "--time-column", metavar="COLUMN", help="the column or variable that holds the times"
     )
-    group.add_argument("--time-unit", choices=list(TIME_UNITS), help="their unit")
+    group.add_argument("--time-unit", choices=list(TIME_UNITS), help="the unit of those times")
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
     group.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="decimal point or comma"
@@ -48,14 +48,18 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
     group = parser.add_argument_group("settings, as for the node")
     for name in names:
         option = ALL_OPTIONS[name]
+        flag = "--" + name.replace("_", "-")
         extra: dict[str, Any] = {"nargs": "+"} if option.kind is tuple else {}
         if option.kind is bool:
             extra = {"nargs": "?", "const": "true"}
             group.add_argument(
-                f"--no-{name}".replace("_", "-"), dest=name, action="store_const", const="false"
+                f"--no-{name}".replace("_", "-"),
+                dest=name,
+                action="store_const",
+                const="false",
+                help=f"the same as {flag} false",
             )
         metavar = {bool: "BOOL", str: "NAME", int: "N"}.get(option.kind, "X")
-        flag = "--" + name.replace("_", "-")
         group.add_argument(flag, metavar=metavar, help=option.help.replace("%", "%%"), **extra)
 
 

@@ -38,7 +38,7 @@ class Settings(Options):
     window_s: float | None = option(
         None,
         float,
-        "The longest memory in seconds, which sets the resolution; "
+        "Length of the window in seconds, which sets the resolution; "
         "only the paper's methods can take infinity",
         unset="from the band",
         infinite=True,
@@ -46,7 +46,7 @@ class Settings(Options):
     orders: tuple[float, ...] | None = option(
         None,
         tuple,
-        "Multiples of one shaft's rate, such as [1.0, 2.0, 7.4]; "
+        "A list of the multiples of one shaft's rate, such as 1.0, 2.0 and 7.4; "
         "the band is then the shaft's range",
         unset="none",
     )

@@ -52,7 +52,7 @@ class NodeSettings(Options):
         "auto",
         str,
         "Whether to even out uneven stamps: never, always, "
-        "or auto where the tones come out cleaner for it",
+        "or auto, which does so if the tones then fit better",
         choices=("auto", "never", "always"),
     )
     sample_rate_hz: float | None = option(
