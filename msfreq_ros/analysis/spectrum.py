@@ -75,8 +75,9 @@ class MeanSpectrum:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._due_s = settings, 0.0
         self._hz: Floats | None = None
-        # The spectra are summed by their power in the band, in steps of a factor of two. So those
-        # of a machine that was off can be left out at the end, and no single one need be kept.
+        # The spectra are summed in groups, by their power in the band in steps of a factor of two.
+        # The groups of a machine that was off can then be left out at the end, without storing
+        # every spectrum.
         self._sums: dict[int, Floats] = {}
         self._steps: list[int] = []
 

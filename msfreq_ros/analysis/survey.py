@@ -112,7 +112,8 @@ def derive_settings(
     top = NYQUIST_SHARE * survey.rate_hz / 2
     if len(peaks):
         top = min(top, max(MARGIN_ABOVE * peaks.max(), AFFORDABLE_CYCLES / 10 / usable))
-    # The filter before the estimator loses the samples beside a pause that is long for the band.
+    # The decimator drops the samples beside a pause that is long for max_hz. So max_hz is lowered
+    # until the pauses are bridged, unless that would cut off a major peak.
     bridged = NYQUIST_SHARE * BRIDGED_CYCLES / survey.pause_s if survey.pause_s else math.inf
     if bridged > survey.peaks_hz[survey.peaks_db > -MAJOR_DB].max(initial=low):
         top = min(top, bridged)
@@ -244,7 +245,8 @@ def _examine(samples: Floats, low: float, high: float) -> _Survey | None:
             peaks = _peaks(y / (highest - lowest), period, segments)
             hz, db, clear_in_s = peaks[:, (peaks[0] >= low) & (peaks[0] <= high)]
     cycles = _repetitions(y)
-    # A few cycles make no peak, and a motion that wanders makes too broad a hump for one.
+    # Two kinds of oscillation make no peak, and are added here: one of only a few cycles, and one
+    # that wanders so far that its hump is too broad.
     slow = (
         (cycles and cycles / t[-1], SAME_PEAK_RATIO),
         (main_motion_hz(y, 1 / period), RANGE_RATIO),

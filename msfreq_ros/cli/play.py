@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     path = arguments.file
     try:
         with open_recording(path, selection(arguments, None, source)) as recording:
-            # Where --topic chooses nothing in the file, it says where to publish.
+            # If the file has no topics to choose from, --topic names the topic to publish on.
             chooses = is_bag(path) or "series" in recording.uses
             topic = arguments.to or (None if chooses else arguments.topic) or "signal"
             stop = StopRequest()

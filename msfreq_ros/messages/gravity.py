@@ -37,7 +37,7 @@ class GravityCheck:
         self._is_norm = self._had_gravity = False
 
     def add(self, t: Floats, y: Floats, is_norm: bool) -> None:
-        """`is_norm` says that the values are a vector's lengths."""
+        """Take some samples. `is_norm` says that the values are the lengths of a vector."""
         if not (is_norm or self._integrate == 2):
             return
         usable = are_usable(t, y) & (y != 0)  # some drivers send zeros for no reading

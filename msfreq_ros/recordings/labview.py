@@ -241,5 +241,5 @@ def _cell(row: Row, column: int | None) -> str:
 
 
 def _number(text: str) -> float:
-    """LabVIEW never groups thousands, so a comma marks decimals."""
+    """Parse a number. LabVIEW never groups thousands, so a comma marks decimals."""
     return cells.number(text.replace(",", "."), ".")

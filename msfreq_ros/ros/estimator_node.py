@@ -49,7 +49,8 @@ class EstimatorNode(Node):
         self._outputs = Outputs(self)
         self.create_service(Trigger, "~/reset", self._reset)
 
-        # Timers on ROS time would stop with /clock, and nobody would be told.
+        # The timers run on the wall clock. On ROS time they would stop with /clock, and the node
+        # could not report that.
         self._wall = Clock(clock_type=ClockType.STEADY_TIME)
         self._paced: list[Any] = []
         self._pace(MIN_DEFAULT_RATE_HZ)

@@ -64,7 +64,7 @@ def _even_basis(size: int) -> Basis:
 
 
 class Window:
-    """Built from the rows of `Conditioner.samples`, and the time of the newest raw sample."""
+    """A window's samples, scaled. It is made from the rows that `Conditioner.samples` returns."""
 
     def __init__(self, samples: Floats, now: float, settings: Settings) -> None:
         t, y, unfiltered = samples

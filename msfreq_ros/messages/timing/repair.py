@@ -129,7 +129,8 @@ class Repair:
 
     def _test_coherence(self, pattern: Pattern) -> bool | None:
         """Return whether the signal is clearer on even times, or None if that is not clear."""
-        # The stretch is short, so that a wandering tone stays a tone in it.
+        # Only the latest samples are tested, so that a tone that wanders is still nearly steady in
+        # them.
         size = max(RECENT_STAMPS, round((MIN_BURSTS + 1) * pattern.size))
         samples = self._past.at(slice(-size, None))
         t, numbers = samples.t, samples.numbers

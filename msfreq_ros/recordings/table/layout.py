@@ -205,7 +205,8 @@ def _damaged_rows(above: list[list[str]], kinds: list[str]) -> int:
     """Count rows with a bad cell between the header and the first sound row of data."""
     for count, row in enumerate(reversed(above)):
         seen = [(c, k) for c, k in zip(row, kinds, strict=False) if k in ("number", "moment")]
-        # Channels can be named 1 and 2, but then the time's name has no digit.
+        # A header can name its channels 1 and 2. It is told from damaged data by its first cell,
+        # which has no digit.
         damaged = any(_kind(c) == k for c, k in seen) and re.search(r"\d", seen[0][0])
         if any(row) and (not damaged or _are_units(row)):
             return count if sum(map(bool, row)) >= len(kinds) else 0

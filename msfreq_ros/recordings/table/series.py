@@ -107,7 +107,8 @@ def find_series(
 def _could_name(column: Column, table: Columns, wanted: str | None) -> bool:
     if column.kind != "number" or _is_named(column):
         return column.kind in ("text", "number")
-    # A sensor's number, by any name: a few small whole numbers that change from row to row.
+    # Whatever its name, a column numbers sensors if it holds small whole numbers that change from
+    # row to row.
     values = table.values(column)[:PREVIEW_ROWS]
     changes = np.mean(np.diff(values) != 0)
     return bool(np.isin(values, range(MAX_SENSORS)).all() and changes > (0 if wanted else 0.9))

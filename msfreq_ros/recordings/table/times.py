@@ -47,7 +47,8 @@ class Times:
         found = self._time_columns()
         self.columns = set(found)
         stamps = {column: _Stamp(column) for column in found}
-        # Whole seconds may stand still in the first rows, and so have passed for no time.
+        # A column of whole seconds may be constant in the first rows, so it was not found as a time
+        # above.
         seconds = [
             c for c in table.layout.columns if named_unit(c.name) == "s" or not (c.name or c.index)
         ]
@@ -157,7 +158,7 @@ def _rises_or_falls(values: Floats) -> bool:
 
 
 def _is_counter(column: Column, values: Floats) -> bool:
-    """A column that numbers the rows, or the packets that they came in."""
+    """Whether the column numbers the rows, or the packets that they came in."""
     name = words(f"{column.name} {column.unit}")
     if any(map(_PACKET_WORDS.fullmatch, name)) and not _is_time(column):
         return trend(values) > 0 and not (values[np.isfinite(values)] % 1).any()

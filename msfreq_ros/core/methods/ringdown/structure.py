@@ -56,7 +56,8 @@ class Structure:
     def add_stretch(self, stretch: Measurement) -> None:
         """Update the modes with a stretch that is new, or that has been measured again."""
         number = stretch.number
-        # A faint tail is no second decay, and friction may have pulled its frequency far off.
+        # The faint tail of a decay does not count as another decay. Friction may have shifted its
+        # frequency far.
         if self._last_decay and stretch.is_tail_of(self._last_decay):
             self._last_decay = self._last_decay._replace(end=stretch.end)
             return

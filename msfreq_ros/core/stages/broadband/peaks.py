@@ -97,7 +97,8 @@ def find_peaks(window: Window, values: Floats, lowest: float, wanted: Wanted) ->
         centre, width = _centre_and_width(cells, *_held_top(cells, part, top, held))
         above_feet = cells.level[part] - cells.level[[low, high]].min()
         energy = 2 * above_feet @ cells.widths[part] * centre ** (2 * wanted.integrate)
-        # Lines of a fit can cancel each other, so some of them can hold more than the signal.
+        # The amplitude is limited to the signal's own. Fitted lines can cancel each other, so a
+        # part of them can hold more power than the whole signal.
         amplitude = math.sqrt(2 * min(energy / window.size, window.scale**2))
         if energy < least_energy or not window.band[0] <= centre <= window.band[1]:
             continue

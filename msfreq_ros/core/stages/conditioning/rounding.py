@@ -26,7 +26,7 @@ class Unrounder:
         self._recent = EMPTY
 
     def process(self, t: Floats) -> Floats:
-        """Take and return times from the origin."""
+        """Return the times without their rounding. They count from the start of the run."""
         if self._step < HARMLESS_STEP_SHARE * self._period:
             return t
         joined = np.concatenate((self._recent, t))

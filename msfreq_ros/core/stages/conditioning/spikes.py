@@ -97,7 +97,8 @@ class SpikeFilter:
                 return (spikes, at) if first else ([], 0)
             if self._is_impact(joined, place, usual):
                 continue
-            # A converter at rest flickers by one count, which is the smallest such step so far.
+            # A converter at rest flickers by one count, which is no spike. One count is taken to be
+            # the smallest such step so far.
             if not usual.width:
                 self._quantum = min(self._quantum, usual.excess(joined[place]))
             if usual.width or usual.excess(joined[place]) > SPIKE_RANGES * self._quantum:

@@ -59,7 +59,8 @@ def integral(
             unit = change.model(recent_ages, recent_ahead)
             models += [steady.plus(unit, size * power) for size in change.sizes]
     solutions = [solve(model, unexplained, predicted) for model in models]
-    # Lines below the band are the sensor's drift, and the series cannot hold the fastest.
+    # Lines below the band are the sensor's drift, and lines above the series' Nyquist frequency are
+    # not in it.
     lines = [n for n in lines if settings.bottom_hz <= n.tone.frequency_hz < 0.5 / series.step]
     if lines:
         whole = _model_with_lines(series, lines, ages, ahead, settings)

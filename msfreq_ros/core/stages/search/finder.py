@@ -61,7 +61,8 @@ class LineFinder:
             self._last = window, Sinusoids.none()
             return None
         fit = self._carried(window)
-        # A young fit of a cycle or two fails to predict even what has not changed.
+        # A fit of only a cycle or two predicts badly even if nothing has changed, so it is not
+        # tested for a change.
         if fit and (request.is_full or (fit.model.bins > MIN_SEPARATION_BINS).all()):
             change = change_time(
                 fit, CHANGE_POWER_RATIO**2 if request.is_broadband else CHANGE_POWER_RATIO

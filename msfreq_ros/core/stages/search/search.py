@@ -143,7 +143,7 @@ class Search:
         orders[1:].reshape(-1, 2)[near] = STEADY_ORDERS
         trial = self._refine(fit.model.with_orders(orders), 1 if near.sum() == 1 else MAX_STEPS)
         limit = cost(fit) + (2 if expected else 0.5) * COEFFICIENT_COST
-        # Each neighbour costs three coefficients, so more cannot be worth their cost.
+        # Each new tone takes three coefficients, which limits how many can pay for themselves.
         for _ in range((fit.model.modulation[near].sum() + 4) // STEADY_COEFFICIENTS):
             if cost(trial) < limit or self._budget.left <= 0:
                 break

@@ -150,5 +150,6 @@ def residual_peaks(fit: Fit) -> Peaks:
 
 
 def _least_term(fit: Fit) -> float:
-    # A term moves the frequency, so it counts far below the weakest tone.
+    # Even a small term shifts its tone's frequency, so terms count down to far less energy than
+    # tones do.
     return 1e-3 * fit.window.least_energy

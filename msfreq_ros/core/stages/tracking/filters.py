@@ -44,7 +44,8 @@ class Filters(Follower):
         state = np.linalg.pinv(blocks[:, None] ** np.arange(3) / (1, 1, 2)) @ paths[near]
         power = float(found.residual.var()) + 1e-300
         noise = power / grid.block_samples * np.append(1, 2 / np.exp(2 * state[VALUE, 1:].real))
-        # The trend starts slow: on few cycles a quick one would take up the tones' errors.
+        # The trend starts on its slowest filter. Over a few cycles, a fast one would absorb the
+        # tones' errors.
         ages = np.repeat([math.inf] + [half / grid.block_samples] * len(lines), 2)
         bank = Bank(grid.gains, state.view(float), np.repeat(noise, 2), ages)
         super().__init__(grid, bank, block, power)

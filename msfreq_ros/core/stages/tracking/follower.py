@@ -90,7 +90,7 @@ class Follower(ABC):
 
     @abstractmethod
     def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
-        """Take in a stretch, and return its part of `paths` and of `rest`."""
+        """Filter a stretch, and return its part of `paths` and of `rest`."""
 
     def _take(self, t: Floats, y: Floats) -> float | None:
         """Take the whole blocks among these new samples.
