@@ -104,7 +104,13 @@ def cost_rows() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    headings = ["Scene", "Default width", "Fixed width", "That on an FFT", "Distortion"]
+    headings = [
+        "Scene",
+        "Default width",
+        "Fixed width",
+        "Fixed width, following an FFT",
+        "Distortion",
+    ]
     rows = (
         [kind, *np.median([scene_figures(draw(kind, n)) for n in range(SCENES)], axis=0)]
         for kind in ("steady", "wander", "run-up")
