@@ -132,7 +132,7 @@ def test_the_node_refuses_to_integrate_a_length_without_gravity(rig):
 def test_the_node_warns_of_an_acceleration_in_g(rig):
     driver = Driver(rig, V._replace(acceleration=V.acceleration / 9.81))
     driver.send_until(40)
-    driver.node.says("as of an acceleration in g")
+    driver.node.says("seems to be an acceleration in g")
 
 
 def test_the_node_offers_the_length_where_there_is_no_orientation(rig):
