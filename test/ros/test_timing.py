@@ -16,23 +16,32 @@ from std_srvs.srv import Trigger
 from support.drivers import STREAMS
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
-# Header stamps time the samples, so a stream can go out faster than it was sampled.
-PACE_HZ = 1000
+# A piece of a stream is one burst long, so that a bursty stream is never cut within a burst.
+PIECE_SAMPLES = 100
 
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_each_driver_is_timed_right_and_the_cause_is_logged(rig, name):
+    """Each piece is sent when the node has taken the last, so a slow machine misses no estimate."""
     stream = STREAMS[name]
     node = rig.start(stream.band | {"field": IMU["field"], "rate_hz": 50, "reliable": True})
-    sensor = rig.sensor(None, reliable=True, rate_hz=PACE_HZ)
-    rig.until(lambda: sensor.publisher.get_subscription_count() and node.statuses)
-    messages = map(imu, (100 + stream.stamps).tolist(), stream.values.tolist())
-    sensor.make = lambda _: next(messages, None)
-    node.counts("samples_received", 0.9 * len(stream.stamps))
+    publisher = rig.sensor(None, reliable=True).publisher
+    rig.until(lambda: publisher.get_subscription_count() and node.estimates)
+    messages = list(map(imu, (100 + stream.stamps).tolist(), stream.values.tolist()))
+    starts = range(0, len(messages), PIECE_SAMPLES)
+    for start in starts:
+        before = node.estimates[-1].time
+        for message in messages[start : start + PIECE_SAMPLES]:
+            publisher.publish(message)
+        rig.until(lambda before=before: node.estimates[-1].time > before)
+        node.ticks(2)
+    node.counts("samples_received", 0.9 * len(messages))
     node.says(stream.said)
-    later = node.frequencies[len(node.frequencies) // 2 :]
-    assert len(later) > 10
-    assert np.mean([np.allclose(found, stream.hz, 0.015) for found in later]) > 0.9
+
+    halfway = 100 + np.median(stream.stamps)
+    later = {e.time: e.frequency_hz for e in node.estimates if e.locked and e.time > halfway}
+    assert len(later) > len(starts) / 4
+    assert np.mean([np.allclose(found, stream.hz, 0.015) for found in later.values()]) > 0.9
     assert node.values["resets"] == "0"
 
 
