@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from msfreq_ros.core.options import flag_of
 from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
 from msfreq_ros.recordings.unit_guess import TIME_UNITS
@@ -48,12 +49,12 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
     group = parser.add_argument_group("settings, as for the node")
     for name in names:
         option = ALL_OPTIONS[name]
-        flag = "--" + name.replace("_", "-")
+        flag = flag_of(name)
         extra: dict[str, Any] = {"nargs": "+"} if option.kind is tuple else {}
         if option.kind is bool:
             extra = {"nargs": "?", "const": "true"}
             group.add_argument(
-                f"--no-{name}".replace("_", "-"),
+                flag_of(f"no_{name}"),
                 dest=name,
                 action="store_const",
                 const="false",
@@ -73,8 +74,14 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def selection(arguments: argparse.Namespace, hint: str | None, source: NodeSettings) -> Selection:
-    a = arguments
-    timing = (source.sample_rate_hz, source.stamp_field)
     return Selection(
-        a.topic, a.field, hint, a.time_column, a.time_unit, a.decimal, a.date_order, *timing
+        topic=arguments.topic,
+        field=arguments.field,
+        field_hint=hint,
+        time_column=arguments.time_column,
+        time_unit=arguments.time_unit,
+        decimal=arguments.decimal,
+        date_order=arguments.date_order,
+        sample_rate_hz=source.sample_rate_hz,
+        stamp_field=source.stamp_field,
     )

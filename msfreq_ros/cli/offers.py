@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable
 
 from msfreq_ros.analysis.advice.offer import Flags, Offer
+from msfreq_ros.core.options import flag_of
 from msfreq_ros.recordings.recording import Recording
 
 
@@ -11,7 +12,7 @@ def flag_words(flags: Flags) -> list[str]:
     """Return the command-line words for these settings."""
     words = []
     for name, value in flags.items():
-        flag = "--" + name.replace("_", "-")
+        flag = flag_of(name)
         parts = value if isinstance(value, tuple) else (value,)
         texts = [part if isinstance(part, str) else f"{part:.7g}" for part in parts]
         # A value that starts with a dash would pass for a flag of its own.

@@ -12,6 +12,11 @@ from msfreq_ros.core.errors import SettingsError, suggest
 OptionsT = TypeVar("OptionsT", bound="Options")
 
 
+def flag_of(name: str) -> str:
+    """Return the command-line flag for a setting's name."""
+    return "--" + name.replace("_", "-")
+
+
 @dataclass(frozen=True)
 class Option:
     """What one setting accepts. `kind` is bool, int, float, str, or tuple for several floats."""

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from msfreq_ros.core.options import flag_of
 from msfreq_ros.recordings import labview, matlab, nmea, ulog, wav
 from msfreq_ros.recordings.foreign import install_command, refuse_foreign
 from msfreq_ros.recordings.norm import norm_parts, open_norm
@@ -37,7 +38,7 @@ def open_recording(path: Path, selection: Selection) -> Iterator[Recording]:
         recording = open_norm(reader, selection, parts) if parts else reader.open(selection)
         for name in OPTIONAL_FLAGS:
             if getattr(selection, name) and name not in recording.uses:
-                recording.note(f"--{name.replace('_', '-')} has no effect on this file.")
+                recording.note(f"{flag_of(name)} has no effect on this file.")
         yield recording
 
 
