@@ -87,6 +87,7 @@ class Decoder:
         self._ros1 = ros1
         self._angles = Unwrapper(TAU if target.derived in ANGLES else None)
         self._other_names: set[bytes] | None = set()
+        self._mixed_names: list[bytes] = []
         self.leveller = Leveller(target.path)
         self._is_norm = target.derived == NORM
         self._readers = {}
@@ -98,8 +99,12 @@ class Decoder:
                 read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
             if target.derived == UP:
                 read_value = self._upward(wire, schema, target)
+            elif target.key:
+                read_value = self._by_name(wire, target)
+            elif target.names:
+                read_value = self._block_beside_names(wire, target)
             else:
-                read_value = self._by_name(wire, target) if target.key else wire.reader(target)
+                read_value = wire.reader(target)
             self._readers[preamble] = read_stamp, read_value
 
     @property
@@ -113,6 +118,18 @@ class Decoder:
         if not (names := self.other_names):
             return None
         return f"No message has the name {self.key!r}. {suggest(str(self.key), names)}"
+
+    @property
+    def mixing_warning(self) -> str | None:
+        """A warning, if an array that is read as a block has had a name for each element."""
+        if not self._mixed_names:
+            return None
+        element = f"{self.field}[{self._mixed_names[0].decode(errors='replace')}]"
+        return (
+            f"field {self.field!r} holds a number for each of {len(self._mixed_names)} names, but "
+            "is read as consecutive samples of one signal. That mixes the signals, so the tones "
+            f"may be false. Set field to one element, such as {element!r}."
+        )
 
     def decode(self, messages: Sequence[bytes], arrivals: Floats, lost: Ints | int = 0) -> Batch:
         stamps: list[Any] = []
@@ -183,6 +200,18 @@ class Decoder:
             if self._other_names is not None and len(self._other_names) < MAX_LISTED:
                 self._other_names.update(names[:MAX_LISTED])
             return None
+
+        return read
+
+    def _block_beside_names(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
+        """Return a reader of the whole array that notices if each element has its own name."""
+        read_names, read_array = wire.names_reader(target.names), wire.reader(target)
+
+        def read(data: bytes) -> Any:
+            block = read_array(data)
+            if not self._mixed_names and len(names := read_names(data)) == np.size(block) > 1:
+                self._mixed_names = names
+            return block
 
         return read
 

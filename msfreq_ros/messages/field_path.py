@@ -43,8 +43,8 @@ class Target(NamedTuple):
     path: str
     steps: tuple[Step, ...]
     derived: str | None  # an angle, NORM or UP
-    key: str | None = None  # the name of the array's element, which `names` lead to
-    names: tuple[Step, ...] = ()
+    key: str | None = None  # the name of the array's element that is wanted
+    names: tuple[Step, ...] = ()  # the steps to the list that names the array's elements
 
 
 def parse_path(path: str) -> list[tuple[str, int | None]]:
@@ -100,7 +100,10 @@ def resolve(schema: Schema, path: str) -> Target:
     if not isinstance(kind, str) or kind not in PRIMITIVES:
         raise _refuse(schema, path, "is not numeric")
     key = _split_key(path)[1]
-    return _by_name(schema, path, steps, key) if key else Target(path, tuple(steps), None)
+    name_list = _name_list(schema, steps)
+    if key and not name_list:
+        raise _refuse(schema, path, "has no list of names to look in; give an index")
+    return Target(path, tuple(steps), None, key or None, name_list)
 
 
 def orientation_of(schema: Schema, up: Target) -> tuple[Target, Target | None]:
@@ -135,15 +138,15 @@ def _parent(up: Target) -> str:
     return up.path.rsplit(".", 2)[0] + "." if up.path.count(".") > 1 else ""
 
 
-def _by_name(schema: Schema, path: str, steps: list[Step], key: str) -> Target:
+def _name_list(schema: Schema, steps: list[Step]) -> tuple[Step, ...]:
+    """If the steps lead to a whole array, return the steps to the list of names beside it."""
     siblings = steps[-2].member.type if len(steps) > 1 else schema.members
     assert not isinstance(siblings, str)
     if steps[-1].member.length is not None and steps[-1].element is None:
         for at, member in enumerate(siblings):
             if member.name in NAME_LISTS and member.type == "string" and member.length == SEQUENCE:
-                names = (*steps[:-1], Step(siblings[:at], member, None))
-                return Target(path, tuple(steps), None, key, names)
-    raise _refuse(schema, path, "has no list of names to look in; give an index")
+                return (*steps[:-1], Step(siblings[:at], member, None))
+    return ()
 
 
 def _refuse(schema: Schema, path: str, reason: str) -> SettingsError:

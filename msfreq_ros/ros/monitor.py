@@ -27,7 +27,7 @@ CLOCK_STALLED_S = 2.0
 TOLERATED_LOSS_SHARE = 0.005
 # These are the subjects of the notes that a monitor makes. They are cleared when it closes.
 SUBJECTS = (
-    *("input", "timing", "signal", "clock", "rate", "publishers"),
+    *("input", "timing", "signal", "clock", "rate", "publishers", "elements"),
     *("count", "strays", "rejected", "lost", "reset", "obstacle", "orientation", "identity"),
     *("up", "gravity", "unit", "stuck"),
 )
@@ -144,6 +144,7 @@ class Monitor:
             "the tones may be false. Give each sensor a topic of its own."
         )
         note("publishers", mixed if self.input.publishers > 1 and not self.input.by_name else None)
+        note("elements", self.input.mixing_warning)
         note("count", NO_SEQUENCE_NUMBERS if self._cannot_see_losses() else None)
         strays = self._strays.recent(self._pipeline.timeline.strays)
         note("strays", self._pipeline.stray_warning if strays else None)

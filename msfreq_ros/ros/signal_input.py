@@ -68,6 +68,10 @@ class SignalInput:
         return self._source[1].leveller if self._source else None
 
     @property
+    def mixing_warning(self) -> str | None:
+        return self._source[1].mixing_warning if self._source else None
+
+    @property
     def lacks_header(self) -> bool:
         """Whether arrival times are needed, at least to tell which clock to use."""
         counted = self._settings.time_source == "count"

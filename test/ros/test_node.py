@@ -79,6 +79,23 @@ def test_a_stamped_array_is_a_block_of_samples(rig):
     node = rig.start(SETTINGS | {"field": "position"})
     rig.sensor(make, JointState, rate_hz=RATE_HZ / 10)
     node.locks_on(rtol=0.001)
+    node.counts("samples_received", RATE_HZ)
+    assert "mixes the signals" not in node.log
+
+
+def test_an_array_of_several_joints_is_warned_of_until_one_is_chosen(rig):
+    def make(t):
+        header = imu(100 + t, 0.0).header
+        return JointState(header=header, name=["elbow", "wrist"], effort=[value(t), 0.0])
+
+    node = rig.start(SETTINGS | {"field": "effort"})
+    rig.sensor(make, JointState)
+    rig.until(lambda: node.report and "such as 'effort[elbow]'" in node.report.message)
+    assert node.report.level != node.report.OK
+    assert node.set(field="effort[elbow]").successful
+    node.locks_on()
+    rig.until(lambda: "mixes the signals" not in node.report.message)
+    assert node.log.count("mixes the signals") == 1
 
 
 def test_the_papers_method_with_an_infinite_window_from_yaml(rig, tmp_path):

@@ -107,7 +107,8 @@ class Bag:
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
             if problem := decoder.missing_name or decoder.leveller.error:
                 raise RecordingError(problem)
-            for note in filter(None, (decoder.leveller.description, decoder.leveller.warning)):
+            found = decoder.leveller.description, decoder.leveller.warning, decoder.mixing_warning
+            for note in filter(None, found):
                 recording.note(note)
             if not done:
                 raise RecordingError(
