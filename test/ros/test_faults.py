@@ -3,6 +3,7 @@
 import math
 import re
 import signal
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -88,18 +89,24 @@ def test_a_small_step_back_drops_a_sample_and_a_loop_resets_once(rig):
 )
 def test_bad_stamps(rig, stamp, said):
     node = rig.start()
-    rig.sensor(lambda t: imu(stamp(t), value(t)))
+    is_timed_by_arrival = said in ("all zero", "stand still")
+    rig.sensor(lambda t: imu(stamp(t), value(t)), live=is_timed_by_arrival)
     node.says(said)
     node.locks_on(rtol=0.01)
-    assert node.log.count(said) == 1
+    # On a busy machine the arrival times change their pattern, and each new decision is logged.
+    decisions = re.findall("Timing samples by .*", node.log)
+    assert said in decisions[-1]
+    assert all(earlier != later for earlier, later in pairwise(decisions))
     assert_never_wrong(node, 0.15)
 
 
 def test_no_header_on_sim_time_at_twice_the_speed_with_a_pause(rig):
     node = rig.start(SETTINGS | {"use_sim_time": True, "window_s": 3}, "-r", "/clock:=clock")
     node.says("nothing publishes /clock")
-    ticks = rig.sensor(lambda t: clock(50 + 2 * t), Clock, "clock", rate_hz=40)
-    sensor = rig.sensor(lambda t: Float64(data=value(2 * t)), Float64, rate_hz=2 * RATE_HZ)
+    ticks = rig.sensor(lambda t: clock(50 + 2 * t), Clock, "clock", rate_hz=40, live=True)
+    sensor = rig.sensor(
+        lambda t: Float64(data=value(2 * t)), Float64, rate_hz=2 * RATE_HZ, live=True
+    )
     node.locks_on(rtol=0.01)
 
     paused = ticks.t

@@ -47,7 +47,7 @@ def test_the_node_gives_the_period_the_height_and_the_heave(rig):
     listen = rig.node.create_subscription
     listen(Float64, f"{node.name}/rms", lambda m: levels.append(m.data), 100)
     listen(Float64, f"{node.name}/integral", lambda m: heaves.append(m.data), 100)
-    listen(Float64MultiArray, f"{node.name}/forecast", lambda m: forecasts.append(m.data), 100)
+    listen(Float64MultiArray, f"{node.name}/forecast", forecasts.append, 100)
     sensor = rig.sensor(None, reliable=True, rate_hz=RATE_HZ)
     rig.until(lambda: sensor.publisher.get_subscription_count())
     numbers = iter(range(len(V.t)))
@@ -60,11 +60,13 @@ def test_the_node_gives_the_period_the_height_and_the_heave(rig):
     assert newest.locked
     assert newest.frequency_hz[0] == pytest.approx(V.peak_hz, rel=0.15)
     assert levels[-1] == pytest.approx(V.heave[3000:6000].std(), rel=0.1)
-    # Float64 has no stamp, so each heave is matched to the nearest of the ticks around it.
-    truths = np.interp([e.time - 1000 for e in node.estimates], V.t, V.heave)[-45:]
-    errors = [rms(truths[lag : lag + 40] - heaves[-43:-3]) for lag in range(6)]
-    assert min(errors) < 0.25 * V.heave.std()
-    t, values, _ = np.reshape(forecasts[-40:], (-1, 3))[::12].T
+    # ~/integral has no stamp, so each heave is found again in a forecast, which has one.
+    stamps = {f.values[0]: f.times[0] for f in map(forecast_from_message, forecasts)}
+    stamped = [(stamps[heave], heave) for heave in heaves[-40:] if heave in stamps]
+    assert len(stamped) > 20
+    t, values = np.transpose(stamped)
+    assert rms(values - np.interp(t - 1000, V.t, V.heave)) < 0.25 * V.heave.std()
+    t, values, _ = np.reshape([m.data for m in forecasts[-40:]], (-1, 3))[::12].T
     assert rms(values - np.interp(t - 1000, V.t, V.heave)) < 0.25 * V.heave.std()
 
 

@@ -1,5 +1,6 @@
 """Run the real node in its own process, and talk to it over DDS."""
 
+import math
 import subprocess
 import time
 from itertools import count
@@ -60,10 +61,27 @@ class Sensor:
 
     def catch_up(self):
         while self.t < time.monotonic() - self._start:
-            if self.make and (message := self.make(self.t)) is not None:
-                self.publisher.publish(message)
+            self._publish(self.t)
             self._count += 1
             self.t = self._count / self._rate_hz
+
+    def _publish(self, t):
+        if self.make and (message := self.make(t)) is not None:
+            self.publisher.publish(message)
+
+
+class LiveSensor(Sensor):
+    """Samples at the moment of publishing, for tests in which messages are timed by arrival.
+
+    If the test's process is held up, this leaves a gap. A `Sensor` would send the old values late,
+    and the arrival times would then be false.
+    """
+
+    def catch_up(self):
+        now = time.monotonic() - self._start
+        if self.t < now:
+            self._publish(now)
+            self.t = math.ceil(now * self._rate_hz) / self._rate_hz
 
 
 class Watch:
@@ -186,8 +204,10 @@ class Rig:
         topic="signal",
         reliable=False,
         rate_hz=RATE_HZ,
+        live=False,
     ):
-        self._sensors.append(Sensor(self.node, make, kind, topic, reliable, rate_hz))
+        sensor_class = LiveSensor if live else Sensor
+        self._sensors.append(sensor_class(self.node, make, kind, topic, reliable, rate_hz))
         return self._sensors[-1]
 
     def unplug(self, sensor):
