@@ -241,17 +241,16 @@ class _Collector:
 
 
 def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:
-    e = estimate
     for row in zip(
-        e.frequency_hz,
-        e.sigma_hz,
-        e.amplitude,
-        e.phase,
-        e.ids,
-        e.drift_hz_per_s,
-        e.damping,
-        e.orders,
+        estimate.frequency_hz,
+        estimate.sigma_hz,
+        estimate.amplitude,
+        estimate.phase,
+        estimate.ids,
+        estimate.drift_hz_per_s,
+        estimate.damping,
+        estimate.orders,
         strict=True,
     ):
         tones.extend((len(ticks) // 2, *row))
-    ticks.extend((e.time, STATUSES.index(e.status)))
+    ticks.extend((estimate.time, STATUSES.index(estimate.status)))

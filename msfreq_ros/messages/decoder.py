@@ -56,7 +56,7 @@ class Batch(NamedTuple):
     def between(self, start: int, stop: int) -> "Batch":
         """Return the messages from number `start` up to number `stop`."""
         at = slice(start, stop)
-        lost = self.lost + 0 * self.counts
+        lost = np.broadcast_to(self.lost, self.counts.shape)
         values = self.values[self.counts[:start].sum() : self.counts[:stop].sum()]
         columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
         return Batch(*columns, self.stamp_field, self.is_norm)

@@ -27,13 +27,23 @@ def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -
 
 def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
     """Return a message with a row for each tone. The status, time and offset are in its label."""
-    e = estimate
-    label = f"tone status={e.status} time_s={float(e.time)!r} offset={float(e.offset)!r}"
-    if e.shaft_hz is not None:
-        label += f" shaft_hz={e.shaft_hz!r}"
-    columns = e.ids, [e.time] * len(e.ids), e.frequency_hz, e.sigma_hz, e.amplitude, e.phase
+    time_s = float(estimate.time)
+    label = f"tone status={estimate.status} time_s={time_s!r} offset={float(estimate.offset)!r}"
+    if estimate.shaft_hz is not None:
+        label += f" shaft_hz={estimate.shaft_hz!r}"
+    columns = (
+        estimate.ids,
+        [time_s] * len(estimate.ids),
+        estimate.frequency_hz,
+        estimate.sigma_hz,
+        estimate.amplitude,
+        estimate.phase,
+        estimate.drift_hz_per_s,
+        estimate.damping,
+        estimate.orders,
+    )
     names = COLUMNS + EXTRA_COLUMNS if extra_columns else COLUMNS
-    return table_to_message(label, names, (*columns, e.drift_hz_per_s, e.damping, e.orders))
+    return table_to_message(label, names, columns)
 
 
 def estimate_from_message(message: Any) -> Estimate:

@@ -26,7 +26,7 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
             batch = Decoder(schema, field, ros1).decode(examples, np.zeros(len(examples)))
         except SettingsError:
             return 0
-        return int(batch.counts.max(initial=0) * np.isfinite(batch.values).any())
+        return int(batch.counts.max()) if np.isfinite(batch.values).any() else 0
 
     def names(field: str) -> list[str]:
         try:

@@ -105,7 +105,9 @@ class Fit:
             # A fit may end on a negative frequency or amplitude. The phase then makes up for it.
             hz = rates[row] * to_hz
             amplitude = now[row - 1] * window.scale
-            phase = math.copysign(1, hz) * now[row] + math.pi * (hz * amplitude < 0)
+            phase = math.copysign(1, hz) * now[row]
+            if hz * amplitude < 0:
+                phase += math.pi
             drift = math.copysign(1, hz) * bends[row] * to_hz * 2 / window.span
             damping = -rates[row - 1] / (now[row - 1] * abs(rates[row]) or math.inf)
             phase = (phase + math.pi) % TAU - math.pi
