@@ -93,10 +93,12 @@ def test_bad_stamps(rig, stamp, said):
     rig.sensor(lambda t: imu(stamp(t), value(t)), live=is_timed_by_arrival)
     node.says(said)
     node.locks_on(rtol=0.01)
-    # On a busy machine the arrival times change their pattern, and each new decision is logged.
     decisions = re.findall("Timing samples by .*", node.log)
     assert said in decisions[-1]
     assert all(earlier != later for earlier, later in pairwise(decisions))
+    # On a busy machine arrival times change their pattern, and each new decision is logged.
+    if not is_timed_by_arrival:
+        assert node.log.count(said) == 1
     assert_never_wrong(node, 0.15)
 
 
