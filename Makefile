@@ -56,7 +56,7 @@ test-humble-core:
 	$(PYTHON) -m venv .venv-humble-core
 	.venv-humble-core/bin/python -m pip install --quiet 'numpy==1.21.*' 'scipy==1.8.*' \
 		pytest pytest-xdist hypothesis
-	.venv-humble-core/bin/python $(PARALLEL) -n $(CORES) test/core test/messages
+	.venv-humble-core/bin/python $(PARALLEL) -n $(CORES) test/core test/messages test/inertial test/pipeline
 
 example: environment
 	$(RUN) examples/cancellation/cancellation.py --plot cancellation.png

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from msfreq_ros.cli.main import main
-from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.pipeline.settings import ALL_OPTIONS
 
 DOCS = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("MSFREQ_DATA", DOCS.parents[1] / "shared" / "data"))

@@ -16,25 +16,34 @@ PLAIN = {
 METHOD_PARTS = PLAIN | {"core.numerics", "core.stages", "core.method"}
 # The shells see the engine and the contract, but no method from inside.
 CORE = METHOD_PARTS | {"core.engine", "core.estimator", "core.methods.choice"}
+# They see the pipeline too, but none of its parts.
+SHELL = (
+    CORE
+    | {"findings", "messages"}
+    | {f"pipeline.{n}" for n in ("pipeline", "settings", "forecast")}
+)
 MAY_IMPORT = {
     **dict.fromkeys(PLAIN, PLAIN | {"core.numerics.arrays"}),
     "core.numerics": PLAIN,
-    "core.method": PLAIN | {"core.numerics"},
+    "core.method": PLAIN | {"core.numerics", "core.stages"},
     "core.stages": METHOD_PARTS,
     "core.methods.choice": METHOD_PARTS | {"core.methods"},
     **{f"core.methods.{name}": METHOD_PARTS for name in ("orders", "paper", "refined", "ringdown")},
     "core.engine": CORE,
     "core.estimator": CORE,
-    "messages": CORE,
+    "findings": set(),
+    "messages": CORE | {"findings"},
+    "inertial": CORE | {"findings", "messages"},
+    "pipeline": CORE | {"findings", "inertial", "messages"},
     "notches": CORE,
     "paper": CORE,
     "threads": set(),
-    "ros": CORE | {"messages", "threads"},
-    "recordings": CORE | {"messages"},
-    "analysis": CORE | {"messages", "recordings"},
+    "ros": SHELL | {"threads"},
+    "recordings": SHELL | {"inertial"},
+    "analysis": SHELL | {"inertial.gravity", "pipeline.frontend", "pipeline.ticks", "recordings"},
     "cli.demo": CORE | {"cli", "ros"},
-    "cli.play": CORE | {"analysis", "cli", "messages", "recordings", "ros"},
-    "cli": CORE | {"analysis", "messages", "paper", "recordings", "threads"},
+    "cli.play": SHELL | {"analysis", "cli", "recordings", "ros"},
+    "cli": SHELL | {"analysis", "paper", "recordings", "threads"},
     "__main__": {"cli"},
 }
 # The node needs only what apt gives a ROS user, and the estimator no ROS at all.
@@ -88,7 +97,7 @@ def test_the_stages_import_each_other_in_one_direction():
     assert order.index("finite_time") < order.index("search")
 
 
-@pytest.mark.parametrize("part", ["core", "messages", "notches", "ros"])
+@pytest.mark.parametrize("part", ["core", "inertial", "messages", "notches", "pipeline", "ros"])
 def test_what_the_node_runs_needs_only_what_apt_gives(part):
     modules = (names for module, names in IMPORTS.items() if is_within(module, part))
     libraries = {name.split(".")[0] for names in modules for name in names}

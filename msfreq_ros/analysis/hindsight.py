@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
+from msfreq_ros.pipeline.pipeline import Pipeline
 
 
 class ForecastScore(NamedTuple):
@@ -27,8 +27,8 @@ class Hindsight:
     true one.
     """
 
-    def __init__(self, ahead_s: float, estimator: Engine, integrates: bool) -> None:
-        self._estimator, self._integrates = estimator, integrates
+    def __init__(self, ahead_s: float, pipeline: Pipeline, integrates: bool) -> None:
+        self._pipeline, self._integrates = pipeline, integrates
         self._ahead_s = ahead_s
         self._rows = array("d")
         self._open: deque[tuple[float, float, float]] = deque()
@@ -43,15 +43,16 @@ class Hindsight:
             row = self._open.popleft()
             nearest = np.abs(t - row[0]).argmin()
             if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < MAX_MAGNITUDE:
-                truth = self._estimator.forecast(row[0])[0] if self._integrates else y[nearest]
-                self._rows.extend((*row, float(truth)))
+                if not self._integrates:
+                    self._rows.extend((*row, y[nearest]))
+                elif known := self._pipeline.forecast_at(np.array(row[:1])):
+                    self._rows.extend((*row, known[0].item()))
 
-    def ask(self, period: float) -> None:
-        """Take a forecast for the sample that is about `ahead_s` away."""
-        time = self._estimator.tick().estimate.time + max(round(self._ahead_s / period), 1) * period
-        value, sigma = self._estimator.forecast(time)
-        if math.isfinite(sigma):
-            self._open.append((time, float(value), float(sigma)))
+    def ask(self, newest: float, period: float) -> None:
+        """Take a forecast for the sample that is about `ahead_s` after the time `newest`."""
+        time = newest + max(round(self._ahead_s / period), 1) * period
+        if known := self._pipeline.forecast_at(np.array([time])):
+            self._open.append((time, known[0].item(), known[1].item()))
 
     def score(self) -> ForecastScore | None:
         _, values, sigmas, truth = self.rows.T

@@ -2,8 +2,8 @@
 
 import math
 
-from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.pipeline.pipeline import Pipeline
 
 
 class Levels:
@@ -18,8 +18,8 @@ class Levels:
     def rms(self) -> float | None:
         return math.sqrt(self._squares / self._count) if self._count else None
 
-    def read(self, estimator: Engine, elapsed_s: float) -> None:
-        if elapsed_s >= self._due_s and math.isfinite(rms := estimator.rms()):
+    def read(self, pipeline: Pipeline, elapsed_s: float) -> None:
+        if elapsed_s >= self._due_s and (rms := pipeline.rms()) is not None:
             self._squares += rms * rms
             self._count += 1
             self._due_s = elapsed_s + self._interval_s

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.numerics.arrays import Floats, History
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
+from msfreq_ros.pipeline.pipeline import Pipeline
 
 MAX_SPECTROGRAM_COLUMNS = 1200
 MAX_ENVELOPE_POINTS = 8000
@@ -76,11 +76,11 @@ class Overview:
             self._columns = self._columns[::2]
             self._stride = 2 * self._stride
 
-    def add_integral(self, t: Floats, estimator: Engine) -> None:
+    def add_integral(self, t: Floats, pipeline: Pipeline) -> None:
         """Take the integral at some of one tick's times, as it is known at the tick's end."""
         t = t[:: len(t) // INTEGRAL_POINTS + 1]
-        values, sigmas = estimator.forecast(t)
-        if np.isfinite(sigmas).all():
+        if known := pipeline.forecast_at(t):
+            values, sigmas = known
             self.integral.add(t, values)
             self.integral_sigma.add(t, sigmas)
 

@@ -15,21 +15,22 @@ from msfreq_ros.analysis.advice.seas import SeaWatch
 from msfreq_ros.analysis.advice.wraps import Wraps
 from msfreq_ros.analysis.hindsight import Hindsight
 from msfreq_ros.analysis.levels import Levels
-from msfreq_ros.analysis.obstacles import Obstacles
+from msfreq_ros.analysis.notes import Notes, raise_if_refused
 from msfreq_ros.analysis.overview import Overview
 from msfreq_ros.analysis.spectrum import MeanSpectrum, Spectrum
 from msfreq_ros.analysis.survey import derive_settings
-from msfreq_ros.analysis.ticks import TICKS_PER_WINDOW, replay
 from msfreq_ros.core.estimate import Estimate, Status, Tone
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.method import Decay, Miss, Tick
+from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
-from msfreq_ros.messages.pipeline import Pipeline
-from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timing.timeline import Timeline
-from msfreq_ros.recordings.recording import Recording, RecordingError, too_short
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.frontend import Frontend
+from msfreq_ros.pipeline.pipeline import Pipeline
+from msfreq_ros.pipeline.settings import NodeSettings
+from msfreq_ros.pipeline.ticks import TICKS_PER_WINDOW
+from msfreq_ros.recordings.recording import Recording, too_short
 
 # When the integral is written out, there are this many ticks in each cycle of the highest tone.
 INTEGRALS_PER_CYCLE = 5
@@ -87,10 +88,11 @@ def timed_blocks(
     wrap: float | None = None,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the recording's samples with the times that the node would give them."""
-    timeline = Timeline(source, max_hz, wrap)
+    frontend = Frontend(source, max_hz, wrap)
     for batch, _ in recording.read():
-        yield from timeline.place(batch)
-    yield timeline.flush()
+        yield from frontend.place(batch)
+    yield frontend.flush()
+    raise_if_refused(frontend.findings())
 
 
 def analyse(
@@ -114,8 +116,7 @@ def analyse(
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
     if extras.integrals and not source.rate_hz:
         interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
-    for t, y, tick in replay(collector.engine, collector.blocks(show_progress), interval):
-        collector.add_tick(t, y, tick, interval)
+    collector.run(interval, show_progress)
     return collector.finish(list(derived))
 
 
@@ -132,7 +133,6 @@ class _Collector:
     ) -> None:
         self._recording, self._settings, self._show_event = recording, settings, show_event
         self._pipeline = Pipeline(settings, source)
-        self.engine = self._pipeline.estimator
         self._overview = Overview(settings) if extras.overview else None
         self._spectrum = MeanSpectrum(settings) if extras.spectrum else None
         self._holds_modes = method_for(settings).holds_modes
@@ -141,8 +141,8 @@ class _Collector:
         self._hindsight: Hindsight | None = None
         if source.forecast_s:
             integrates = bool(settings.integrate)
-            self._hindsight = Hindsight(source.forecast_s, self.engine, integrates)
-        self._obstacles = Obstacles()
+            self._hindsight = Hindsight(source.forecast_s, self._pipeline, integrates)
+        self._notes = Notes()
         self._wraps = Wraps()
         self._levels = Levels(settings)
         self._seas, self._interleaving = SeaWatch(), Interleaving()
@@ -151,39 +151,45 @@ class _Collector:
         self._decays = dict[int, Decay]()
         self._start, self._last, self._duration = math.nan, math.nan, 0.0
         self._crowded_ticks = 0
+        self._nearest_miss: Miss | None = None
+        self._is_norm = False
         self._integrals = array("d")
 
-    def blocks(self, show_progress: Callable[[float], None]) -> Iterator[tuple[Floats, Floats]]:
+    def run(self, interval: float, show_progress: Callable[[float], None]) -> None:
+        for t, y in self._pipeline.replay(self._batches(show_progress), interval):
+            self._seas.add(t, y)
+            self._outside.add(t, y)
+            self._add_tick(t, y, interval)
+
+    def _batches(self, show_progress: Callable[[float], None]) -> Iterator[Batch]:
         for batch, share in self._recording.read():
             self._wraps.add(batch.values)
             self._interleaving.add(batch)
-            for block in self._pipeline.place(batch):
-                self._seas.add(*block)
-                self._outside.add(*block)
-                yield block
+            self._is_norm = batch.is_norm
+            yield batch
             show_progress(share)
-        yield self._pipeline.flush()
 
-    def add_tick(self, t: Floats, y: Floats, tick: Tick, interval: float) -> None:
-        pipeline, estimator = self._pipeline, self.engine
-        _record(pipeline.tick().estimate, self._ticks, self._tones)
+    def _add_tick(self, t: Floats, y: Floats, interval: float) -> None:
+        pipeline = self._pipeline
+        tick = pipeline.tick()
+        _record(tick.estimate, self._ticks, self._tones)
+        self._notes.add(pipeline.findings)
         self._decays |= {decay.number: decay for decay in tick.decays}
         self._crowded_ticks += tick.left_out > 0
-        if tick.obstacle:
-            self._obstacles.add(tick.obstacle)
+        self._nearest_miss = tick.nearest_miss
         if self._hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
             self._hindsight.check(t, y, 1 / rate_hz)
             if self._duration >= self._settings.horizon / 2:
-                self._hindsight.ask(1 / rate_hz)
+                self._hindsight.ask(float(t[-1]), 1 / rate_hz)
         if self._overview:
             self._overview.add(t, y)
         if self._overview and self._settings.integrate:
-            self._overview.add_integral(t, estimator)
+            self._overview.add_integral(t, pipeline)
         if self._keeps_integrals and (now := pipeline.forecast(None)):
             self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
-        self._levels.read(estimator, self._duration)
+        self._levels.read(pipeline, self._duration)
         if self._spectrum:
-            self._spectrum.read(estimator, self._duration)
+            self._spectrum.read(pipeline, self._duration)
         self._start = float(t[0]) if math.isnan(self._start) else self._start
         for time, reason in pipeline.take_events():
             if self._show_event:
@@ -196,12 +202,10 @@ class _Collector:
     def finish(self, derived: list[str]) -> Analysis:
         counters = self._pipeline.counters
         ticks = np.reshape(self._ticks, (-1, 2))
+        for note in self._notes.finish(self._pipeline.findings):
+            self._recording.note(note)
         if (usable := counters.samples_received - counters.samples_rejected) < MIN_SAMPLES:
             raise too_short(usable)
-        if problem := self._pipeline.gravity.error:
-            raise RecordingError(problem)
-        for note in filter(None, self._notes(len(ticks))):
-            self._recording.note(note)
         return Analysis(
             self._settings,
             derived,
@@ -213,7 +217,7 @@ class _Collector:
             self._levels.rms,
             np.reshape(self._integrals, (-1, 3)),
             list(self._decays.values()),
-            self.engine.tick().nearest_miss,
+            self._nearest_miss,
             self._crowded_ticks > MIN_CROWDED_SHARE * len(ticks),
             self._overview,
             self._spectrum.result if self._spectrum else None,
@@ -221,18 +225,10 @@ class _Collector:
             [offer for offer in self._offers() if offer],
         )
 
-    def _notes(self, ticks: int) -> Iterator[str | None]:
-        pipeline = self._pipeline
-        if self._recording.node_settings or pipeline.timeline.is_remarkable:
-            yield pipeline.timeline.description
-        yield from (pipeline.rate_error, pipeline.rate_warning, pipeline.stray_warning)
-        yield from (pipeline.stuck_warning, pipeline.gravity.warning)
-        yield self._obstacles.advice(ticks)
-
     def _offers(self) -> Iterator[Offer | None]:
         yield None if self._settings.wrap else self._wraps.offer()
-        if not (self._settings.integrate or self._pipeline.gravity.is_norm_without_gravity):
-            yield self._seas.offer()
+        if not self._settings.integrate:
+            yield self._seas.offer(self._is_norm)
         yield self._interleaving.offer()
         settings = self._settings
         # With these settings, strong motion outside the band is to be expected and needs no note.

@@ -21,8 +21,8 @@ from msfreq_ros.analysis.survey import derive_settings, first_samples
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import MIN_SAMPLES
-from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.recordings.recording import Reader, Recording, Selection, Signal, middle
 
 # Of a longer signal, only this many samples from its middle are read.
@@ -42,7 +42,7 @@ SEA_TOP_HZ = 0.4
 
 
 @dataclass
-class Finding:
+class Scanned:
     """What the scan found in one signal."""
 
     signal: Signal
@@ -80,7 +80,7 @@ class Finding:
 
 @dataclass
 class Scan:
-    findings: list[Finding] = field(default_factory=list)  # the clearest first
+    signals: list[Scanned] = field(default_factory=list)  # the clearest first
     passed_over: Counter[str] = field(default_factory=Counter)  # by the reason
     problems: dict[str, Signal] = field(default_factory=dict)  # each with the first that had it
     notes: dict[str, None] = field(default_factory=dict)
@@ -113,14 +113,14 @@ def scan(
             ):
                 result.passed_over[reason] += 1
                 continue
-            finding = _examine(signal, recording, batches, given, source, with_overview)
+            scanned = _examine(signal, recording, batches, given, source, with_overview)
         except UsageError as error:
             result.passed_over["unreadable"] += 1
             result.problems.setdefault(str(error), signal)
             continue
-        place = bisect(result.findings, -finding.clarity, key=lambda found: -found.clarity)
-        result.findings.insert(place, finding)
-        for undrawn in result.findings[max(place, MAX_DRAWN) :][:1]:
+        place = bisect(result.signals, -scanned.clarity, key=lambda found: -found.clarity)
+        result.signals.insert(place, scanned)
+        for undrawn in result.signals[max(place, MAX_DRAWN) :][:1]:
             undrawn.analysis = replace(undrawn.analysis, overview=None)
     return result
 
@@ -150,7 +150,7 @@ def _examine(
     given: dict[str, Any],
     source: NodeSettings,
     with_overview: bool,
-) -> Finding:
+) -> Scanned:
     source = recording.timing(source)
     whole = _replayed(recording, batches)
     blocks = list(timed_blocks(whole, source, given.get("max_hz")))
@@ -170,7 +170,7 @@ def _examine(
     ticks = max(TICKS_PER_WINDOW, math.ceil(MIN_TICKS / max(windows, 1)))
     analysis = analyse(excerpt, settings, source, Extras(with_overview), lambda _: None, ticks)
     share = recording.share * len(part) / count
-    return Finding(signal, recording.name, share, analysis, lasting_tones(analysis), taken)
+    return Scanned(signal, recording.name, share, analysis, lasting_tones(analysis), taken)
 
 
 def _offer_sea(recording: Recording, batches: list[Batch], source: NodeSettings) -> Offer | None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import rfft
 
-from msfreq_ros.core.engine import Engine
-from msfreq_ros.core.method import Conditioned
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioned
+from msfreq_ros.pipeline.pipeline import Pipeline
 
 # Windows are taken this share of their length apart.
 HOP_SHARE = 0.39
@@ -81,8 +81,8 @@ class MeanSpectrum:
         self._sums: dict[int, Floats] = {}
         self._steps: list[int] = []
 
-    def read(self, estimator: Engine, elapsed_s: float) -> None:
-        if elapsed_s < self._due_s or not (window := estimator.conditioned()):
+    def read(self, pipeline: Pipeline, elapsed_s: float) -> None:
+        if elapsed_s < self._due_s or not (window := pipeline.conditioned()):
             return
         if not _is_whole(window, self._settings.horizon):
             return

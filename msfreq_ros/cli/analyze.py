@@ -24,7 +24,7 @@ from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.params_file import read_params
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from msfreq_ros.core.options import flag_of
-from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
 from msfreq_ros.recordings.unit_guess import TIME_UNITS
 

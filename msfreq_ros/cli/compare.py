@@ -26,7 +26,7 @@ from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import MAX_TONES, MAX_WINDOW_CYCLES
-from msfreq_ros.messages.settings import NodeSettings, split_settings
+from msfreq_ros.pipeline.settings import NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.recording import Recording
 

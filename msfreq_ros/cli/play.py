@@ -17,7 +17,7 @@ from msfreq_ros.cli.arguments import (
 from msfreq_ros.cli.main import printable
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.recordings.opening import is_bag, open_recording
 from msfreq_ros.recordings.recording import Recording, RecordingError
 from msfreq_ros.ros.process import StopRequest, ros_context
@@ -67,7 +67,7 @@ def _play(
     from rclpy.exceptions import NameValidationException
     from rclpy.node import Node
 
-    from msfreq_ros.ros.demo.player import Player
+    from msfreq_ros.ros.player import Player
 
     try:
         player = Player(Node("msfreq_play", start_parameter_services=False), topic, stop)

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from msfreq_ros.analysis.scan import MAX_SAMPLES, Finding, Scan, scan
+from msfreq_ros.analysis.scan import MAX_SAMPLES, Scan, Scanned, scan
 from msfreq_ros.cli.arguments import (
     FILE_HELP,
     TIMING,
@@ -21,7 +21,7 @@ from msfreq_ros.cli.offers import flag_words
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
 from msfreq_ros.cli.report import FORMAT_VERSION, tone_objects
 from msfreq_ros.core.errors import UsageError
-from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, split_settings
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_reader
 
 SETTINGS = "min_hz", "max_hz", "window_s", *TIMING
@@ -64,33 +64,31 @@ def run(arguments: argparse.Namespace) -> int:
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
     remarks = [f"{path}: {_counts(result)}", *result.notes, *_problems(result)]
-    if not result.findings:
+    if not result.signals:
         raise UsageError(
             "\n  ".join([*remarks, "No signal is left to analyse. Record a sensor while it runs."])
         )
 
-    flags = [_flags(found, arguments) for found in result.findings]
+    flags = [_flags(found, arguments) for found in result.signals]
     if arguments.json:
-        remarks += [
-            f"Looked at the {_part(f)} of {f.name}." for f in result.findings if f.share < 1
-        ]
+        remarks += [f"Looked at the {_part(f)} of {f.name}." for f in result.signals if f.share < 1]
         print(printable("\n  ".join(remarks)), file=sys.stderr)
-        print("\n".join(map(_as_json, result.findings, flags)), flush=True)
+        print("\n".join(map(_as_json, result.signals, flags)), flush=True)
     else:
-        print(printable("\n  ".join([*remarks, "", *_table(result.findings, flags)])), flush=True)
+        print(printable("\n  ".join([*remarks, "", *_table(result.signals, flags)])), flush=True)
     if plot:
         from msfreq_ros.cli.sheet import draw_sheet
 
         with writing(plot) as partial:
-            draw_sheet(partial, path.name, result.findings)
+            draw_sheet(partial, path.name, result.signals)
     return 0
 
 
 def _counts(result: Scan) -> str:
-    toned = sum(bool(found.tones) for found in result.findings)
+    toned = sum(bool(found.tones) for found in result.signals)
     reasons = "; ".join(f"{reason}: {n}" for reason, n in result.passed_over.most_common())
     passed = f" Passed over {result.passed_over.total()} ({reasons})." if reasons else ""
-    return f"{toned} of {len(result.findings)} signals show a lasting tone.{passed}"
+    return f"{toned} of {len(result.signals)} signals show a lasting tone.{passed}"
 
 
 def _problems(result: Scan) -> list[str]:
@@ -100,7 +98,7 @@ def _problems(result: Scan) -> list[str]:
     ]
 
 
-def _flags(found: Finding, arguments: argparse.Namespace) -> list[str]:
+def _flags(found: Scanned, arguments: argparse.Namespace) -> list[str]:
     values: dict[str, Any] = {"topic": found.signal.topic, "field": found.signal.field}
     for offer in found.taken:
         values |= offer.flags
@@ -108,13 +106,13 @@ def _flags(found: Finding, arguments: argparse.Namespace) -> list[str]:
     return flag_words({name: value for name, value in values.items() if value})
 
 
-def _part(found: Finding) -> str:
+def _part(found: Scanned) -> str:
     return "whole" if found.share == 1 else f"middle {100 * found.share:.2g}%"
 
 
-def _table(findings: list[Finding], flags: list[list[str]]) -> list[str]:
+def _table(signals: list[Scanned], flags: list[list[str]]) -> list[str]:
     rows: list[tuple[str, ...]] = [HEADINGS]
-    for found, words in zip(findings, flags, strict=True):
+    for found, words in zip(signals, flags, strict=True):
         main = sorted(found.tones, key=lambda tone: -tone.share * tone.amplitude)[:MAIN_TONES]
         rows.append(
             (
@@ -131,7 +129,7 @@ def _table(findings: list[Finding], flags: list[list[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _as_json(found: Finding, flags: list[str]) -> str:
+def _as_json(found: Scanned, flags: list[str]) -> str:
     result = {
         "format_version": FORMAT_VERSION,
         "signal": found.name,

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from msfreq_ros.analysis.scan import Finding
+from msfreq_ros.analysis.scan import Scanned
 from msfreq_ros.cli.figure import TimeAxis, draw_tones, plain_text, save
 
 MAX_COLUMNS = 3
 MAX_TITLE_CHARACTERS = 60
 
 
-def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
-    drawn = [found for found in findings if found.analysis.overview]
+def draw_sheet(path: Path, title: str, signals: list[Scanned]) -> None:
+    drawn = [found for found in signals if found.analysis.overview]
     columns = min(MAX_COLUMNS, math.ceil(math.sqrt(len(drawn))))
     rows = math.ceil(len(drawn) / columns)
     figure = Figure(figsize=(6 * columns, 2.6 * rows + 0.4), dpi=90, constrained_layout=True)
@@ -28,6 +28,6 @@ def draw_sheet(path: Path, title: str, findings: list[Finding]) -> None:
         axes.set_xlabel(f"time, {time.unit}{part}")
         if found.tones:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, frameon=False)
-    of_all = f": the clearest {len(drawn)} of {len(findings)}" if len(drawn) < len(findings) else ""
+    of_all = f": the clearest {len(drawn)} of {len(signals)}" if len(drawn) < len(signals) else ""
     figure.suptitle(plain_text(title + of_all))
     save(figure, path)

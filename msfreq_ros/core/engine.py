@@ -14,12 +14,15 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.journal import Event
 from msfreq_ros.core.ledger import Counters, Ledger
-from msfreq_ros.core.method import Conditioned, Method, Tick
+from msfreq_ros.core.method import Method, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioned
 from msfreq_ros.core.stages.conditioning.intake import Intake
+from msfreq_ros.core.stages.forecast import forecast
 
 # Long pushes go through in blocks, which bounds their memory.
 BLOCK_SAMPLES = 4096
@@ -35,6 +38,7 @@ class Engine:
         self._settings = settings
         self._ledger = Ledger()
         self._tick: Tick | None = None
+        self.rate_error: str | None = None  # why the settings cannot work at the present rate
         self._forget()
 
     @property
@@ -54,8 +58,9 @@ class Engine:
                     self._take(
                         times[start : start + BLOCK_SAMPLES], values[start : start + BLOCK_SAMPLES]
                     )
-        except SettingsError:
+        except SettingsError as error:
             self._forget()
+            self.rate_error = str(error)
             raise
 
     def tick(self) -> Tick:
@@ -73,8 +78,13 @@ class Engine:
     def forecast(self, t: ArrayLike) -> tuple[Floats, Floats]:
         ahead = np.asarray(t, dtype=float) - self.tick().estimate.time
         if self._method and self._intake.running:
+            now, period = self._intake.elapsed, 1 / self._ledger.counters.sample_rate_hz
             with np.errstate(all="ignore"):
-                known = self._method.forecast(self._intake.elapsed, ahead.ravel())
+                samples, lines = (
+                    self._method.conditioner.undecimated(now),
+                    self._method.carried(now),
+                )
+                known = forecast(samples, lines, now, ahead.ravel(), period, self._settings)
             if known:
                 return known[0].reshape(ahead.shape), known[1].reshape(ahead.shape)
         seen = EMPTY if self._settings.integrate else self._intake.waiting
@@ -85,12 +95,12 @@ class Engine:
         if not (self._method and self._intake.running):
             return math.nan
         with np.errstate(all="ignore"):
-            return self._method.rms(self._intake.elapsed)
+            return band_rms(self._method.conditioner, self._intake.elapsed, self._settings)
 
     def conditioned(self) -> Conditioned | None:
         if not (self._method and self._intake.running):
             return None
-        return self._method.conditioned(self._intake.elapsed)
+        return self._method.conditioner.window(self._intake.elapsed)
 
     def reset(self) -> None:
         self._ledger.counters.resets += 1
@@ -110,6 +120,7 @@ class Engine:
         if self._has_run:
             self._ledger.journal.note(f"Starting afresh: {reason}.")
         self._settings = settings
+        self.rate_error = None
         self._forget()
 
     def _forget(self) -> None:
@@ -130,9 +141,11 @@ class Engine:
     def _start(self, period: float) -> None:
         try:
             self._method = method_for(self._settings)(self._settings, period, self._ledger)
+            self.rate_error = None
         except SettingsError as error:
             if self._intake.steady and not self._has_run:
                 raise
             self._method = None  # the rate fell later, so the settings are not at fault
-            self._ledger.journal.note(str(error))
+            self.rate_error = str(error)
+            self._ledger.journal.note(self.rate_error)
         self._has_run = True

@@ -4,13 +4,15 @@ The engine cuts the samples into runs, and makes a new method for each run. With
 count from its first sample, and `now` is the time of its newest sample.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
+from msfreq_ros.core.stages.records import Carried
 
 
 class Pole(NamedTuple):
@@ -39,15 +41,6 @@ class Miss(NamedTuple):
     reason: str
 
 
-class Conditioned(NamedTuple):
-    """The window's samples after conditioning. The newest raw sample is at time 0."""
-
-    t: Floats
-    y: Floats
-    period: float
-    gain: Callable[[Floats], Floats]  # by which conditioning has changed a tone at each frequency
-
-
 class Tick(NamedTuple):
     """The estimate, and all else that a method reports with it. Times are on the user's clock."""
 
@@ -64,6 +57,8 @@ class Method(Protocol):
 
     # Whether the tones are modes, which are measured on free decays and held in between.
     holds_modes: ClassVar[bool]
+    # It keeps the window, from which the engine takes the RMS and the forecast.
+    conditioner: Conditioner
 
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         """Raise SettingsError if the settings cannot work on samples of this period."""
@@ -74,11 +69,5 @@ class Method(Protocol):
     def tick(self, now: float, time: float) -> Tick:
         """Estimate at the newest sample, whose time on the user's clock is `time`."""
 
-    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """Return values and sigmas `ahead` seconds after the last tick, or None if too early."""
-
-    def rms(self, now: float) -> float:
-        """Return the RMS within the band over the window, or NaN if too early."""
-
-    def conditioned(self, now: float) -> Conditioned:
-        """Return the window's samples without spikes and other faults."""
+    def carried(self, now: float) -> list[Carried]:
+        """Return the lines that a forecast continues. It takes the rest by autoregression."""

@@ -4,16 +4,17 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
+from msfreq_ros.findings import Finding, refusal
+from msfreq_ros.messages.batch import Batch, Oriented, StampField
 from msfreq_ros.messages.field_path import MAX_LISTED, Target, frame_id_of, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
-from msfreq_ros.messages.leveller import Leveller
 from msfreq_ros.messages.schema import PRIMITIVES, Schema
 from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 from msfreq_ros.messages.wire import Reader, Wire
@@ -22,44 +23,10 @@ from msfreq_ros.messages.wire import Reader, Wire
 BYTE_ORDERS = {b"\x00\x01": "<", b"\x00\x00": ">"}
 # Where a message has no header, these may hold its time. PX4 has the first, in microseconds.
 STAMP_FIELDS = "timestamp", "stamp"
-
-
-class StampField(NamedTuple):
-    """A field that holds the time in a message without a header.
-
-    If the field is a plain number, `unit` is its likeliest unit in seconds. Otherwise it is None.
-    """
-
-    path: str
-    unit: float | None
-
-
-class Batch(NamedTuple):
-    """Consecutive messages. `values` holds `counts[i]` samples for message i."""
-
-    stamps: Floats  # NaN where there is none
-    arrivals: Floats
-    counts: Ints
-    values: Floats
-    lost: Ints | int = 0  # messages known to be missing before each
-    stamp_field: StampField | None = None
-    is_norm: bool = False  # whether the values are the lengths of a vector
-
-    def pieces(self, size: int) -> Iterator["Batch"]:
-        """Yield this batch in parts of at most `size` messages."""
-        if len(self.stamps) <= size:
-            yield from [self] if len(self.stamps) else []
-            return
-        for start in range(0, len(self.stamps), size):
-            yield self.between(start, start + size)
-
-    def between(self, start: int, stop: int) -> "Batch":
-        """Return the messages from number `start` up to number `stop`."""
-        at = slice(start, stop)
-        lost = np.broadcast_to(self.lost, self.counts.shape)
-        values = self.values[self.counts[:start].sum() : self.counts[:stop].sum()]
-        columns = self.stamps[at], self.arrivals[at], self.counts[at], values, lost[at]
-        return Batch(*columns, self.stamp_field, self.is_norm)
+# REP 145 ends the frame_id of a north-east-down orientation with this.
+NED_SUFFIX = b"_ned"
+# A vector, a quaternion, its variance, and whether the frame is north-east-down.
+UNREADABLE_ORIENTED = (math.nan,) * 9
 
 
 class Decoder:
@@ -88,7 +55,10 @@ class Decoder:
         self._angles = Unwrapper(TAU if target.derived in ANGLES else None)
         self._other_names: set[bytes] | None = set()
         self._mixed_names: list[bytes] = []
-        self.leveller = Leveller(target.path)
+        self._is_oriented = target.derived == UP
+        self._unreadable = (
+            EMPTY if self._is_block else UNREADABLE_ORIENTED if self._is_oriented else math.nan
+        )
         self._is_norm = target.derived == NORM
         self._readers = {}
         for preamble, order in BYTE_ORDERS.items():
@@ -98,7 +68,7 @@ class Decoder:
                 is_number = self._stamp_field and self._stamp_field.unit
                 read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
             if target.derived == UP:
-                read_value = self._upward(wire, schema, target)
+                read_value = _oriented_reader(wire, schema, target)
             elif target.key:
                 read_value = self._by_name(wire, target)
             elif target.names:
@@ -112,31 +82,26 @@ class Decoder:
         """The element names seen so far. The list is empty once the wanted name has been seen."""
         return sorted(name.decode(errors="replace") for name in self._other_names or ())
 
-    @property
-    def missing_name(self) -> str | None:
-        """Why nothing has been read, if messages came and none had the element's name."""
-        if not (names := self.other_names):
-            return None
-        return f"No message has the name {self.key!r}. {suggest(str(self.key), names)}"
-
-    @property
-    def mixing_warning(self) -> str | None:
-        """A warning, if an array that is read as a block has had a name for each element."""
-        if not self._mixed_names:
-            return None
-        element = f"{self.field}[{self._mixed_names[0].decode(errors='replace')}]"
-        return (
-            f"field {self.field!r} holds a number for each of {len(self._mixed_names)} names, but "
-            "is read as consecutive samples of one signal. That mixes the signals, so the tones "
-            f"may be false. Set field to one element, such as {element!r}."
-        )
+    def _findings(self) -> Iterator[Finding]:
+        if names := self.other_names:
+            fact = f"No message has the name {self.key!r}."
+            yield refusal("name", fact, suggest(str(self.key), names))
+        if self._mixed_names:
+            element = f"{self.field}[{self._mixed_names[0].decode(errors='replace')}]"
+            yield Finding(
+                "elements",
+                f"field {self.field!r} holds a number for each of {len(self._mixed_names)} names, "
+                "but is read as consecutive samples of one signal. That mixes the signals, so the "
+                "tones may be false.",
+                f"Set field to one element, such as {element!r}.",
+            )
 
     def decode(self, messages: Sequence[bytes], arrivals: Floats, lost: Ints | int = 0) -> Batch:
         stamps: list[Any] = []
         values: list[Any] = []
         for data in messages:
             stamp: Any = math.nan
-            value = EMPTY if self._is_block else math.nan
+            value: Any = self._unreadable
             try:
                 read_stamp, read_value = self._readers[b"\x00\x01" if self._ros1 else data[:2]]
                 stamp = read_stamp(data)
@@ -152,16 +117,20 @@ class Decoder:
             times = times[ours]
             arrivals = arrivals[ours]
             lost = 0
+        counts = np.ones(len(values), dtype=int)
+        oriented = None
         if self._is_block:
-            counts = np.array([np.size(v) for v in values])
+            counts = np.array([np.size(v) for v in values], dtype=int)
             samples = np.hstack([EMPTY, *values])
+        elif self._is_oriented:
+            rows = np.reshape(values, (-1, len(UNREADABLE_ORIENTED)))
+            path = self.field.removesuffix(f".{UP}")
+            oriented = Oriented(path, rows[:, :3], rows[:, 3:7], rows[:, 7], rows[:, 8] == 1)
+            samples = rows[:, 2]
         else:
-            counts = np.ones(len(values))
-            samples = np.array(values, dtype=float)
-        samples = self._angles.unwrap(samples)
-        batch = Batch(
-            times, arrivals, counts.astype(int), samples, lost, self._stamp_field, self._is_norm
-        )
+            samples = self._angles.unwrap(np.array(values, dtype=float))
+        facts = self._stamp_field, self._is_norm, oriented, tuple(self._findings())
+        batch = Batch(times, arrivals, counts, samples, lost, *facts)
         return self._unpacked(batch, messages) if self._fifo and len(samples) else batch
 
     def _unpacked(self, batch: Batch, messages: Sequence[bytes]) -> Batch:
@@ -176,17 +145,6 @@ class Decoder:
         lost = (batch.lost * whole)[whole][at] * np.bincount(at)[at] * is_first
         arrivals = batch.arrivals[whole][at] - ages_s
         return Batch(stamps, arrivals, np.ones(len(at), dtype=int), values, lost, field)
-
-    def _upward(self, wire: Wire, schema: Schema, vector: Target) -> Callable[[bytes], Any]:
-        quaternion, variance = orientation_of(schema, vector)
-        frame_id = frame_id_of(schema, vector)
-        read_vector = wire.parts_reader(vector, 3)
-        read_quaternion = wire.parts_reader(quaternion, 4)
-        read_variance = wire.parts_reader(variance, 1) if variance else lambda _: (0.0,)
-        read_frame_id = wire.text_reader(frame_id) if frame_id else lambda _: b""
-        return lambda data: self.leveller.up(
-            read_vector(data), read_quaternion(data), read_variance(data)[0], read_frame_id(data)
-        )
 
     def _by_name(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
         read_names, read_array = wire.names_reader(target.names), wire.reader(target)
@@ -214,6 +172,21 @@ class Decoder:
             return block
 
         return read
+
+
+def _oriented_reader(wire: Wire, schema: Schema, vector: Target) -> Callable[[bytes], Any]:
+    quaternion, variance = orientation_of(schema, vector)
+    frame_id = frame_id_of(schema, vector)
+    read_vector = wire.parts_reader(vector, 3)
+    read_quaternion = wire.parts_reader(quaternion, 4)
+    read_variance = wire.parts_reader(variance, 1) if variance else lambda _: (0.0,)
+    read_frame_id = wire.text_reader(frame_id) if frame_id else lambda _: b""
+    return lambda data: (
+        *read_vector(data),
+        *read_quaternion(data),
+        *read_variance(data),
+        read_frame_id(data).endswith(NED_SUFFIX),
+    )
 
 
 def _find_stamp(

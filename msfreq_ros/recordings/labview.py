@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
     BLOCK_SAMPLES,

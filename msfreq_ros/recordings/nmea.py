@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
     Recording,

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.messages.settings import ALL_OPTIONS, misspelt_parameter
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, misspelt_parameter
 from msfreq_ros.recordings.recording import choice_error
 from msfreq_ros.recordings.text import encoding_of
 

@@ -13,8 +13,8 @@ import numpy as np
 from msfreq_ros.core.errors import OUT_OF_MEMORY, UsageError
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES
-from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.settings import NodeSettings
 
 BLOCK_SAMPLES = 4096
 MAX_LISTED = 40

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings.recording import BLOCK_SAMPLES, RecordingError, middle, plain_batch
 
 MAX_LINE_CHARACTERS = 1_000_000

@@ -15,15 +15,17 @@ from msfreq_ros.core.estimate import Status, assemble
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.pipeline import TICKS_PER_WINDOW, check_sample_rate
-from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
+from msfreq_ros.pipeline.pipeline import check_sample_rate
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, misspelt_parameter
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
 from msfreq_ros.ros.outputs import Outputs
 from msfreq_ros.ros.parameters import check_alone, declare_parameters, given_names, parse_parameters
 from msfreq_ros.ros.signal_input import TOPIC, check_input
 
-# The default rate of estimates stays within these limits.
+# By default there are this many estimates in each window.
+TICKS_PER_WINDOW = 10
+# That rate stays within these limits.
 MIN_DEFAULT_RATE_HZ = 1.0
 MAX_DEFAULT_RATE_HZ = 20.0
 # The subscription is emptied at least this often, however slowly the estimator ticks.
@@ -102,9 +104,10 @@ class EstimatorNode(Node):
     def _review(self) -> None:
         monitor, estimate = self._monitor, self._latest.estimate
         if monitor:
-            monitor.review()
+            monitor.connect()
+            self._health.show(monitor.findings)
             self._remind(monitor)
-        values = asdict(monitor.counters if monitor else Counters())
+        values = asdict(monitor.pipeline.counters if monitor else Counters())
         hz = ", ".join(f"{frequency:.6g}" for frequency in estimate.frequency_hz)
         values = {"status": estimate.status, "frequency_hz": hz, **values}
         self._health.publish(estimate.status, self.resolve_topic_name(TOPIC), values)
@@ -124,7 +127,7 @@ class EstimatorNode(Node):
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._monitor:
-            self._monitor.reset()
+            self._monitor.pipeline.reset()
         response.success, response.message = True, "The estimator has forgotten all samples."
         return response
 
@@ -192,7 +195,7 @@ class EstimatorNode(Node):
         settings, source = parse_parameters(values)
         monitor = self._monitor
         check_input(source, monitor.input.type_name if monitor else None)
-        measured = monitor.message_rate_hz if monitor else None
+        measured = monitor.pipeline.limiting_rate_hz if monitor else None
         retimed = (
             values["time_source"] != self._running["time_source"] or source.time_source == "count"
         )
@@ -214,9 +217,10 @@ class EstimatorNode(Node):
                 self._connecting_s = self._monitor.samples.patience_s(
                     self._connecting_s or CONNECTING_S
                 )
-                self._monitor.close()
+                self._monitor.input.close()
+                self._health.show([])
             self._configuration = configuration
-            self._monitor = Monitor(self, self._health, *configuration)
+            self._monitor = Monitor(self, *configuration)
         effective = (
             settings.given() | source.given() | {"window_s": settings.window, "rate_hz": rate_hz}
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msfreq_ros.messages.forecast import Forecast
+from msfreq_ros.pipeline.forecast import Forecast
 from msfreq_ros.ros.tones import table_to_message
 
 COLUMNS = ("time_s", "value", "sigma")

@@ -1,12 +1,13 @@
 """Say what is wrong: once in the log, and for as long as it lasts on /diagnostics (REP 107)."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from msfreq_ros.core.estimate import Status
+from msfreq_ros.findings import Consequence, Finding
 
 OK = DiagnosticStatus.OK
 WARN = DiagnosticStatus.WARN
@@ -20,10 +21,20 @@ class Health:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._notes: dict[str, tuple[bytes, str]] = {}
+        self._shown: set[str] = set()  # the subjects of the findings
 
     @property
     def has_error(self) -> bool:
         return any(level == ERROR for level, _ in self._notes.values())
+
+    def show(self, findings: Iterable[Finding]) -> None:
+        """Make a note of each finding, and clear the notes of those that no longer stand."""
+        over, self._shown = self._shown, set()
+        for finding in findings:
+            self._shown.add(finding.subject)
+            self.note(finding.subject, str(finding), _level(finding))
+        for subject in over - self._shown:
+            self.note(subject, None)
 
     def note(self, subject: str, text: str | None, level: bytes = WARN) -> None:
         """Set the note on a subject, or clear it with None.
@@ -59,6 +70,12 @@ class Health:
         message = DiagnosticArray(status=[report])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
+
+
+def _level(finding: Finding) -> bytes:
+    if finding.consequence >= Consequence.NO_ESTIMATE:
+        return ERROR
+    return WARN if finding.remedy else OK
 
 
 def _without_figures(text: str) -> str:

@@ -8,8 +8,8 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 
 from msfreq_ros.core.method import Tick
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.forecast import Forecast
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.pipeline.forecast import Forecast
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.ros.forecast import forecast_to_message
 from msfreq_ros.ros.tones import estimate_to_message
 

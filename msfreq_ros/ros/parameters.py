@@ -10,7 +10,7 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Option
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.messages.field_path import parse_path
-from msfreq_ros.messages.settings import ALL_OPTIONS, NodeSettings, is_ros_parameter, split_settings
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, is_ros_parameter, split_settings
 from msfreq_ros.ros.message_types import load_type
 
 # ROS parameters cannot be None. These stand for "not set", also in `ros2 param dump`.

@@ -1,6 +1,7 @@
 """The node's `signal` topic: find its type, subscribe, and hand over batches."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from rclpy.node import Node
@@ -8,10 +9,11 @@ from rclpy.qos import ReliabilityPolicy
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.numerics.arrays import Floats, Ints
-from msfreq_ros.messages.decoder import Batch, Decoder
+from msfreq_ros.findings import Finding, refusal
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.messages.field_path import parse_path
-from msfreq_ros.messages.leveller import Leveller
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.ros.inbox import QUEUE_DEPTH, Inbox, Received
 from msfreq_ros.ros.message_types import describe, load_type
 from msfreq_ros.ros.sim_clock import KEPT_S, SimClock
@@ -43,33 +45,40 @@ class SignalInput:
         self.topic = node.resolve_topic_name(TOPIC)
         self.type_name: str | None = None
         self.clock = SimClock(node) if sim_time else None
-        self.publishers = self.samples_lost = 0
+        self._publishers = 0
+        self._error: str | None = None  # why the settings do not suit the publisher's type
         self.replacements = 0  # how often another source has taken over
         self._gids: set[bytes] = set()  # of the publishers last seen
         self._source: tuple[Inbox, Decoder] | None = None
         self._waiting: list[Received] = []
         self._sequence_number = 0
-        self.numbered: bool | None = None  # whether messages come with sequence numbers
+        self._numbered: bool | None = None  # whether messages come with sequence numbers
 
-    @property
-    def description(self) -> str | None:
-        if self._source is None:
-            return None
-        inbox, decoder = self._source
-        slowly = "" if inbox.direct else ", through ordinary callbacks"
-        return f"Reading {decoder.field} of {self.type_name} on {self.topic}{slowly}."
-
-    @property
-    def by_name(self) -> bool:
-        return bool(self._source and self._source[1].key)
-
-    @property
-    def leveller(self) -> Leveller | None:
-        return self._source[1].leveller if self._source else None
-
-    @property
-    def mixing_warning(self) -> str | None:
-        return self._source[1].mixing_warning if self._source else None
+    def findings(self) -> Iterator[Finding]:
+        """Yield what is found about the subscription. The pipeline judges what comes through it."""
+        if self._error:
+            yield refusal("input", self._error)
+        elif self._source:
+            inbox, decoder = self._source
+            slowly = "" if inbox.direct else ", through ordinary callbacks"
+            fact = f"Reading {decoder.field} of {self.type_name} on {self.topic}{slowly}."
+            yield Finding("input", fact)
+            if self._publishers > 1 and not decoder.key:
+                yield Finding(
+                    "publishers",
+                    f"{self._publishers} publishers share {self.topic}, so their signals are mixed "
+                    "and the tones may be false.",
+                    "Give each sensor a topic of its own.",
+                )
+        if self._settings.time_source == "count" and self._numbered is False:
+            yield Finding(
+                "count",
+                "This middleware gives no sequence numbers, so time_source count cannot see lost "
+                "messages, and each loss raises the frequencies.",
+                "Use stamps, or set reliable to true.",
+            )
+        if self.clock:
+            yield from self.clock.findings()
 
     @property
     def lacks_header(self) -> bool:
@@ -81,7 +90,7 @@ class SignalInput:
         """Subscribe once the type is known. Start afresh if all the publishers are new ones."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         types = [info.topic_type for info in publishers]
-        self.publishers = len(publishers)
+        self._publishers = len(publishers)
         gids = {bytes(info.endpoint_gid) for info in publishers}
         is_replaced = bool(gids and self._gids and not gids & self._gids)
         self._gids = gids or self._gids
@@ -89,11 +98,16 @@ class SignalInput:
         is_retyped = name and name != self.type_name and self.type_name not in types
         if is_replaced or (is_retyped and self.type_name):
             self.replacements += 1
-            self._sequence_number, self.numbered = 0, None
+            self._sequence_number, self._numbered = 0, None
         if name and is_retyped:
             self._unsubscribe()
             self.type_name = name
-            decoder = _decoder(name, self._settings)
+            try:
+                decoder = _decoder(name, self._settings)
+            except SettingsError as error:
+                self._error = str(error)
+                return
+            self._error = None
             inbox = Inbox(self._node, load_type(name), TOPIC, self._settings.reliable)
             self._source = inbox, decoder
         elif is_replaced and self._source and self.type_name:
@@ -112,8 +126,6 @@ class SignalInput:
         policies = {info.qos_profile.reliability for info in publishers}
         if self._settings.reliable and policies == {ReliabilityPolicy.BEST_EFFORT}:
             return "Its publisher is best effort; set reliable to false."
-        if self._source and (missing := self._source[1].missing_name):
-            return missing
         return "Its publisher sends nothing, or nothing with a new, finite value and a rising time."
 
     def take(self, needs_arrivals: bool) -> Batch | None:
@@ -138,11 +150,7 @@ class SignalInput:
             arrivals = self.clock.convert(arrivals[:ready])
             if not messages:
                 return None
-        batch = decoder.decode(
-            [data for data, _ in messages], arrivals, self._lost_before(messages)
-        )
-        self.samples_lost += int(np.sum(batch.lost * batch.counts))
-        return batch
+        return decoder.decode([data for data, _ in messages], arrivals, self._lost_before(messages))
 
     def close(self) -> None:
         self._unsubscribe()
@@ -160,5 +168,5 @@ class SignalInput:
         numbers = [info.get("publication_sequence_number") or 0 for _, info in messages]
         steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
         self._sequence_number = numbers[-1]
-        self.numbered = numbers[-1] > 0
-        return np.maximum(steps - 1, 0) if self.publishers == 1 and steps.min() >= 0 else 0
+        self._numbered = numbers[-1] > 0
+        return np.maximum(steps - 1, 0) if self._publishers == 1 and steps.min() >= 0 else 0

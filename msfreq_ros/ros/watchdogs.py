@@ -1,4 +1,4 @@
-"""Notice, by the wall clock, when something stops changing or starts going wrong."""
+"""Notice, by the wall clock, when something stops changing."""
 
 import time
 from collections import deque
@@ -8,8 +8,6 @@ from statistics import median_low
 MISSED_INTERVALS = 4
 # The usual interval is the median of this many.
 PACE_INTERVALS = 9
-# A counter's problem is over once it has stood still for this long.
-QUIET_S = 10.0
 
 
 class Progress:
@@ -42,18 +40,3 @@ class Progress:
     def patience_s(self, least_s: float) -> float:
         """Return how long the value may stand still before it counts as stalled."""
         return max(least_s, MISSED_INTERVALS * median_low(self._intervals))
-
-
-class Incidents:
-    """Watches a counter that should stand still."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._until = 0.0
-
-    def recent(self, count: int, tolerated: float = 0) -> bool:
-        """Whether the count lately rose by more than `tolerated` between two calls."""
-        if count - self._count > tolerated:
-            self._until = time.monotonic() + QUIET_S
-        self._count = count
-        return time.monotonic() < self._until

@@ -5,7 +5,7 @@ from support.signals import ROOT
 
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.settings import ALL_OPTIONS, split_settings
+from msfreq_ros.pipeline.settings import ALL_OPTIONS, split_settings
 from msfreq_ros.recordings.params_file import format_params, read_params
 
 

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from std_msgs.msg import Float64MultiArray
 
 from msfreq_ros import forecast_from_message
-from msfreq_ros.messages.forecast import Forecast
+from msfreq_ros.pipeline.forecast import Forecast
 from msfreq_ros.ros.forecast import forecast_to_message
 
 NOW = 1.8e9

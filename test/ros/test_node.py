@@ -20,7 +20,7 @@ from std_srvs.srv import Trigger
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
 
 from msfreq_ros import estimate_from_message, forecast_from_message
-from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.pipeline.settings import ALL_OPTIONS
 from msfreq_ros.ros.node import LAUNCH_FLAG
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 import yaml
 
-from msfreq_ros.messages.settings import ALL_OPTIONS
+from msfreq_ros.pipeline.settings import ALL_OPTIONS
 from msfreq_ros.recordings.params_file import read_params
 
 NAMES = "min_hz", "max_hz", "h", "d"

@@ -16,6 +16,7 @@ from voyages import voyage
 
 from msfreq_ros import forecast_from_message
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.inertial.leveller import Leveller
 from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.ros.message_types import describe
 
@@ -39,7 +40,9 @@ def message(number, variance=0.0, length=1.0):
 def decoded(field, messages):
     decoder = Decoder(describe("sensor_msgs/msg/Imu"), field)
     raw = [serialize_message(m) for m in messages]
-    return decoder.decode(raw, np.zeros(len(raw))).values, decoder.leveller
+    batch, leveller = decoder.decode(raw, np.zeros(len(raw))), Leveller()
+    values = leveller.upward_parts(batch.oriented) if batch.oriented else batch.values
+    return values, " ".join(map(str, leveller.findings()))
 
 
 def test_the_node_gives_the_period_the_height_and_the_heave(rig):
@@ -160,13 +163,13 @@ def test_without_gravity_the_frame_id_says_which_way_is_up():
 
 @pytest.mark.parametrize("length", [0.0, 0.5, np.nan])
 def test_a_quaternion_that_is_no_rotation_gives_no_up(length):
-    values, leveller = decoded("linear_acceleration.up", [message(0, length=length)])
+    values, said = decoded("linear_acceleration.up", [message(0, length=length)])
     assert np.isnan(values).all()
-    assert "no rotation. Take field linear_acceleration.norm" in leveller.error
+    assert "no rotation. Take field linear_acceleration.norm" in said
 
 
 def test_an_orientation_that_was_never_set_is_warned_of():
-    assert "always the identity" in decoded("linear_acceleration.up", [imu(1, 9.8)])[1].warning
+    assert "always the identity" in decoded("linear_acceleration.up", [imu(1, 9.8)])[1]
 
 
 def test_up_is_refused_for_a_type_without_an_orientation():

@@ -5,7 +5,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from msfreq_ros.analysis.replay import timed_blocks
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.recordings.opening import open_recording
 from msfreq_ros.recordings.recording import Selection
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.core.numerics.arrays import EMPTY
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.batch import Batch
 
 PREVIEW_SAMPLES = 4096
 MAX_STREAMS = 8

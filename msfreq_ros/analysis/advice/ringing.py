@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.analysis.advice.offer import Offer
-from msfreq_ros.analysis.ticks import TICKS_PER_WINDOW, replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.method import Decay, Miss
@@ -16,6 +15,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
+from msfreq_ros.pipeline.ticks import TICKS_PER_WINDOW, regrouped
 
 # Each band that is tried spans this ratio.
 BAND_RATIO = 10.0
@@ -108,9 +108,9 @@ class _Trials:
             window_s = ringing_window_s(**band)
             tried = band | {"window_s": _rounded(min(window_s, 2 * self.duration_s))}
             engine = Engine(Settings.parse({**RINGDOWN, **tried}))
-            for *_, tick in replay(
-                engine, [(t[part], y[part])], tried["window_s"] / TICKS_PER_WINDOW
-            ):
+            for samples in regrouped([(t[part], y[part])], tried["window_s"] / TICKS_PER_WINDOW):
+                engine.push(*samples)
+                tick = engine.tick()
                 found = tick.estimate
                 modes |= zip(found.ids.tolist(), found.frequency_hz.tolist(), strict=True)
                 decays |= {decay.number: decay for decay in tick.decays}

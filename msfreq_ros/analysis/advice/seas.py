@@ -13,7 +13,7 @@ from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.integration.floor import Split, split_spectrum
-from msfreq_ros.messages.gravity import GRAVITY, GRAVITY_TOLERANCE
+from msfreq_ros.inertial.gravity import GRAVITY, GRAVITY_TOLERANCE, is_gravity
 
 # A recording is decimated to this sample period before it is searched.
 STEP_S = 0.25
@@ -85,9 +85,12 @@ class SeaWatch:
             return None
         return Sea(peak_hz, series.span, _has_flat_tail(split, peak_hz))
 
-    def offer(self) -> Offer | None:
-        """Offer `integrate: 2` if the signal shows a sea and seems to be an acceleration."""
-        if not (sea := self.sea(2)):
+    def offer(self, is_norm: bool = False) -> Offer | None:
+        """Offer `integrate: 2` if the signal shows a sea and seems to be an acceleration.
+
+        `is_norm` says that it is a vector's length, which shows a heave only beside gravity.
+        """
+        if (is_norm and not is_gravity(self.mean)) or not (sea := self.sea(2)):
             return None
         if not (sea.has_flat_tail or abs(abs(self.mean) / GRAVITY - 1) < GRAVITY_TOLERANCE):
             return None

@@ -9,7 +9,7 @@ from msfreq_ros.analysis.replay import Analysis, timed_blocks
 from msfreq_ros.analysis.summary import LastingTone
 from msfreq_ros.analysis.survey import first_samples
 from msfreq_ros.core.settings import MAX_COUNTED_TONES, MAX_TONES
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.recordings.recording import Recording
 
 

@@ -7,14 +7,12 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.averaging import averaged_down, even_times
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.autoregression import continued
-from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.bank import integral
 from msfreq_ros.core.stages.records import Carried
 
@@ -26,26 +24,7 @@ MAX_SAMPLES = 4000
 MAX_STEPS = 1000
 
 
-class Forecaster:
-    """Forecasts one run of samples, from the window that the conditioner keeps."""
-
-    def __init__(self, settings: Settings, conditioner: Conditioner, counters: Counters) -> None:
-        self._settings, self._conditioner, self._counters = settings, conditioner, counters
-
-    def forecast(
-        self, lines: list[Carried], now: float, ahead: Floats
-    ) -> tuple[Floats, Floats] | None:
-        """Return values and sigmas `ahead` seconds from now, or None before the second sample."""
-        samples = self._conditioner.undecimated(now)
-        if samples.shape[1] < 2:
-            return None
-        period = 1 / self._counters.sample_rate_hz
-        if self._settings.integrate:
-            return _integral(samples, lines, now, ahead, period, self._settings)
-        return _signal(samples, lines, now, ahead, period, self._settings.top_hz)
-
-
-def _integral(
+def forecast(
     samples: Floats,
     lines: list[Carried],
     now: float,
@@ -53,6 +32,14 @@ def _integral(
     period: float,
     settings: Settings,
 ) -> tuple[Floats, Floats] | None:
+    """Return values and sigmas `ahead` seconds from now, or None if there are too few samples.
+
+    `samples` has rows of time and value, about `period` apart.
+    """
+    if samples.shape[1] < 2:
+        return None
+    if not settings.integrate:
+        return _signal(samples, lines, now, ahead, period, settings.top_hz)
     if (series := Series.of(samples[0] - now, samples[1], period, settings)) is None:
         return None
     values, variances = integral(series, lines, ahead, settings)

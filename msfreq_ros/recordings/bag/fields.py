@@ -6,9 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.inertial.gravity import is_gravity
+from msfreq_ros.inertial.leveller import Leveller
+from msfreq_ros.messages.batch import Batch
 from msfreq_ros.messages.decoder import Decoder
-from msfreq_ros.messages.gravity import is_gravity
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.vectors import NORM, UP
 
@@ -61,15 +62,17 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
 def heave_field(schema: Schema, examples: Sequence[bytes], ros1: bool) -> str | None:
     """Return the field for the upward acceleration, if the messages are an IMU's and allow one."""
 
-    def decoded(field: str) -> tuple[Decoder, Floats]:
-        decoder = Decoder(schema, field, ros1)
-        return decoder, decoder.decode(examples, np.zeros(len(examples))).values
+    def decoded(part: str) -> Batch:
+        decoder = Decoder(schema, f"{ACCELERATION}.{part}", ros1)
+        return decoder.decode(examples, np.zeros(len(examples)))
 
     with suppress(SettingsError):
-        leveller = decoded(f"{ACCELERATION}.{UP}")[0].leveller
-        if not (leveller.error or leveller.warning):
+        leveller = Leveller()
+        if oriented := decoded(UP).oriented:
+            leveller.upward_parts(oriented)
+        if not any(finding.remedy for finding in leveller.findings()):
             return f"{ACCELERATION}.{UP}"
     with suppress(SettingsError):
-        if any(map(is_gravity, decoded(f"{ACCELERATION}.{NORM}")[1])):
+        if any(map(is_gravity, decoded(NORM).values)):
             return f"{ACCELERATION}.{NORM}"
     return None

@@ -11,7 +11,8 @@ import numpy as np
 from rosbags.interfaces import Connection
 
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.messages.decoder import Batch, Decoder
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.messages.field_path import DEFAULT_FIELD, resolve
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.recordings.bag.definitions import describe
@@ -105,11 +106,6 @@ class Bag:
                 done += len(block)
                 size = min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1)
                 yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
-            if problem := decoder.missing_name or decoder.leveller.error:
-                raise RecordingError(problem)
-            found = decoder.leveller.description, decoder.leveller.warning, decoder.mixing_warning
-            for note in filter(None, found):
-                recording.note(note)
             if not done:
                 raise RecordingError(
                     f"The bag declares {topic.messages} messages on {topic.name}, but none can be "
@@ -122,8 +118,7 @@ class Bag:
         # Damage that shows only in the reading must reach the recording's notes too.
         notes, share = (list(self._notes), len(held) / topic.messages) if held else (self._notes, 1)
         uses = {"topic", "stamp_field"}
-        recording = Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
-        return recording
+        return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
 
     def _choose_field(self, topic: Topic, schema: Schema, field: str | None) -> str:
         """Return the field's full path. If the user must choose, list the choices in an error.

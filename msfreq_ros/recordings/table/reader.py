@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.messages.decoder import Batch
+from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings import cells
 from msfreq_ros.recordings.recording import (
     BLOCK_SAMPLES,

@@ -39,7 +39,7 @@ def show(seconds: float, stop: StopRequest) -> bool:
     import rclpy
     from std_msgs.msg import Float64MultiArray
 
-    from msfreq_ros.ros.demo.player import Player
+    from msfreq_ros.ros.player import Player
 
     node: Any = rclpy.create_node("msfreq_demo")
     player = Player(node, "signal", stop, lambda wait_s: rclpy.spin_once(node, timeout_sec=wait_s))

@@ -42,7 +42,7 @@ def samples(
 def _publish(stop: StopRequest) -> None:
     from rclpy.node import Node
 
-    from msfreq_ros.ros.demo.player import Player
+    from msfreq_ros.ros.player import Player
 
     node = Node("msfreq_simulator", start_parameter_services=False)
     player = Player(node, "signal", stop)

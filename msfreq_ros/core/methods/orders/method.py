@@ -7,16 +7,14 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Conditioned, Tick
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.orders.comb import Comb
 from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
-from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
-from msfreq_ros.core.stages.forecast import Forecaster
 from msfreq_ros.core.stages.records import Carried
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
@@ -47,21 +45,20 @@ class OrdersMethod:
         self._settings = settings
         self._orders = np.sort(settings.orders or ())
         factor = decimation_factor(settings, period)
-        self._conditioner = Conditioner(settings, period, factor, ledger.counters)
-        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
-        self._grid = Grid.of(self._conditioner.period, settings.window)
-        self._rates = Rates(settings, 0.5 / self._conditioner.period)
-        self._reporter = Reporter(settings, self._conditioner, ledger)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._grid = Grid.of(self.conditioner.period, settings.window)
+        self._rates = Rates(settings, 0.5 / self.conditioner.period)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
         self._journal = ledger.journal
         self._shaft: Shaft | None = None
         self._start, self._review_at = -math.inf, -math.inf
         self._obstacle: str | None = None  # why there is no shaft, and what would help
 
     def push(self, t: Floats, y: Floats) -> None:
-        self._conditioner.process(t, y)
+        self.conditioner.process(t, y)
 
     def tick(self, now: float, time: float) -> Tick:
-        if self._shaft and not self._shaft.follow(self._conditioner.samples(now)):
+        if self._shaft and not self._shaft.follow(self.conditioner.samples(now)):
             self._end_track(GAP_REASON)
         offset, verdicts = self._verify(now)
         shaft = self._shaft
@@ -80,16 +77,7 @@ class OrdersMethod:
             return tick._replace(obstacle=self._obstacle)
         return tick
 
-    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        return self._forecaster.forecast(self._carried(now), now, ahead)
-
-    def rms(self, now: float) -> float:
-        return band_rms(self._conditioner, now, self._settings)
-
-    def conditioned(self, now: float) -> Conditioned:
-        return self._conditioner.window(now)
-
-    def _carried(self, now: float) -> list[Carried]:
+    def carried(self, now: float) -> list[Carried]:
         if not (shaft := self._shaft):
             return []
         rows = zip(shaft.newest(now)[1].orders, shaft.order_paths(), strict=False)
@@ -99,9 +87,7 @@ class OrdersMethod:
         """Return the offset and the verdict on the shaft. End the shaft's track if it fails."""
         if shaft := self._shaft:
             offset, candidate = shaft.newest(now)
-            (verdict,) = verify(
-                [candidate], shaft.without_hums(self._conditioner.samples(now)), now
-            )
+            (verdict,) = verify([candidate], shaft.without_hums(self.conditioner.samples(now)), now)
             if verdict.outcome is Outcome.CONFIRMED:
                 self._obstacle = None
                 return offset, [verdict]
@@ -117,7 +103,7 @@ class OrdersMethod:
         self._shaft = None
 
     def _combs(self, now: float) -> list[Comb]:
-        samples = self._conditioner.samples(now, self._start)
+        samples = self.conditioner.samples(now, self._start)
         whole = self._comb(samples, now)
         size = samples.shape[1]
         newer = (
@@ -146,7 +132,7 @@ class OrdersMethod:
         hums_hz = comb.lines(hz * self._orders, MAX_HUMS)
         shaft = Shaft(self._grid, comb.window, self._orders, hz, hums_hz)
         shaft.floors = comb.floor(hz * self._orders)
-        return shaft if len(shaft.times) and shaft.follow(self._conditioner.samples(now)) else None
+        return shaft if len(shaft.times) and shaft.follow(self.conditioner.samples(now)) else None
 
     def _review(self, shaft: Shaft, now: float) -> None:
         """Update the noise floors from the residual, add new hums, and drop faded ones."""

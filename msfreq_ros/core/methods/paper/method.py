@@ -7,17 +7,15 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Conditioned, Tick
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.conditioning.decimation import longest_bridge
 from msfreq_ros.core.stages.finite_time.stream import FiniteTimeEstimator
 from msfreq_ros.core.stages.finite_time.tuning import PAPER_SAMPLES_PER_CYCLE, tune
-from msfreq_ros.core.stages.forecast import Forecaster
-from msfreq_ros.core.stages.records import Candidate
+from msfreq_ros.core.stages.records import Candidate, Carried
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import verify
 from msfreq_ros.core.stages.search import significance
@@ -39,17 +37,16 @@ class PaperMethod:
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         self._settings = settings
         tuning = tune(settings, period)
-        self._conditioner = Conditioner(settings, period, tuning.factor, ledger.counters)
-        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
-        self._dt = self._conditioner.period
-        window = settings.window - 2 * self._conditioner.reach
+        self.conditioner = Conditioner(settings, period, tuning.factor, ledger.counters)
+        self._dt = self.conditioner.period
+        window = settings.window - 2 * self.conditioner.reach
         self._estimator = FiniteTimeEstimator(settings, tuning, self._dt, window)
-        self._reporter = Reporter(settings, self._conditioner, ledger)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
         self._last_t, self._last_y = EMPTY, EMPTY
         self._next_point = 0
 
     def push(self, t: Floats, y: Floats) -> None:
-        t, y = self._conditioner.process(t, y)
+        t, y = self.conditioner.process(t, y)
         if len(t):
             self._estimator.push(self._on_grid(t, y))
 
@@ -58,18 +55,12 @@ class PaperMethod:
         hz, excited = self._estimator.frequencies()
         hz = hz[(hz >= settings.min_hz * (1 - 1e-9)) & (hz <= settings.max_hz * (1 + 1e-9))]
         offset, candidates = self._measure(hz, now, bool(excited))
-        verdicts = verify(candidates, self._conditioner.samples(now), now)
+        verdicts = verify(candidates, self.conditioner.samples(now), now)
         return self._reporter.report_all(verdicts, offset, now, time, now >= settings.horizon)
 
-    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """Forecast by autoregression alone. In noise, the paper's frequencies are too inexact."""
-        return self._forecaster.forecast([], now, ahead)
-
-    def rms(self, now: float) -> float:
-        return band_rms(self._conditioner, now, self._settings)
-
-    def conditioned(self, now: float) -> Conditioned:
-        return self._conditioner.window(now)
+    def carried(self, now: float) -> list[Carried]:
+        """Carry no line. In noise, the paper's frequencies are too inexact for a forecast."""
+        return []
 
     def _on_grid(self, t: Floats, y: Floats) -> Floats:
         """Resample to the uniform grid that the delays need. Long gaps become NaN."""
@@ -87,7 +78,7 @@ class PaperMethod:
 
     def _measure(self, hz: Floats, now: float, excited: bool) -> tuple[float, list[Candidate]]:
         """Return the offset, and the tones with their amplitudes and sigmas by least squares."""
-        samples = self._conditioner.samples(now)
+        samples = self.conditioner.samples(now)
         stride = min(
             decimation_factor(self._settings, self._dt, PAPER_SAMPLES_PER_CYCLE),
             samples.shape[1] // 100 + 1,

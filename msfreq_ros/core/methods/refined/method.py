@@ -8,16 +8,14 @@ the same verification before it is reported.
 from typing import ClassVar
 
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Conditioned, Tick
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.refined.lifecycle import Lifecycle
 from msfreq_ros.core.methods.refined.sorting import Findings, sort
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.broadband.finder import PeakFinder
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
-from msfreq_ros.core.stages.forecast import Forecaster
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
@@ -37,19 +35,18 @@ class RefinedMethod:
     def __init__(self, settings: Settings, period: float, ledger: Ledger) -> None:
         self._settings = settings
         factor = decimation_factor(settings, period)
-        self._conditioner = Conditioner(settings, period, factor, ledger.counters)
-        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
-        self._tracker = Tracker(self._conditioner.period, settings.window)
-        self._schedule = Schedule(settings, self._conditioner.reach)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        self._tracker = Tracker(self.conditioner.period, settings.window)
+        self._schedule = Schedule(settings, self.conditioner.reach)
         self._lines = LineFinder(settings.window)
         self._peaks = PeakFinder(settings)
         self._lifecycle = Lifecycle(self._tracker, self._schedule, self._lines, ledger.journal)
-        self._reporter = Reporter(settings, self._conditioner, ledger)
+        self._reporter = Reporter(settings, self.conditioner, ledger)
         self._findings: Findings | None = None  # of the last search
 
     def push(self, t: Floats, y: Floats) -> None:
         """Drop spikes, decimate, and slide the window."""
-        self._conditioner.process(t, y)
+        self.conditioner.process(t, y)
 
     def tick(self, now: float, time: float) -> Tick:
         self._follow(now)
@@ -67,16 +64,7 @@ class RefinedMethod:
                 self._lifecycle.end_failed(verdicts, now)
         return self._reporter.report(verdicts, offset, now, time, self._schedule.is_full(now))
 
-    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        return self._forecaster.forecast(self._carried(now), now, ahead)
-
-    def rms(self, now: float) -> float:
-        return band_rms(self._conditioner, now, self._settings)
-
-    def conditioned(self, now: float) -> Conditioned:
-        return self._conditioner.window(now)
-
-    def _carried(self, now: float) -> list[Carried]:
+    def carried(self, now: float) -> list[Carried]:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""
         verdicts = self._verify(self._fitted, now)
         fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.CONFIRMED]
@@ -90,16 +78,16 @@ class RefinedMethod:
 
     def _follow(self, now: float) -> None:
         fitted_hz = [line.tone.frequency_hz for line in self._fitted if not line.tentative]
-        if gap := self._tracker.follow(self._conditioner.samples(now), fitted_hz, now):
+        if gap := self._tracker.follow(self.conditioner.samples(now), fitted_hz, now):
             self._lifecycle.end_at_gap(gap)
 
     def _verify(self, candidates: list[Candidate], now: float) -> list[Verdict]:
-        return verify(candidates, self._conditioner.samples(now), now)
+        return verify(candidates, self.conditioner.samples(now), now)
 
     def _end(self, verdicts: list[Verdict], now: float) -> None:
         """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
         self._lifecycle.end_failed(verdicts, now)
-        self._schedule.observe(self._conditioner.samples(now), self._tracker.power)
+        self._schedule.observe(self.conditioner.samples(now), self._tracker.power)
         if self._schedule.is_due(now):
             self._lifecycle.end_unfit()
 
@@ -115,13 +103,13 @@ class RefinedMethod:
         """
         budget = Budget()
         for _ in range(MAX_FITS):
-            residual = self._tracker.residual(self._conditioner.samples(now))
+            residual = self._tracker.residual(self.conditioner.samples(now))
             fit = self._fit(residual, now, budget)
             if fit is None:
                 return None
             if isinstance(fit, Change):
                 self._lifecycle.restart_at_change(fit.time, now)
-            elif not self._conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
+            elif not self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
                 findings = self._sort(fit, now)
                 # A track with a line right beside it has not explained its part of the spectrum.
                 crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))

@@ -8,7 +8,7 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Status, Tone, assemble
 from msfreq_ros.core.ledger import Ledger
-from msfreq_ros.core.method import Conditioned, Tick
+from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.ringdown.finder import DecayFinder
 from msfreq_ros.core.methods.ringdown.fit import project
 from msfreq_ros.core.methods.ringdown.mode import Mode
@@ -16,9 +16,8 @@ from msfreq_ros.core.methods.ringdown.seeds import PIECE_POINTS
 from msfreq_ros.core.methods.ringdown.structure import Structure
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.settings import MAX_COUNTED_TONES, Settings
-from msfreq_ros.core.stages.band_rms import band_rms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
-from msfreq_ros.core.stages.forecast import Forecaster
+from msfreq_ros.core.stages.records import Carried
 
 # The modes' present amplitudes and phases are measured over this many cycles of the slowest mode.
 NEWEST_CYCLES = 2
@@ -37,17 +36,16 @@ class RingdownMethod:
         self._settings, self._ledger, self._structure = settings, ledger, structure
         most = max(math.floor(1 / (SAMPLES_PER_SLOWEST_CYCLE * settings.min_hz * period)), 1)
         factor = min(decimation_factor(settings, period), most)
-        self._conditioner = Conditioner(settings, period, factor, ledger.counters)
-        self._forecaster = Forecaster(settings, self._conditioner, ledger.counters)
-        smear_s = self._conditioner.reach
-        self._finder = DecayFinder(settings, self._conditioner.period, smear_s, structure.numbers)
+        self.conditioner = Conditioner(settings, period, factor, ledger.counters)
+        smear_s = self.conditioner.reach
+        self._finder = DecayFinder(settings, self.conditioner.period, smear_s, structure.numbers)
         self._status = Status.WARMING_UP
 
     def push(self, t: Floats, y: Floats) -> None:
-        self._conditioner.process(t, y)
+        self.conditioner.process(t, y)
 
     def tick(self, now: float, time: float) -> Tick:
-        t, y, _ = self._conditioner.samples(now)
+        t, y, _ = self.conditioner.samples(now)
         stretches = self._finder.advance(t, y) if len(t) >= PIECE_POINTS else []
         for found in stretches:
             self._structure.add_stretch(found.delayed(time - now))
@@ -60,15 +58,9 @@ class RingdownMethod:
         loudest_hz = self._structure.loudest_hz(held) if estimate.locked else None
         return Tick(estimate, loudest_hz, decays, nearest_miss=self._structure.nearest_miss)
 
-    def forecast(self, now: float, ahead: Floats) -> tuple[Floats, Floats] | None:
-        """Forecast by autoregression alone, which continues a ring-down well."""
-        return self._forecaster.forecast([], now, ahead)
-
-    def rms(self, now: float) -> float:
-        return band_rms(self._conditioner, now, self._settings)
-
-    def conditioned(self, now: float) -> Conditioned:
-        return self._conditioner.window(now)
+    def carried(self, now: float) -> list[Carried]:
+        """Carry no line, since autoregression continues a ring-down well."""
+        return []
 
     def _set_status(self, modes: list[Mode], held: list[Mode], now: float) -> None:
         if not held:
@@ -100,7 +92,7 @@ class RingdownMethod:
             )
             fit = project(t[newest], y[newest], poles)
             offset = float(fit.trend.sum())
-            phasors = (fit.waves(np.array([now]))[:, 0] / self._conditioner.gain(hz)).tolist()
+            phasors = (fit.waves(np.array([now]))[:, 0] / self.conditioner.gain(hz)).tolist()
         tones = [
             Tone(*mode.pooled[:2], abs(z), cmath.phase(1j * z), mode.id, 0.0, mode.pooled.damping)
             for mode, z in zip(modes, phasors, strict=True)

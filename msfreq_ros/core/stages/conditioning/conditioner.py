@@ -1,10 +1,10 @@
 """Drop faults and spikes, decimate, and keep the last window of samples."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.method import Conditioned
 from msfreq_ros.core.numerics.arrays import Backlog, Floats, History
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
@@ -15,6 +15,15 @@ from msfreq_ros.core.stages.conditioning.stuck import StuckFilter
 SAMPLES_PER_CYCLE = 4
 # With this many samples a window, that delay is under 2 % of the window.
 SAMPLES_PER_WINDOW = 400
+
+
+class Conditioned(NamedTuple):
+    """The window's samples after conditioning. The newest raw sample is at time 0."""
+
+    t: Floats
+    y: Floats
+    period: float
+    gain: Callable[[Floats], Floats]  # by which conditioning has changed a tone at each frequency
 
 
 def decimation_factor(settings: Settings, period: float, per_cycle: int = SAMPLES_PER_CYCLE) -> int:

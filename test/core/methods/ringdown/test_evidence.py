@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import butter, lfilter, sosfilt
 from support.signals import TAU, noise, times, track
 
-from msfreq_ros.analysis.ticks import replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.pipeline.ticks import regrouped
 
 BAND = {"method": "ringdown", "min_hz": 1, "max_hz": 40, "window_s": 10}
 T = times(24, 250)
@@ -29,7 +29,9 @@ def stepped(hz, damping, every_s):
 
 def said(y, **settings):
     engine = Engine(Settings.parse(BAND | settings))
-    *_, (_, _, tick) = replay(engine, [(T[: len(y)], y + noise(T, 0.003)[: len(y)])], 0.1)
+    for samples in regrouped([(T[: len(y)], y + noise(T, 0.003)[: len(y)])], 0.1):
+        engine.push(*samples)
+        tick = engine.tick()
     return " ".join(event.reason for event in engine.take_events()), tick
 
 

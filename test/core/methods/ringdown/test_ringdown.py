@@ -5,9 +5,9 @@ from scipy.signal import butter, sosfilt
 from support.signals import TAU, needs_recordings, noise, recording, times, track
 
 from msfreq_ros import Estimator, SettingsError
-from msfreq_ros.analysis.ticks import replay
 from msfreq_ros.core.engine import Engine
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.pipeline.ticks import regrouped
 
 BAND = {"method": "ringdown", "min_hz": 2, "max_hz": 60, "window_s": 5}
 T = times(42, 500)
@@ -29,7 +29,11 @@ def ticks(y, t=T, **settings):
 
 def engine_ticks(y, t=T, **settings):
     blocks = [(t, y + noise(t, 0.003))]
-    return [tick for *_, tick in replay(Engine(Settings.parse(BAND | settings)), blocks, 0.1)]
+    engine, made = Engine(Settings.parse(BAND | settings)), []
+    for samples in regrouped(blocks, 0.1):
+        engine.push(*samples)
+        made.append(engine.tick())
+    return made
 
 
 def before_knocks(y, **settings):

@@ -5,18 +5,22 @@ points up. The frame's own z axis is trusted only if the driver has removed grav
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import starmap
 
-from msfreq_ros.messages.gravity import is_gravity
-from msfreq_ros.messages.vectors import NORM, UP
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.findings import Finding, refusal
+from msfreq_ros.inertial.gravity import is_gravity
+from msfreq_ros.messages.batch import Oriented
+from msfreq_ros.messages.vectors import NORM
 
 Vector = tuple[float, float, float]
 
 # A quaternion's squared length is this near to 1, however it was rounded, or it is no rotation.
 ROTATION_TOLERANCE = 0.2
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
-# REP 145 ends the frame_id of a north-east-down orientation with this.
-NED_SUFFIX = b"_ned"
 # A larger acceleration is a glitch in any unit. It is kept out of the mean, which it would dominate
 # for ever.
 MAX_ACCELERATION = 1e3
@@ -30,38 +34,41 @@ MIN_AXIS_COSINE = math.cos(math.radians(10))
 class Leveller:
     """Takes the upward part of each vector, and learns from them which way is up."""
 
-    def __init__(self, path: str) -> None:
-        self._vector_path = path.removesuffix(UP)
+    def __init__(self) -> None:
+        self._vector_path = ""
         self._flaw: str | None = None  # of the latest orientation
         self._has_turned = self._is_ned = False
         self._messages = self._with_gravity = 0
         self._mean: Vector = (0.0, 0.0, 0.0)
         self._averaged = self._strays = 0
 
-    @property
-    def error(self) -> str | None:
-        """Why no upward part could be taken yet, if none could."""
-        if self._averaged or not self._flaw:
-            return None
-        return (
-            f"The sensor gives no orientation: {self._flaw}. Take {self._other_field}, "
-            "or run an orientation filter such as imu_filter_madgwick."
-        )
-
-    @property
-    def warning(self) -> str | None:
-        if self._has_turned or not self._averaged:
-            return None
-        return (
-            "The orientation is always the identity, so up does not follow the sensor's tilt. "
-            f"If the driver does not set it, take {self._other_field}."
-        )
-
-    @property
-    def description(self) -> str | None:
-        """Which way is up, and how that is known."""
+    def findings(self) -> Iterator[Finding]:
         if not self._averaged:
-            return None
+            if self._flaw:
+                yield refusal(
+                    "orientation",
+                    f"The sensor gives no orientation: {self._flaw}.",
+                    f"Take {self._other_field}, or run an orientation filter such as "
+                    "imu_filter_madgwick.",
+                )
+            return
+        yield Finding("up", self._description)
+        if not self._has_turned:
+            yield Finding(
+                "identity",
+                "The orientation is always the identity, so up does not follow the sensor's tilt.",
+                f"If the driver does not set it, take {self._other_field}.",
+            )
+
+    def upward_parts(self, oriented: Oriented) -> Floats:
+        """Return each vector's upward part, or NaN where the orientation is missing."""
+        self._vector_path = oriented.path
+        rows = zip(*(column.tolist() for column in oriented[1:]), strict=True)
+        return np.array(list(starmap(self._up, rows)), dtype=float)
+
+    @property
+    def _description(self) -> str:
+        """Which way is up, and how that is known."""
         size = math.hypot(*self._mean)
         if not is_gravity(size):
             frame = "north-east-down" if self._is_ned else "east-north-up"
@@ -76,14 +83,9 @@ class Leveller:
         axis = "+z, as in east-north-up" if self._mean[2] > 0 else "-z, as in north-east-down"
         return f"Gravity shows that up is the orientation frame's {axis}."
 
-    def up(
-        self, vector: Sequence[float], quaternion: Sequence[float], variance: float, frame_id: bytes
+    def _up(
+        self, vector: Sequence[float], quaternion: Sequence[float], variance: float, is_ned: bool
     ) -> float:
-        """Return the vector's upward part, or NaN if the orientation is missing.
-
-        `variance` is the first element of the orientation's covariance. It is -1 if the sensor has
-        no orientation (REP 145).
-        """
         length = math.hypot(*vector)
         self._messages += 1
         self._with_gravity += is_gravity(length)
@@ -94,7 +96,7 @@ class Leveller:
             self._flaw = "its quaternion is no rotation"
             return math.nan
         self._has_turned = self._has_turned or tuple(quaternion) != IDENTITY
-        self._is_ned = frame_id.endswith(NED_SUFFIX)
+        self._is_ned = is_ned
         world = _rotated(vector, quaternion)
         if 0 < length < MAX_ACCELERATION:
             self._average(world)
@@ -106,8 +108,8 @@ class Leveller:
     @property
     def _other_field(self) -> str:
         if self._with_gravity > self._messages / 2:
-            return f"field {self._vector_path}{NORM}"
-        return f"field {self._vector_path}z if the sensor stays level"
+            return f"field {self._vector_path}.{NORM}"
+        return f"field {self._vector_path}.z if the sensor stays level"
 
     def _average(self, world: Vector) -> None:
         """Add a vector to the mean, and start the mean again if the frame has changed.

@@ -5,8 +5,8 @@ from itertools import starmap
 
 import numpy as np
 
-from msfreq_ros.messages.timing.patterns import MIN_BURSTS
-from msfreq_ros.messages.timing.samples import Samples
+from msfreq_ros.pipeline.timing.patterns import MIN_BURSTS
+from msfreq_ros.pipeline.timing.samples import Samples
 
 # The sensor's clock is averaged over up to this many bursts.
 MEMORY_BURSTS = 300

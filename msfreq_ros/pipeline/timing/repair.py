@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timing.coherence import is_more_coherent
-from msfreq_ros.messages.timing.patterns import (
+from msfreq_ros.pipeline.settings import NodeSettings
+from msfreq_ros.pipeline.timing.coherence import is_more_coherent
+from msfreq_ros.pipeline.timing.patterns import (
     MIN_BURSTS,
     RECENT_STAMPS,
     Pattern,
     find_pattern,
     float32_step,
 )
-from msfreq_ros.messages.timing.samples import Samples
-from msfreq_ros.messages.timing.spreading import Spreader
+from msfreq_ros.pipeline.timing.samples import Samples
+from msfreq_ros.pipeline.timing.spreading import Spreader
 
 KEPT_SAMPLES = 4096
 # A message belongs to a burst if it follows the last one within this share of the mean interval.

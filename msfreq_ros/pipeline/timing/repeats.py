@@ -7,7 +7,7 @@ images of every tone. In this module a *run* is a series of equal values.
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats, Ints
-from msfreq_ros.messages.timing.samples import Samples
+from msfreq_ros.pipeline.timing.samples import Samples
 
 # It takes this many runs to decide that values repeat.
 MIN_RUNS = 12

@@ -1,11 +1,9 @@
-"""The one loop that replays samples: tick by tick, on the recording's own clock."""
+"""Regroup a recording's samples into ticks, on the recording's own clock."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from msfreq_ros.core.engine import Engine
-from msfreq_ros.core.method import Tick
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
@@ -13,17 +11,8 @@ from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 TICKS_PER_WINDOW = 5
 
 
-def replay(
-    engine: Engine, blocks: Iterable[tuple[Floats, Floats]], interval: float
-) -> Iterator[tuple[Floats, Floats, Tick]]:
-    """Yield a tick every `interval` seconds, with the times and values that it took in."""
-    for t, y in _regrouped(blocks, interval):
-        engine.push(t, y)
-        yield t, y, engine.tick()
-
-
-def _regrouped(blocks: Iterable[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
-    """Regroup blocks into the samples of each tick."""
+def regrouped(blocks: Iterable[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:
+    """Yield the samples of each `interval` seconds, as rows of time and value."""
     held: Floats = np.empty((2, 0))
     origin = None
     for t, y in blocks:

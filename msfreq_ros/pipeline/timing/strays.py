@@ -3,7 +3,7 @@
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY
-from msfreq_ros.messages.timing.samples import Samples
+from msfreq_ros.pipeline.timing.samples import Samples
 
 # After a leap, samples wait for this many more to show whether the stamps come back.
 MAX_STRAY_SAMPLES = 8

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.messages.settings import NodeSettings
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.settings import NodeSettings
 
 # Stamps are no clock if they advance by less than this share of the time that passes.
 MIN_CLOCK_PACE = 1e-4

@@ -4,10 +4,10 @@ from support.drivers import STREAMS, Stream, band
 from support.signals import MOTOR_HZ, TAU, VIBRATION, assert_locked_on, noise, times, tones
 
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.decoder import Batch, StampField
-from msfreq_ros.messages.pipeline import Pipeline
-from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timing.timeline import Timeline
+from msfreq_ros.messages.batch import Batch, StampField
+from msfreq_ros.pipeline.pipeline import Pipeline
+from msfreq_ros.pipeline.settings import NodeSettings
+from msfreq_ros.pipeline.timing.timeline import Timeline
 
 T = times(4)
 NUMBERS = np.arange(len(T))
@@ -22,9 +22,7 @@ def run(stamps, arrivals=T + 50, y=None, per_message=1, lost=None, **settings):
     for start in range(0, len(stamps), 37):
         at = slice(start, start + 37)
         counts = np.full(len(stamps[at]), per_message)
-        batch = Batch(stamps[at], arrivals[at], counts, y[at].ravel(), lost[at])
-        for block in pipeline.place(batch):
-            pipeline.estimator.push(*block)
+        pipeline.push(Batch(stamps[at], arrivals[at], counts, y[at].ravel(), lost[at]))
     return pipeline
 
 
@@ -37,12 +35,13 @@ def replay(stream, pipeline=None, size=20, stamp_field=None, arrivals=None, **se
     )
     for start in range(0, len(stream.stamps), size):
         stamps, arrived, y = (column[start : start + size] for column in columns)
-        for block in pipeline.place(
-            Batch(stamps, arrived, np.ones(len(y), int), y, 0, stamp_field)
-        ):
-            pipeline.estimator.push(*block)
+        pipeline.push(Batch(stamps, arrived, np.ones(len(y), int), y, 0, stamp_field))
         estimates.append(pipeline.tick().estimate)
     return pipeline, estimates
+
+
+def said(pipeline):
+    return " ".join(map(str, pipeline.findings))
 
 
 def share_right(estimates, hz, rtol=0.015):
@@ -55,8 +54,7 @@ def share_right(estimates, hz, rtol=0.015):
 def test_each_driver_is_timed_right_and_the_cause_is_named(name, size):
     stream = STREAMS[name]
     pipeline, estimates = replay(stream, size=size)
-    words = pipeline.timeline.description, pipeline.rate_warning, pipeline.stray_warning
-    assert stream.said in str(words)
+    assert stream.said in said(pipeline)
     assert pipeline.counters.resets == 0
     later = estimates[len(estimates) // 2 :]
     locked = [estimate for estimate in later if estimate.locked]
@@ -71,22 +69,22 @@ def test_strays_are_counted_and_nothing_else_is_lost():
 
 def test_a_decision_is_revisited_and_undone_by_a_reset():
     pipeline, _ = replay(STREAMS["rounded"])
-    assert pipeline.timeline.repairs_stamps
+    assert "spacing" in said(pipeline)
     true = STREAMS["true steps"]
     for lap in range(1, 18):
         estimates = replay(true._replace(stamps=true.stamps + 20 * lap), pipeline, 200)[1]
     assert share_right(estimates, true.hz) == 1
     pipeline, _ = replay(STREAMS["copies"])
     pipeline.reset()
-    assert pipeline.rate_warning is None
+    assert "repeat" not in said(pipeline)
     assert share_right(replay(STREAMS["strays"], pipeline)[1][10:], 23) == 1
 
 
 @pytest.mark.parametrize(("choice", "name"), [("never", "rounded"), ("always", "true steps")])
 def test_repair_stamps_overrides_the_signal(choice, name):
-    timeline = replay(STREAMS[name], repair_stamps=choice)[0].timeline
-    assert timeline.repairs_stamps == (choice == "always")
-    assert "as repair_stamps asks" in timeline.description
+    words = said(replay(STREAMS[name], repair_stamps=choice)[0])
+    assert ("evenly" in words) == (choice == "always")
+    assert "as repair_stamps asks" in words
 
 
 @pytest.mark.parametrize("levels", [1, 3, 8])
@@ -113,11 +111,11 @@ def test_a_counter_named_timestamp_is_no_clock():
     stream = Stream(np.arange(1600.0), t, 23, band(5, 60, 1), "")
     pipeline, estimates = replay(stream, stamp_field=StampField("timestamp", 1e-6))
     assert share_right(estimates[10:], 23) == 1
-    assert "do not keep pace" in pipeline.timeline.description
+    assert "do not keep pace" in said(pipeline)
 
 
 @pytest.mark.parametrize(
-    ("stamps", "arrivals", "said"),
+    ("stamps", "arrivals", "how"),
     [
         (T, T * 7, "header stamps."),
         (T * np.nan, T, "no header"),
@@ -130,29 +128,29 @@ def test_a_counter_named_timestamp_is_no_clock():
         (np.round(T / 3e-4) * 3e-4, T, "rounded"),
     ],
 )
-def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, said):
+def test_copes_with_bad_stamps_and_says_how(stamps, arrivals, how):
     pipeline = run(stamps, arrivals)
-    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ, 3e-3)
-    assert said in pipeline.timeline.description
+    assert_locked_on(pipeline.tick().estimate, MOTOR_HZ, 3e-3)
+    assert how in said(pipeline)
     assert pipeline.counters.resets == 0
 
 
 def test_stamps_that_run_again_are_used_again():
     pipeline = run(5 + np.maximum(T, 2), arrivals=1.1 * T)
-    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ)
-    assert pipeline.timeline.clock.source == "header"
+    assert_locked_on(pipeline.tick().estimate, MOTOR_HZ)
+    assert "by their header stamps" in said(pipeline)
 
 
 def test_pauses_are_not_taken_for_bursts():
     t = T + (T > 0.02) * 30 + (T > 1) * 10 + (T > 2) * 20
-    assert "spacing" not in run(t, y=tones(t)).timeline.description
+    assert "spacing" not in said(run(t, y=tones(t)))
 
 
 def test_messages_sent_twice_and_stray_zero_stamps_are_dropped():
     stamps = np.repeat(T + 9, 2)
     stamps[7000] = 0
     pipeline = run(stamps, stamps, np.repeat(tones(T), 2))
-    assert_locked_on(pipeline.estimator.tick().estimate, MOTOR_HZ)
+    assert_locked_on(pipeline.tick().estimate, MOTOR_HZ)
     assert pipeline.counters.samples_rejected == len(T)
     assert pipeline.counters.resets == 0
 
@@ -161,28 +159,24 @@ def test_messages_sent_twice_and_stray_zero_stamps_are_dropped():
 def test_blocks_with_a_lost_message(settings):
     kept = np.delete(np.arange(200), 190)
     stamps, y = T[19::20][kept], tones(T).reshape(-1, 20)[kept]
-    estimate = (
-        run(stamps, stamps, y, 20, np.diff(kept, prepend=-1) - 1, **settings)
-        .estimator.tick()
-        .estimate
-    )
+    estimate = run(stamps, stamps, y, 20, np.diff(kept, prepend=-1) - 1, **settings).tick().estimate
     assert_locked_on(estimate, MOTOR_HZ)
     assert estimate.time == pytest.approx(T[-1])
 
 
 def test_a_wrong_sample_rate_is_warned_of():
-    assert "differs from sample_rate_hz = 900" in run(T, sample_rate_hz=900).rate_warning
-    assert run(T, sample_rate_hz=990).rate_warning is None
+    assert "differs from sample_rate_hz = 900" in said(run(T, sample_rate_hz=900))
+    assert "differs" not in said(run(T, sample_rate_hz=990))
 
 
 def test_an_encoder_that_sticks_between_moves_is_no_driver_that_repeats():
     t = times(30, 200)
     age = np.minimum(t % 5, 2.025)
     counts = np.round(1600 * np.exp(-1.05 * age) * np.cos(13.2 * age)) + (t % 5 > 2.648)
-    pipeline = Pipeline(Settings.parse(band(1, 20, 5)), NodeSettings.parse({}))
+    timeline = Timeline(NodeSettings())
     for at in np.split(np.arange(len(t)), 300):
-        list(pipeline.place(Batch(t[at] + 9, t[at], np.ones(20, int), counts[at])))
-    assert pipeline.timeline.repeated == 0
+        list(timeline.place(Batch(t[at] + 9, t[at], np.ones(20, int), counts[at])))
+    assert timeline.repeated == 0
 
 
 def test_repeated_values_are_kept_if_stamps_are_never_to_be_repaired():

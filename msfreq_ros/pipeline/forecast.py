@@ -12,6 +12,18 @@ from msfreq_ros.core.numerics.arrays import Floats
 
 # `at` reaches this share of a step beyond either end, for rounding and for clocks that differ.
 MARGIN_STEPS = 0.1
+# A forecast has this many rows for each cycle of the highest tone.
+ROWS_PER_CYCLE = 10
+MIN_ROWS = 10
+MAX_ROWS = 200
+
+
+def seconds_ahead(forecast_s: float | None, top_hz: float) -> Floats:
+    """Return how far each of a forecast's times lies after the newest sample's, which is first."""
+    if not forecast_s:
+        return np.zeros(1)
+    rows = np.clip(math.ceil(ROWS_PER_CYCLE * top_hz * forecast_s), MIN_ROWS, MAX_ROWS)
+    return forecast_s * np.arange(rows + 1) / rows
 
 
 @dataclass(frozen=True, eq=False)

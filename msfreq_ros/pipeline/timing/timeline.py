@@ -7,13 +7,14 @@ import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
-from msfreq_ros.messages.decoder import Batch
-from msfreq_ros.messages.settings import NodeSettings
-from msfreq_ros.messages.timing.clocks import ClockChoice
-from msfreq_ros.messages.timing.repair import Repair
-from msfreq_ros.messages.timing.repeats import RepeatFilter
-from msfreq_ros.messages.timing.samples import Samples
-from msfreq_ros.messages.timing.strays import StrayFilter
+from msfreq_ros.findings import Finding
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.settings import NodeSettings
+from msfreq_ros.pipeline.timing.clocks import ClockChoice
+from msfreq_ros.pipeline.timing.repair import Repair
+from msfreq_ros.pipeline.timing.repeats import RepeatFilter
+from msfreq_ros.pipeline.timing.samples import Samples
+from msfreq_ros.pipeline.timing.strays import StrayFilter
 
 # A recording's batches are cut to this many messages, so that decisions come at about the same
 # samples as in the node.
@@ -38,15 +39,12 @@ class Timeline:
     def repairs_stamps(self) -> bool:
         return self._repair.repairing
 
-    @property
-    def description(self) -> str:
-        """Say in a sentence how the samples are timed."""
-        return f"Timing samples by {self.clock.name}{self._repair.description}{self.clock.reason}."
-
-    @property
-    def is_remarkable(self) -> bool:
-        """Whether the stamps are uneven in a way that the user should be told of."""
-        return bool(self._repair.description)
+    def findings(self) -> Iterator[Finding]:
+        """Say how the samples are timed, unless that is plainly what the settings ask for."""
+        is_chosen = self._settings.time_source == "auto" or self._settings.stamp_field
+        if self._number >= 0 and (is_chosen or self._repair.description):
+            how = f"{self.clock.name}{self._repair.description}{self.clock.reason}"
+            yield Finding("timing", f"Timing samples by {how}.")
 
     @property
     def true_rate_hz(self) -> float | None:

@@ -1,0 +1,66 @@
+"""The samples of consecutive messages, as the node and every reader of files hand them over."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Bools, Floats, Ints
+from msfreq_ros.findings import Finding
+
+
+class StampField(NamedTuple):
+    """A field that holds the time in a message without a header.
+
+    If the field is a plain number, `unit` is its likeliest unit in seconds. Otherwise it is None.
+    """
+
+    path: str
+    unit: float | None
+
+
+class Oriented(NamedTuple):
+    """The vectors whose upward part is wanted. Each array has a row for each message."""
+
+    path: str  # of the vector
+    vectors: Floats
+    quaternions: Floats
+    variances: Floats  # of the orientation; -1 if the sensor has none (REP 145)
+    are_ned: Bools  # whether the frame_id says that the orientation is north-east-down
+
+    def at(self, which: slice) -> "Oriented":
+        return Oriented(self.path, *(column[which] for column in self[1:]))
+
+
+class Batch(NamedTuple):
+    """Consecutive messages. `values` holds `counts[i]` samples for message i."""
+
+    stamps: Floats  # NaN where there is none
+    arrivals: Floats
+    counts: Ints
+    values: Floats
+    lost: Ints | int = 0  # messages known to be missing before each
+    stamp_field: StampField | None = None
+    is_norm: bool = False  # whether the values are the lengths of a vector
+    oriented: Oriented | None = None  # if given, the values are still to be worked out from it
+    findings: tuple[Finding, ...] = ()  # all that the reader has found so far
+
+    def pieces(self, size: int) -> Iterator["Batch"]:
+        """Yield this batch in parts of at most `size` messages."""
+        if len(self.stamps) <= size:
+            yield from [self] if len(self.stamps) else []
+            return
+        for start in range(0, len(self.stamps), size):
+            yield self.between(start, start + size)
+
+    def between(self, start: int, stop: int) -> "Batch":
+        """Return the messages from number `start` up to number `stop`."""
+        at = slice(start, stop)
+        return self._replace(
+            stamps=self.stamps[at],
+            arrivals=self.arrivals[at],
+            counts=self.counts[at],
+            values=self.values[self.counts[:start].sum() : self.counts[:stop].sum()],
+            lost=np.broadcast_to(self.lost, self.counts.shape)[at],
+            oriented=self.oriented and self.oriented.at(at),
+        )
