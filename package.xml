@@ -30,7 +30,8 @@
   <exec_depend>ros2run</exec_depend>
   <exec_depend>rosbag2</exec_depend>
 
-  <!-- For the command line; the node imports neither. Bags need rosbags from pip, and ULog pyulog. -->
+  <!-- For the command line; the node imports none of these. Bags need rosbags from pip, and ULog pyulog. -->
+  <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 

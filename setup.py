@@ -46,6 +46,7 @@ setup(
         "PyYAML",
         "matplotlib>=3.5",
         "tqdm",
+        "beautifulsoup4>=4.10",  # for its UnicodeDammit, which turns bytes into text
         "rosbags>=0.11.9,<0.12",
         "lz4",
         'backports.zstd; python_version < "3.14"',

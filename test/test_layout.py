@@ -47,7 +47,7 @@ MAY_IMPORT = {
     "__main__": {"cli"},
 }
 # The node needs only what apt gives a ROS user, and the estimator no ROS at all.
-BEYOND_APT = {"matplotlib", "pyulog", "rosbags", "tqdm"}
+BEYOND_APT = {"bs4", "matplotlib", "pyulog", "rosbags", "tqdm"}
 
 
 def imported_by(path):

@@ -11,7 +11,7 @@ import yaml
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.pipeline.settings import ALL_OPTIONS, misspelt_parameter
 from msfreq_ros.recordings.recording import choice_error
-from msfreq_ros.recordings.text import encoding_of
+from msfreq_ros.recordings.text import decoded
 
 MAX_FILE_BYTES = 1_000_000
 SECTION = "ros__parameters"
@@ -103,7 +103,7 @@ def _load(path: Path) -> object:
         if len(data) > MAX_FILE_BYTES:
             raise SettingsError(f"{path} is over {MAX_FILE_BYTES} bytes; give the node's YAML.")
         # A tree of nodes keeps repeated keys, and every value as text for its setting to parse.
-        return yaml.compose(data.decode(encoding_of(data), "replace"), yaml.BaseLoader)
+        return yaml.compose(str(decoded(data).unicode_markup), yaml.BaseLoader)
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}. Check --params.") from None
     except (yaml.YAMLError, RecursionError) as error:

@@ -1,6 +1,5 @@
 """Read text in whatever encoding it was saved."""
 
-import codecs
 import io
 import os
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from bs4 import UnicodeDammit
 
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings.recording import BLOCK_SAMPLES, RecordingError, middle, plain_batch
@@ -18,37 +18,23 @@ PROBE_BYTES = 1 << 16
 MAX_CONTROL_SHARE = 0.05
 # An excerpt is held in memory, so it is limited to this size.
 MAX_EXCERPT_CHARACTERS = 1 << 23
-# UTF-32's mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Text without a byte order mark is in the first of these that fits. All Windows code pages agree on
+# digits and separators, so a wrong one garbles only names.
+ENCODINGS = "utf-8", "cp1252", "latin-1"
+NON_ASCII = bytes(range(128, 256))
 
 
-def encoding_of(head: bytes) -> str:
-    """Guess the encoding from a file's first bytes.
-
-    All legacy code pages agree on digits and separators, so a wrong one garbles only names.
-    """
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even = head[:400:2].count(0)
-    odd = head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def decoded(data: bytes) -> UnicodeDammit:
+    return UnicodeDammit(data, user_encodings=ENCODINGS)
 
 
 def control_share(text: str) -> float:
     return sum(char < " " and char not in "\t\n\r\f" for char in text) / max(len(text), 1)
+
+
+def _without_filler(text: str) -> str:
+    """Drop byte order marks, and the zeros that a power loss can leave."""
+    return text.replace("\0", "").lstrip("\ufeff")
 
 
 class Lines:
@@ -78,12 +64,12 @@ class Lines:
         self.share = len(part) / max(count, 1)
 
     def _find_encoding(self, head: bytes) -> str:
-        encoding = encoding_of(head)
-        if control_share(head.decode(encoding, "replace").rstrip("\0")[:2000]) > MAX_CONTROL_SHARE:
+        text = decoded(head.rstrip(NON_ASCII))  # the probe may end within a character
+        if control_share(_without_filler(str(text.unicode_markup))) > MAX_CONTROL_SHARE:
             raise RecordingError(
                 "The file is neither text nor a format that msfreq knows. Export it as CSV."
             )
-        return encoding
+        return str(text.original_encoding)
 
     def _read(self) -> Iterator[str]:
         with self._path.open("rb") as file:
@@ -97,7 +83,7 @@ class Lines:
                     )
                 if number % 1024 == 0:
                     self.share_read = file.tell() / size
-                yield line.replace("\0", "")  # a power loss can leave zeros at the end
+                yield _without_filler(line)
 
     def batches(self, samples: Iterator[tuple[float, float]]) -> Iterator[tuple[Batch, float]]:
         """Group the samples read from these lines into batches, each with the share done."""

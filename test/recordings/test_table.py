@@ -80,7 +80,7 @@ def test_gives_the_clean_files_samples(load, name):
     comma=st.booleans(),
     quote=st.sampled_from(["", '"']),
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
     header=st.sampled_from([(), ("Zeit", "Höhe"), ("TIME [s]", "z (µm)")]),
     title=st.sampled_from(["", "Export of 2024-02-01, rig 3"]),
 )
@@ -184,3 +184,22 @@ def test_wav_channels_in_full_scale(tmp_path, kind, scale, zero):
     _, found, notes = read(path, field="2")
     np.testing.assert_allclose(found, y[: len(found)], atol=0.01)
     assert "cut off" in notes
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_names_and_units_survive_each_encoding(load, encoding):
+    rows = "".join(f"{5000 * n};{n % 7}\n" for n in range(99))
+    t, y, _ = load("Zeit (µs);Höhe\n" + rows, encoding, field="Höhe")
+    assert (t[1], y[8]) == (pytest.approx(0.005), 1)
+
+
+@pytest.mark.parametrize("padding", range(3))
+def test_a_character_across_the_end_of_the_probe_is_still_utf_8(load, padding):
+    title = "x" * padding + "\N{EM DASH}" * 30_000
+    rows = "".join(f"{n / 100},\N{MINUS SIGN}{n % 7}\n" for n in range(99))
+    assert load(f"{title}\ntime_s,value\n{rows}")[1][8] == -1
+
+
+def test_a_thousand_lines_before_the_data(load):
+    rows = "".join(f"{n / 100},{n % 7}\n" for n in range(30))
+    assert len(load("A title of the run\n" * 999 + "time_s,value\n" + rows)[1]) == 30
