@@ -5,4 +5,3 @@
     max_hz: 20.0
     window_s: 0.75
     rate_hz: 20.0
-    extra_columns: true  # for the drift

@@ -43,8 +43,7 @@ class Canceller:
         for row, tone in enumerate(estimate.ids.tolist()) if estimate.locked else ():
             channel = self._channels.setdefault(tone, _Channel())
             omega = estimate.omega[row]
-            drift = estimate.drift_hz_per_s[row]  # NaN unless the node has extra_columns
-            channel.drift = 0.0 if math.isnan(drift) else 2 * math.pi * drift
+            channel.drift = 2 * math.pi * estimate.drift_hz_per_s[row]
             channel.omega = omega + channel.drift * late_s
             channel.wanted = True
             if tone not in running:  # start from the estimate's own amplitude and phase

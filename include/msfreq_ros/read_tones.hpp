@@ -16,7 +16,7 @@ namespace msfreq {
 struct Tone {
   int id;
   double frequency_hz, sigma_hz, amplitude, phase_rad;
-  // Unless the node has extra_columns, these are NaN.
+  // These are NaN in a message that was recorded with six columns.
   double drift_hz_per_s = std::numeric_limits<double>::quiet_NaN();
   double damping = std::numeric_limits<double>::quiet_NaN();
   double order = std::numeric_limits<double>::quiet_NaN();

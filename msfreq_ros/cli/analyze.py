@@ -137,7 +137,7 @@ def _analyze(
     for name, output in outputs.items():
         with writing(output) as partial:
             if name == "csv":
-                report.write_csv(partial, analysis, source.extra_columns)
+                report.write_csv(partial, analysis)
             elif name == "integral_csv":
                 report.write_integral_csv(partial, analysis)
             elif name == "write_params":

@@ -11,13 +11,16 @@ import numpy as np
 from msfreq_ros.analysis.replay import STATUSES, Analysis
 from msfreq_ros.analysis.summary import ID, TICK, LastingTone, shaft_rows
 from msfreq_ros.cli.offers import notes_and_offers
-from msfreq_ros.core.estimate import EXTRA_COLUMNS
+from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.recordings.params_file import format_params
 from msfreq_ros.recordings.recording import Recording
 
 FORMAT_VERSION = 1
-CSV_COLUMNS = ("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
+CSV_COLUMNS = (
+    *("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad"),
+    *("drift_hz_per_s", "damping", "order"),
+)
 MAX_ROWS = 16
 MAX_DECAY_ROWS = 60
 
@@ -198,18 +201,17 @@ def write_params(
     path.write_text(format_params(parameters, f"{source.name}: {recording.name}"))
 
 
-def write_csv(path: Path, analysis: Analysis, extra: bool) -> None:
+def write_csv(path: Path, analysis: Analysis) -> None:
     """Write a row per tick and tone; a tick without tones gets one row with empty cells."""
     ends = analysis.tones[:, TICK].searchsorted(range(len(analysis.ticks) + 1))
     with path.open("w", newline="") as file:
         writer = csv.writer(file)
-        names = CSV_COLUMNS + EXTRA_COLUMNS if extra else CSV_COLUMNS
-        writer.writerow(names)
+        writer.writerow(CSV_COLUMNS)
         for tick, (time, status) in enumerate(analysis.ticks):
             tones = analysis.tones[ends[tick] : ends[tick + 1]].tolist()
             rows = [(int(row[ID]), *row[1:ID], *row[ID + 1 :]) for row in tones]
-            for cells in rows or [("",) * len(names)]:
-                writer.writerow((float(time), STATUSES[int(status)], *cells)[: len(names)])
+            for cells in rows or [("",) * len(Tone._fields)]:
+                writer.writerow((float(time), STATUSES[int(status)], *cells))
 
 
 def write_integral_csv(path: Path, analysis: Analysis) -> None:

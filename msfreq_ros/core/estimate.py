@@ -1,17 +1,14 @@
 """What the estimator returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
-
-# The fields of a tone that `~/tones` and the CSV have only with the setting `extra_columns`.
-EXTRA_COLUMNS = ("drift_hz_per_s", "damping", "order")
+from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 
 
 class Status(str, Enum):
@@ -56,11 +53,11 @@ class Estimate:
     phase: Floats
     ids: Ints
     offset: float
-    drift_hz_per_s: Floats = field(default_factory=lambda: EMPTY)
-    damping: Floats = field(default_factory=lambda: EMPTY)
-    orders: Floats = field(default_factory=lambda: EMPTY)
-    shaft_hz: float | None = None
-    shaft_sigma_hz: float | None = None
+    drift_hz_per_s: Floats
+    damping: Floats
+    orders: Floats
+    shaft_hz: float | None
+    shaft_sigma_hz: float | None
 
     @property
     def locked(self) -> bool:

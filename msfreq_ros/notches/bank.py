@@ -95,10 +95,8 @@ class Notches:
             notch.is_wanted = notch.is_wanted and holds
         self._notches = [notch for notch in self._notches if notch.is_wanted or notch.depth]
         ids = estimate.ids.tolist() if has_tones else []
-        drifts = [*estimate.drift_hz_per_s.tolist(), *[0.0] * len(ids)]
-        rows = zip(
-            ids, estimate.frequency_hz.tolist(), estimate.sigma_hz.tolist(), drifts, strict=False
-        )
+        columns = estimate.frequency_hz, estimate.sigma_hz, estimate.drift_hz_per_s
+        rows = zip(ids, *(column.tolist() for column in columns), strict=True) if has_tones else ()
         for number, hz, sigma_hz, drift in rows:
             if 0 < hz < self._rate.hz / 2 and (chosen := self._notch_for(number, hz, ids)):
                 chosen.id, chosen.hz, chosen.is_wanted = number, hz, True

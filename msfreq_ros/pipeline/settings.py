@@ -65,7 +65,9 @@ class NodeSettings(Options):
         None, float, "How far ahead ~/forecast looks, s", unset="none"
     )
     extra_columns: bool = option(
-        False, bool, "Append drift_hz_per_s, damping and order to ~/tones and --csv"
+        False,
+        bool,
+        "Show drift, damping and order in analyze's table and plot; the node ignores it",
     )
     reliable: bool = option(
         False, bool, "Subscribe reliably; the default, best effort, works with every publisher"

@@ -30,7 +30,6 @@ class Outputs:
         self._shaft: Any = None
         self._integral: Any = None
         self._forecast: Any = None
-        self._extra_columns = False
 
     def configure(self, settings: Settings, source: NodeSettings) -> None:
         self._shaft = self._switched(self._shaft, settings.orders, Float64, "~/shaft_hz")
@@ -38,7 +37,6 @@ class Outputs:
         self._forecast = self._switched(
             self._forecast, source.forecast_s, Float64MultiArray, "~/forecast"
         )
-        self._extra_columns = source.extra_columns
 
     def publish(self, tick: Tick, rms: float | None, forecast: Forecast | None) -> None:
         estimate = tick.estimate
@@ -54,7 +52,7 @@ class Outputs:
             self._shaft.publish(Float64(data=estimate.shaft_hz))
         if self._forecast and forecast:
             self._forecast.publish(forecast_to_message(forecast))
-        self._tones.publish(estimate_to_message(estimate, self._extra_columns))
+        self._tones.publish(estimate_to_message(estimate))
         self._statuses.publish(String(data=estimate.status.value))
 
     def _switched(self, publisher: Any, wanted: object, message_type: Any, topic: str) -> Any:

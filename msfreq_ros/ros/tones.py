@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from msfreq_ros.core.estimate import EXTRA_COLUMNS, Estimate, Status, Tone, assemble
+from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
 
-COLUMNS = ("id", "time_s", "frequency_hz", "sigma_hz", "amplitude", "phase_rad")
+COLUMNS = (
+    *("id", "time_s", "frequency_hz", "sigma_hz", "amplitude", "phase_rad"),
+    *("drift_hz_per_s", "damping", "order"),
+)
 
 
 def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -> Any:
@@ -17,7 +20,7 @@ def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -
 
     count = len(columns[0])
     width = len(names)
-    message = Float64MultiArray(data=np.array(columns[:width], dtype=float).T.ravel().tolist())
+    message = Float64MultiArray(data=np.array(columns, dtype=float).T.ravel().tolist())
     message.layout.dim = [
         MultiArrayDimension(label=label, size=count, stride=count * width),
         MultiArrayDimension(label=",".join(names), size=width, stride=width),
@@ -25,7 +28,7 @@ def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -
     return message
 
 
-def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
+def estimate_to_message(estimate: Estimate) -> Any:
     """Return a message with a row for each tone. The status, time and offset are in its label."""
     time_s = float(estimate.time)
     label = f"tone status={estimate.status} time_s={time_s!r} offset={float(estimate.offset)!r}"
@@ -42,14 +45,13 @@ def estimate_to_message(estimate: Estimate, extra_columns: bool = False) -> Any:
         estimate.damping,
         estimate.orders,
     )
-    names = COLUMNS + EXTRA_COLUMNS if extra_columns else COLUMNS
-    return table_to_message(label, names, columns)
+    return table_to_message(label, COLUMNS, columns)
 
 
 def estimate_from_message(message: Any) -> Estimate:
     """Turn a message from the node's `~/tones` back into an Estimate.
 
-    Without the extra columns, drift and damping are NaN.
+    A message that was recorded with six columns has NaN for the drift and the damping.
     """
     try:
         rows, columns = message.layout.dim

@@ -71,6 +71,9 @@ def test_csv_has_a_row_per_tick_and_tone(analyze, motor, tmp_path):
         "sigma_hz",
         "amplitude",
         "phase_rad",
+        "drift_hz_per_s",
+        "damping",
+        "order",
     ]
     assert len(rows) == 30 * 3
     np.testing.assert_allclose(
@@ -83,9 +86,8 @@ def test_orders_extra_columns_and_a_forecast(analyze, tmp_path):
     t = times(6)
     path = save(tmp_path / "shaft.csv", t, shaft(t, 30 + t))
     flags = "--orders 1 2 --min-hz 20 --max-hz 50 --window-s 0.5 --forecast-s 0.02 --extra-columns"
-    result = json.loads(
-        analyze(path, *flags.split(), "--json", "--csv", "t.csv", "--plot", "p.png")[1]
-    )
+    result = json.loads(analyze(path, *flags.split(), "--json", "--plot", "p.png")[1])
+    analyze(path, *flags.split()[:-1], "--csv", "t.csv")
     assert result["shaft"]["frequency_hz"] == pytest.approx(33, abs=0.2)
     assert result["forecast"]["error_over_signal"] < 0.1
     assert [tone["order"] for tone in result["tones"]] == [1, 2]

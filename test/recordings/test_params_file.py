@@ -24,10 +24,9 @@ def test_the_shipped_files_are_valid_and_use_the_default_method(name):
     assert Settings.parse(values).method == "refined"
 
 
-def test_the_ringdown_preset_publishes_the_damping():
-    values, node = split_settings(read_params(ROOT / "config" / "ringdown.yaml"))
+def test_the_ringdown_preset_is_valid():
+    values, _ = split_settings(read_params(ROOT / "config" / "ringdown.yaml"))
     assert Settings.parse(values).method == "ringdown"
-    assert node["extra_columns"]
 
 
 def test_what_is_written_reads_back(load):

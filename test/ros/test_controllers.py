@@ -85,9 +85,8 @@ def print_tones(tmp_path_factory):
     return print_tones
 
 
-@pytest.mark.parametrize("extra_columns", [False, True])
-def test_the_cpp_example_reads_the_nodes_messages(rig, print_tones, extra_columns):
-    node, messages = rig.start(IMU | {"extra_columns": extra_columns}), []
+def test_the_cpp_example_reads_the_nodes_messages(rig, print_tones):
+    node, messages = rig.start(), []
     rig.node.create_subscription(Float64MultiArray, f"{node.name}/tones", messages.append, 100)
     rig.until(lambda: messages)
     assert print_tones(messages[0], 0) == ["warming_up 0"]
@@ -102,5 +101,12 @@ def test_the_cpp_example_reads_the_nodes_messages(rig, print_tones, extra_column
     ]
     np.testing.assert_array_equal(np.loadtxt(rows), expected)
     assert print_tones(message, e.time + 1)[0] == "locked 0"
+    message.data = np.reshape(message.data, (-1, 9))[:, :6].ravel().tolist()
+    message.layout.dim[1].size = 6
+    recorded, expected[:, 5:] = estimate_from_message(message), np.nan
+    np.testing.assert_array_equal(np.loadtxt(print_tones(message, e.time)[1:]), expected)
+    np.testing.assert_array_equal(
+        np.c_[recorded.frequency_hz, recorded.damping], expected[:, [1, 6]]
+    )
     message.layout.dim[0].label = "forecast time_s=1.0"
     assert print_tones(message, 1) == 2

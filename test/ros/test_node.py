@@ -166,7 +166,7 @@ def test_launch_arguments_win_over_every_section_and_qos_overrides_are_not_ignor
     assert "qos_overrides are not applied" in node.log
 
 
-def test_orders_publish_the_shaft_and_the_extra_columns(rig):
+def test_orders_publish_the_shaft_and_all_columns(rig):
     node, shafts = rig.start(IMU | {"orders": [1.0, 2.4], "min_hz": 3, "max_hz": 8}), []
     rig.node.create_subscription(
         Float64, f"{node.name}/shaft_hz", lambda m: shafts.append(m.data), 9
@@ -176,11 +176,11 @@ def test_orders_publish_the_shaft_and_the_extra_columns(rig):
     rig.until(lambda: len(shafts) > 10 and node.estimates[-1].locked)
     plain = node.estimates[-1]
     assert (shafts[-1], plain.shaft_hz) == pytest.approx((5, 5), rel=0.005)
-    assert (list(plain.orders), np.isnan(plain.damping).all()) == ([1, 2.4], True)
-    assert node.set(extra_columns=True).successful
-    rig.until(lambda: np.isfinite(node.estimates[-1].damping).all())
+    assert list(plain.orders) == [1, 2.4]
+    assert plain.damping == pytest.approx([0, 0], abs=0.01)
+    assert node.set(extra_columns=True).successful  # as in a stored YAML
+    node.ticks(3)
     assert list(node.estimates[-1].ids) == list(plain.ids)
-    assert node.estimates[-1].damping == pytest.approx([0, 0], abs=0.01)
     assert not node.set(orders=[2.0, 2.0]).successful
     sensor.make = None
     node.becomes("stale")
