@@ -200,6 +200,8 @@ def test_a_character_across_the_end_of_the_probe_is_still_utf_8(load, padding):
     assert load(f"{title}\ntime_s,value\n{rows}")[1][8] == -1
 
 
-def test_a_thousand_lines_before_the_data(load):
-    rows = "".join(f"{n / 100},{n % 7}\n" for n in range(30))
-    assert len(load("A title of the run\n" * 999 + "time_s,value\n" + rows)[1]) == 30
+@pytest.mark.parametrize("title", ["A title of the run", "# gain,3", "Channel 1;2.5 V"])
+@pytest.mark.parametrize("count", [20, 500, 3000])
+def test_a_thousand_lines_before_the_data(load, title, count):
+    rows = "".join(f"{n / 100},{n % 7}\n" for n in range(count))
+    assert len(load(f"{title}\n" * 999 + "time_s,value\n" + rows)[1]) == count

@@ -13,6 +13,9 @@ MAX_COLUMNS = 10_000
 # The layout is judged on the first lines, up to these limits.
 SAMPLE_LINES = 2000
 SAMPLE_CHARACTERS = 1_000_000
+MAX_LINES_BEFORE_DATA = 1000
+# This many of the last of those lines show what a row of data looks like.
+LAST_LINES = 30
 # The kind of each column is judged on about this many cells in all.
 JUDGED_CELLS = 20_000
 WHITESPACE = " "
@@ -30,6 +33,8 @@ _RATE_WORDS = re.compile(
     r"(sampl\w*|update|output|data|scan)[ _]?(rate|freq\w*)|\b(fs|odr)\b", re.I
 )
 _RATE_UNIT = re.compile(r"(?<![a-z])(k?)(hz|sps|s/s|samples/s)", re.I)
+_WORD = re.compile(r"[^\W\d]+")
+_NUMBER = re.compile(r"[-+]?\d[\d.]*([eE][-+]?\d+)?")
 _SPACES = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')
 Row = list[str]
 
@@ -81,19 +86,22 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
         if len(sample) >= SAMPLE_LINES or size > SAMPLE_CHARACTERS:
             break
     _join_quoted(sample)
-    separator = _separator([line for line in sample if line.strip(" \t\r\n,;|")], decimal)
+    filled = [line for line in sample if line.strip(" \t\r\n,;|")]
+    start = _surely_data(filled)
+    later = filled[start:]
+    separator = _separator(filled[:start], later, decimal)
     rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
     if max(map(len, rows), default=0) > MAX_COLUMNS:
         raise RecordingError(
             f"Over the limit of {MAX_COLUMNS} columns. Export fewer, a sample a line."
         )
-    kinds = _kinds(_tail([row for row in rows if any(row)]))
+    kinds = _kinds(_judged([row for row in rows if any(row)][-len(later) :]))
     first = next((i for i in range(len(rows)) if _is_data(rows[i], kinds)), None)
     if first is None or "number" not in kinds:
         raise RecordingError(
             "No column of numbers was found. "
             "Give a bag, a WAV file, or a table with plain numbers in its cells."
-            + _unit_hint(sample)
+            + _unit_hint(later)
         )
     first -= _damaged_rows(rows[:first], kinds)
     names, units = _header([row for row in rows[:first] if any(row)], kinds)
@@ -101,7 +109,7 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     names, units = ([*cells, *[""] * len(kinds)] for cells in (names, units))
     columns = [Column(i, names[i], units[i], kind) for i, kind in enumerate(kinds)]
     data = [row + [""] * (len(kinds) - len(row)) for row in rows[first:] if _is_data(row, kinds)]
-    return Layout(separator, first, columns, data, _stated_rate(sample[:first]), _unit_hint(sample))
+    return Layout(separator, first, columns, data, _stated_rate(sample[:first]), _unit_hint(later))
 
 
 def _unit_hint(lines: list[str]) -> str:
@@ -109,7 +117,7 @@ def _unit_hint(lines: list[str]) -> str:
 
     The table's own separator is not used, because the space before a unit can pass for one.
     """
-    cells = re.split(r"[,;\t|]", lines[len(lines) // 2]) if lines else []
+    cells = re.split(r"[,;\t|]", lines[0]) if lines else []
     if len(cells) < 2:
         return ""
     for cell in (cell.strip(' "\r\n') for cell in cells):
@@ -147,9 +155,22 @@ def _stated_rate(lines: list[str]) -> float | None:
     return (rates.pop() or None) if len(rates) == 1 else None
 
 
-def _tail(rows: list[list[str]]) -> list[list[str]]:
-    """Return some of the later rows, which are surely data and no titles or headers."""
-    return rows[len(rows) // 2 :][-max(JUDGED_CELLS // max(map(len, rows), default=1), 3) :]
+def _surely_data(lines: list[str]) -> int:
+    """Return the number of a line from which on there are no more titles or headers.
+
+    That is the middle line, unless none before it looks like the last ones.
+    """
+
+    def look(line: str) -> str:
+        return _WORD.sub("a", _NUMBER.sub("0", line.strip()))
+
+    usual = [look for look, _ in Counter(map(look, lines[-LAST_LINES:])).most_common(1)]
+    first = next((number for number, line in enumerate(lines) if look(line) in usual), 0)
+    return max(len(lines) // 2, min(first, MAX_LINES_BEFORE_DATA))
+
+
+def _judged(rows: list[list[str]]) -> list[list[str]]:
+    return rows[-max(JUDGED_CELLS // max(map(len, rows), default=1), 3) :]
 
 
 def _kind(cell: str) -> str:
@@ -158,9 +179,9 @@ def _kind(cell: str) -> str:
     return "number" if is_number(cell) else "moment" if is_moment(cell) else "text"
 
 
-def _separator(lines: list[str], decimal: str | None) -> str:
+def _separator(earlier: list[str], data: list[str], decimal: str | None) -> str:
     """Return the separator. Tabs, semicolons and bars go first, as no number contains them."""
-    tail = lines[len(lines) // 2 :][-40:]
+    tail = data[-40:]
 
     def readable(separator: str) -> float:
         rows = [split(line, separator)[:200] for line in tail]
@@ -175,7 +196,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     best = max((",", WHITESPACE, NO_SEPARATOR), key=readable)
     if best == "," and readable(NO_SEPARATOR) > 0.9:
         # "1,5" is one number or two. A header of one name, or the user, can say that it is one.
-        header = [line for line in lines[: len(lines) // 2] if not is_number(line)]
+        header = [line for line in earlier if not is_number(line)]
         if decimal == "," or (header and "," not in header[-1]):
             return NO_SEPARATOR
     return best
