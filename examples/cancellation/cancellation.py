@@ -6,7 +6,7 @@ python examples/cancellation/cancellation.py --plot cancellation.png
 import argparse
 import sys
 import time
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -112,15 +112,13 @@ def main() -> int:
     )
     parser.add_argument("--ros-args", nargs=argparse.REMAINDER)
     arguments = parser.parse_args()
-    with ExitStack() as children:
-        if not arguments.launched:
-            local.isolate()
-            params = "--params-file", str(HERE / "cancellation.yaml")
-            node = local.node_command({}, *params, "-r", "signal:=msfreq/signal")
-            peer = [str(HERE / "fft_node.py"), "--ros-args", "-r", "signal:=fft/signal"]
-            for command in (node, peer):
-                children.enter_context(local.child(command))
-        return run_program(lambda stop: simulate(stop, arguments.plot))
+    body = partial(simulate, plot=arguments.plot)
+    if arguments.launched:
+        return run_program(body)
+    params = "--params-file", str(HERE / "cancellation.yaml")
+    node = local.node_command({}, *params, "-r", "signal:=msfreq/signal")
+    peer = [str(HERE / "fft_node.py"), "--ros-args", "-r", "signal:=fft/signal"]
+    return local.run_beside(body, node, peer)
 
 
 if __name__ == "__main__":

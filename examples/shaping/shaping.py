@@ -20,7 +20,7 @@ from msfreq_ros import estimate_from_message
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.ros.demo import local
-from msfreq_ros.ros.process import StopRequest, run_program
+from msfreq_ros.ros.process import StopRequest
 
 PRESET = Path(__file__).resolve().parents[2] / "config" / "ringdown.yaml"
 PATIENCE_S = 30
@@ -97,10 +97,8 @@ def simulate(stop: StopRequest) -> None:
 
 
 def main() -> int:
-    local.isolate()
     settings = "--params-file", str(PRESET), "-p", "field:=effort[shoulder]", "-p", "tones:=1"
-    with local.child(local.node_command({}, *settings)):
-        return run_program(simulate)
+    return local.run_beside(simulate, local.node_command({}, *settings))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ COMMANDS = {
     "demo": "run a simulated sensor through DDS into the real node",
     "paper": "run the paper's four experiments",
 }
+ENDING_SIGNALS = "SIGTERM", "SIGHUP", "SIGQUIT"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,13 +40,19 @@ def complain(text: str) -> None:
 
 
 @contextmanager
-def _exit_on_sigterm() -> Iterator[None]:
-    """Turn SIGTERM into a normal exit, so that half-written and temporary files are removed."""
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+def _exit_on_signals() -> Iterator[None]:
+    """Turn a request to end into a normal exit, which removes half-written and temporary files."""
+    numbers = [getattr(signal, name) for name in ENDING_SIGNALS if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, lambda number, _: sys.exit(128 + number))
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN  # as under nohup
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.add_arguments(command)
                 command.set_defaults(run=module.run)
         arguments = parser.parse_args(words)
-        with _exit_on_sigterm():
+        with _exit_on_signals():
             return int(arguments.run(arguments))
     except UsageError as error:
         complain(str(error))

@@ -1,8 +1,10 @@
 """Show progress, and write files whole or not at all, never over an input."""
 
 import os
+import shutil
+import stat
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tqdm import tqdm
@@ -43,16 +45,33 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, and rename it to `path` if the block ends without an error."""
+    """Yield a temporary path, and rename it to `path` if the block ends without an error.
+
+    If that replaces a file, nobody who could not read the old one can read the new one.
+    """
     path = path.resolve()
     partial = path.with_name(f".msfreq-{os.getpid()}{path.suffix}")
     try:
+        if path.exists():
+            partial.touch(0o600)
         yield partial
+        if path.exists():
+            _copy_access(path, partial)
         partial.replace(path)
     except OSError as error:
         raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    shutil.copymode(old, new)
+    before = old.stat()
+    with suppress(PermissionError, AttributeError):  # Windows has no chown
+        os.chown(new, -1, before.st_gid)
+        os.chown(new, before.st_uid, -1)
+    if new.stat().st_gid != before.st_gid:
+        new.chmod(before.st_mode & ~stat.S_IRWXG)
 
 
 def _files_of(path: Path) -> list[Path]:

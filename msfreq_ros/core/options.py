@@ -36,10 +36,11 @@ class Option:
     def parse(self, value: Any) -> Any:
         """Return `value` as this option's kind.
 
-        Zero or an empty value unsets an optional setting.
+        Zero or an empty value unsets a setting, which then has its default. Zero is refused for a
+        flag, where it could as well mean false.
         """
-        if (self.default is None or self.required) and _is_blank(value):
-            return None
+        if _is_blank(value) and not (self.kind is bool and _number(value) == 0):
+            return None if self.required else self.default
         if self.kind is bool:
             return self._flag(value)
         if self.kind is str:

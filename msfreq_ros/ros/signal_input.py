@@ -70,7 +70,8 @@ class SignalInput:
                     "and the tones may be false.",
                     "Give each sensor a topic of its own.",
                 )
-        if self._settings.time_source == "count" and self._numbered is False:
+        is_counted = self._settings.time_source == "count"
+        if is_counted and self._numbered is False and not self._settings.reliable:
             yield Finding(
                 "count",
                 "This middleware gives no sequence numbers, so time_source count cannot see lost "

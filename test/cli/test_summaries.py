@@ -8,6 +8,8 @@ import pytest
 from support.files import save_table
 from support.signals import TAU, noise, times, tones
 
+from msfreq_ros.cli.outputs import writing
+
 T = times(12, 400)
 
 
@@ -74,17 +76,28 @@ def test_a_derived_band_works_on_uneven_stamps(analyze, tmp_path, stamps, sample
 
 
 @pytest.mark.slow
-def test_sigterm_leaves_no_half_written_file(tmp_path):
-    script = """
-import os, signal, sys
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_no_half_written_file(tmp_path, number):
+    script = f"""
+import os, sys
 from msfreq_ros.cli import figure, main
 def save(_, path):
     path.write_text("half")
-    os.kill(os.getpid(), signal.SIGTERM)
+    os.kill(os.getpid(), {int(number)})
 figure.save = save
 sys.exit(main.main(["analyze", "a.csv", "--plot", "a.png"]))
 """
     save_table(tmp_path / "a.csv", t=times(1), y=tones(times(1)))
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 128 + signal.SIGTERM
+    assert done.returncode == 128 + number
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o444])
+def test_an_overwritten_output_keeps_its_mode_and_is_private_meanwhile(tmp_path, mode):
+    (path := tmp_path / "out.csv").touch()
+    path.chmod(mode)
+    with writing(path) as partial:
+        partial.write_text("new")
+        assert partial.stat().st_mode & 0o777 == 0o600
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", mode)

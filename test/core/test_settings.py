@@ -7,6 +7,8 @@ import pytest
 from support.signals import ROOT, VIBRATION, times, tones
 
 from msfreq_ros import Estimator, SettingsError, Status
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.pipeline.settings import NodeSettings
 
 PAPER = {"method": "finite_time", "tones": 2}
 
@@ -83,3 +85,11 @@ def test_the_public_names_import_no_ros_and_no_plotting():
     code = "import sys; from msfreq_ros import *; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert not {"rclpy", "std_msgs", "matplotlib", "rosbags"} & set(modules)
+
+
+@pytest.mark.parametrize("blank", ["", []])
+def test_an_empty_value_gives_every_setting_its_default(blank):
+    optional = [name for name, option in Settings.options().items() if not option.required]
+    band = {"min_hz": 1, "max_hz": 2}
+    assert Settings.parse(band | dict.fromkeys(optional, blank)) == Settings.parse(band)
+    assert NodeSettings.parse(dict.fromkeys(NodeSettings.options(), blank)) == NodeSettings()

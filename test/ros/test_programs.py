@@ -153,3 +153,9 @@ def test_use_sim_time_is_spelt_as_for_ros(launch):
     assert not any(flag("use_sim_time", word) for word in ("no", "False", "off", "N", "0"))
     with pytest.raises(ValueError, match="use_sim_time is 'ture'"):
         flag("use_sim_time", "ture")
+
+
+def test_the_demo_refuses_a_middleware_that_would_leave_loopback(monkeypatch, capsys):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    assert main(["demo"]) == 2
+    assert "RMW_IMPLEMENTATION=rmw_fastrtps_cpp" in capsys.readouterr().err

@@ -100,8 +100,12 @@ def test_counting_without_sequence_numbers_is_warned_of(rig):
     # Ordinary callbacks get no sequence numbers, as on Humble or Cyclone DDS.
     blind = rig.start(counting, name="blind", env=os.environ | {"MSFREQ_CALLBACKS": "1"})
     seeing = rig.start(counting)
-    rig.sensor(lambda t: Float64(data=value(t)), Float64)
+    rig.sensor(lambda t: Float64(data=value(t)), Float64, reliable=True)
     blind.says("no sequence numbers")
+    assert blind.set(reliable=True).successful
+    blind.locks_on(rtol=0.02)
+    blind.counts("samples_received", 2 * RATE_HZ)
+    rig.until(lambda: blind.report.level == blind.report.OK)
     seeing.counts("samples_received", 2 * RATE_HZ)
     if os.environ.get("ROS_DISTRO") == "humble" or "cyclone" in get_rmw_implementation_identifier():
         pytest.skip("this ROS gives no sequence numbers at all")

@@ -1,4 +1,4 @@
-"""Run the real node as a child process, off the network where the middleware allows."""
+"""Run the real node as a child process, off the network."""
 
 import json
 import os
@@ -6,29 +6,48 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from typing import Any
+
+from msfreq_ros.core.errors import UsageError
+from msfreq_ros.ros.process import StopRequest, run_program
 
 # Domains above 101 collide with Linux's ephemeral ports; robots tend to use the low ones.
 DOMAINS = range(40, 102)
+# Each of these variables can lead DDS on to the network, whatever its range of discovery.
+NETWORK_VARIABLES = (
+    *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI"),
+    *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"),
+)
 _CLAIMS: list[socket.socket] = []
 
 
 def isolate() -> None:
-    """Keep this process and its children in a domain of their own, and DDS on loopback."""
-    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):
-        print(
-            "Zenoh ignores ROS_AUTOMATIC_DISCOVERY_RANGE, so these topics reach as far as your "
-            "Zenoh router does. Unset RMW_IMPLEMENTATION to keep them on loopback.",
-            file=sys.stderr,
+    """Keep this process and its children in a domain of their own, and DDS on loopback.
+
+    Raise UsageError if the middleware cannot be kept there.
+    """
+    if "zenoh" in _middleware():
+        raise UsageError(
+            "Zenoh ignores ROS_AUTOMATIC_DISCOVERY_RANGE, so these simulated topics could reach "
+            "your robots. Run this with RMW_IMPLEMENTATION=rmw_fastrtps_cpp or rmw_cyclonedds_cpp."
         )
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(_claim_domain())
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+    for name in NETWORK_VARIABLES:
         os.environ.pop(name, None)
+
+
+def _middleware() -> str:
+    if (named := os.environ.get("RMW_IMPLEMENTATION", "")) or find_spec("rclpy") is None:
+        return named
+    from rclpy.utilities import get_rmw_implementation_identifier
+
+    return str(get_rmw_implementation_identifier())
 
 
 def _claim_domain() -> int:
@@ -59,6 +78,19 @@ def child(command: Sequence[str], **popen: Any) -> Iterator["subprocess.Popen[An
                 process.wait(timeout=10)
             except subprocess.TimeoutExpired:
                 process.kill()
+
+
+def run_beside(body: Callable[[StopRequest], None], *commands: Sequence[str]) -> int:
+    """Run a ROS program beside these Python commands, all isolated. Return its exit status."""
+    try:
+        isolate()
+    except UsageError as error:
+        print(f"msfreq: {error}", file=sys.stderr)
+        return 2
+    with ExitStack() as children:
+        for command in commands:
+            children.enter_context(child(command))
+        return run_program(body)
 
 
 def node_command(parameters: Mapping[str, object], *ros_arguments: str) -> list[str]:
