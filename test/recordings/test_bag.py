@@ -180,3 +180,38 @@ def test_without_a_header_the_publishers_time_counts_if_it_is_on_the_recorders_c
         )
     path.write_bytes(data)
     np.testing.assert_allclose(np.diff(read(path)[0]), period, rtol=1e-3)
+
+
+DAMAGE = {
+    "bytes missing": lambda data, at, rng: data[:at] + data[at + 100 :],
+    "bytes inserted": lambda data, at, rng: data[:at] + rng.bytes(77) + data[at:],
+    "zeroed": lambda data, at, rng: data[:at] + bytes(4096) + data[at + 4096 :],
+    "overwritten": lambda data, at, rng: data[:at] + rng.bytes(600) + data[at + 600 :],
+}
+
+
+@pytest.mark.parametrize("compression", [None, "STORAGE"])
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.slow
+def test_the_sound_parts_of_a_damaged_mcap_are_read(tmp_path, damage, compression):
+    t = times(45)
+    y, rng = tones(t), np.random.default_rng(0)
+    file = storage_file(write_bag(tmp_path / "bag", t, y, compression=compression))
+    whole = file.read_bytes()
+    for share in 0.03, 0.42:
+        file.write_bytes(DAMAGE[damage](whole, int(share * len(whole)), rng))
+        stamps, values, notes = read(file)
+        numbers = np.rint((stamps - EPOCH) * 1000).astype(int)
+        np.testing.assert_array_equal(values, y[numbers])
+        assert numbers[-1] == len(t) - 1
+        assert len(values) > (0.6 if compression else 0.99) * len(t)  # a chunk is lost whole
+        assert "damaged" in notes
+
+
+def test_a_sound_mcap_without_a_summary_gets_no_note(tmp_path):
+    file = storage_file(write_bag(tmp_path / "bag", T, Y))
+    whole = file.read_bytes()
+    (summary_start,) = struct.unpack_from("<Q", whole, len(whole) - 28)
+    file.write_bytes(whole[:summary_start] + whole[-37:-28] + bytes(20) + whole[-8:])
+    assert_whole(result := read(file))
+    assert not result[2]

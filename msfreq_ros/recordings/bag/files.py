@@ -1,4 +1,4 @@
-"""Open a bag's files, and read their messages through `rosbags`.
+"""Open a bag's files, and read their messages.
 
 Each storage file is opened by itself, so no metadata.yaml is needed. That also saves old bags whose
 QoS in metadata.yaml differs from the file's. Given such a folder, `rosbags` yields no messages and
@@ -8,17 +8,16 @@ raises no error.
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 
 from msfreq_ros.recordings.bag import salvage
-from msfreq_ros.recordings.bag.mcap_records import published_messages
+from msfreq_ros.recordings.bag.mcap_records import MESSAGE, MESSAGE_HEAD, McapFile
 from msfreq_ros.recordings.bag.unpacking import limit_rosbags, unpack_file, unpacked
 from msfreq_ros.recordings.recording import RecordingError, cause_of, raise_if_no_room
 
@@ -28,6 +27,17 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 SAME_CLOCK_NS = 86_400 * 10**9
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?$")
 TopicKey = tuple[str, str]  # its name and its type
+
+
+Stored = tuple[Connection, int, bytes]  # a message's connection, its time in ns, and its bytes
+
+
+class _Storage(NamedTuple):
+    """One open file. The `reader` of `rosbags` lists its topics, and reads all but MCAP."""
+
+    name: str
+    reader: Any
+    mcap: McapFile | None = None
 
 
 class BagFiles:
@@ -43,22 +53,22 @@ class BagFiles:
         self.ros1 = path.is_file() and path.suffix.lower() in (".bag", ".active")
         files = _storage_files(path) if path.is_dir() else [path]
         self._declared = _declared_count(path)
-        self._readers: list[Any] = []
+        self._storages: list[_Storage] = []
         for file in files:
             try:
-                self._readers.append(self._open(file))
+                self._storages.append(self._open(file))
             except Exception as error:
                 raise_if_no_room(error)
                 remedy = "Run rosbag reindex on it" if self.ros1 else "Copy or record it again"
                 problem = f"{file.name} is corrupt or not a bag ({cause_of(error)})."
-                if not self._readers and file == files[-1]:
+                if not self._storages and file == files[-1]:
                     raise RecordingError(f"{problem} {remedy}.") from None
                 warn(f"{problem} Skipped it.")
         self._check_count()
 
     @property
     def connections(self) -> list[Connection]:
-        return [connection for reader in self._readers for connection in reader.connections]
+        return [c for storage in self._storages for c in storage.reader.connections]
 
     def messages(self, topics: Mapping[TopicKey, bool]) -> Iterator[tuple[TopicKey, int, bytes]]:
         """Yield each message's topic, its time in ns, and its bytes.
@@ -66,43 +76,55 @@ class BagFiles:
         The time is the recorder's. If `topics` maps the topic to True and the file has the
         publisher's time, that time is used instead.
         """
-        for reader in self._readers:
+        for name, reader, mcap in self._storages:
             wanted = [c for c in reader.connections if (c.topic, c.msgtype) in topics]
-            storage = getattr(reader, "storage", None)
-            # Without an index, `messages` refuses stamps that are slightly out of order.
-            unindexed = storage is not None and getattr(storage, "chunks", None) == []
-            read = storage.messages_scan if storage and unindexed else reader.messages
-            if any(topics.values()) and Path(reader.path).suffix == ".mcap":
-                read = partial(_as_published, Path(reader.path), topics)
+            if not wanted:
+                continue
+            declared = sum(connection.msgcount for connection in wanted)
+            count = 0
+            cause = ""
             try:
-                for connection, time, data in read(wanted) if wanted else ():
+                stored = (
+                    _from_mcap(mcap, reader, wanted, topics) if mcap else reader.messages(wanted)
+                )
+                for connection, time, data in stored:
                     packed = not self.ros1 and data[:4] == ZSTD_MAGIC
                     topic = connection.topic, connection.msgtype
                     yield topic, time, unpacked("zstd", data) if packed else data
+                    count += 1
             except Exception as error:
                 raise_if_no_room(error)
-                self._warn(f"Part of the bag is corrupt ({cause_of(error)}). The rest was read.")
+                cause = f" ({cause_of(error)})"
+            if cause or count < declared:
+                self._warn(f"{name} is damaged{cause}. {count} of {declared} messages were read.")
+            elif mcap and mcap.is_damaged:
+                self._warn(f"{name} is damaged. Its sound parts were read.")
 
-    def _open(self, file: Path) -> Any:
-        if self.ros1:
-            return self._stack.enter_context(rosbag1.Reader(file))
+    def _open(self, file: Path) -> _Storage:
         name = file.name
+        if self.ros1:
+            return _Storage(name, self._stack.enter_context(rosbag1.Reader(file)))
         if file.suffix == ".zstd":
             file, packed = self._scratch(file.stem), file
             unpack_file(packed, file)
+        mcap = McapFile(file) if file.suffix.lower() == ".mcap" else None
         log = Path(f"{file}-wal")
-        if not (log.exists() and log.stat().st_size):
+        if mcap.has_whole_summary() if mcap else not (log.exists() and log.stat().st_size):
             try:
-                return self._stack.enter_context(rosbag2.Reader(file))
+                return _Storage(name, self._stack.enter_context(rosbag2.Reader(file)), mcap)
             except Exception as error:
                 raise_if_no_room(error)
         copy = self._scratch(f"whole{file.suffix.lower()}")
-        (salvage.salvage_mcap if copy.suffix == ".mcap" else salvage.salvage_sqlite)(file, copy)
+        if mcap:
+            salvage.summarise_mcap(mcap, copy)
+        else:
+            salvage.salvage_sqlite(file, copy)
         reader = self._stack.enter_context(rosbag2.Reader(copy))
         if not reader.message_count:
             raise RecordingError("no whole message is left")
-        self._warn(f"{name} is cut off or was not closed. Only the intact part was read.")
-        return reader
+        if not mcap or mcap.is_cut:
+            self._warn(f"{name} is cut off or was not closed. Only the intact part was read.")
+        return _Storage(name, reader, mcap)
 
     def _scratch(self, name: str) -> Path:
         return Path(self._stack.enter_context(TemporaryDirectory(prefix="msfreq-"))) / name
@@ -113,25 +135,30 @@ class BagFiles:
             problem = f"The bag declares {self._declared} messages, but its files hold {found}."
             if not found:
                 raise RecordingError(f"{problem} Copy the whole folder again.")
-            self._warn(f"{problem} Only those were read. A file may be missing from the folder.")
+            self._warn(f"{problem} Only those were read. A file is damaged or missing.")
         if not found:
             raise RecordingError("The bag holds no messages. Record it while the sensor runs.")
 
 
-def _as_published(
-    file: Path, topics: Mapping[TopicKey, bool], wanted: list[Connection]
-) -> Iterator[tuple[Connection, int, bytes]]:
+def _from_mcap(
+    file: McapFile, reader: Any, wanted: list[Connection], topics: Mapping[TopicKey, bool]
+) -> Iterator[Stored]:
     by_id = {c.id: c for c in wanted}
     same_clock = dict[int, bool]()
-    count = 0
-    for channel, recorded, published, data in published_messages(file, by_id):
-        connection = by_id[channel]
-        count += 1
-        usable = same_clock.setdefault(channel, abs(published - recorded) < SAME_CLOCK_NS)
-        asked = topics[connection.topic, connection.msgtype]
-        yield connection, published if asked and usable and published else recorded, data
-    if count < sum(connection.msgcount for connection in wanted):
-        raise RecordingError("messages are missing")
+    needless = {
+        chunk.chunk_start_offset
+        for chunk in reader.storage.chunks
+        if chunk.message_index_offsets and not by_id.keys() & chunk.message_index_offsets
+    }
+    for opcode, body in file.records(needless):
+        if opcode != MESSAGE:
+            continue
+        channel, _, time, published = MESSAGE_HEAD.unpack_from(body)
+        if connection := by_id.get(channel):
+            if published and topics[connection.topic, connection.msgtype]:
+                is_usable = same_clock.setdefault(channel, abs(published - time) < SAME_CLOCK_NS)
+                time = published if is_usable else time
+            yield connection, time, body[MESSAGE_HEAD.size :]
 
 
 def _storage_files(folder: Path) -> list[Path]:

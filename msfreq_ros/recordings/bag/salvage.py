@@ -1,8 +1,10 @@
-"""Copy what is whole from a ROS 2 bag file that a power loss cut off."""
+"""Make a file that `rosbags` can open from one that is damaged or was cut off."""
 
 import os
 import shutil
 import sqlite3
+import struct
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
@@ -10,14 +12,33 @@ from msfreq_ros.recordings.bag import mcap_records as mcap
 from msfreq_ros.recordings.recording import raise_if_no_room
 
 
-def salvage_mcap(source: Path, copy: Path) -> None:
-    """Write the whole records, those of a half-written chunk too, as a file without an index."""
-    with source.open("rb") as reader, copy.open("wb") as writer:
-        writer.write(reader.read(len(mcap.MCAP_MAGIC)))
-        for kind, body in mcap.whole_records(source):
-            if kind in (mcap.HEADER, mcap.SCHEMA, mcap.CHANNEL, mcap.MESSAGE):
-                writer.write(mcap.RECORD.pack(kind, len(body)) + body)
-        writer.write(mcap.RECORD.pack(mcap.FOOTER, 20) + bytes(20) + mcap.MCAP_MAGIC)
+def summarise_mcap(source: mcap.McapFile, summary: Path) -> None:
+    """Write an MCAP file that lists the source's channels and counts, but holds no messages."""
+    definitions: dict[tuple[int, bytes], bytes] = {}  # by opcode and id
+    counts: Counter[bytes] = Counter()  # by the channel's id
+    header = struct.pack("<I4sI", 4, b"ros2", 0)
+    for number, (opcode, body) in enumerate(source.records()):
+        if opcode == mcap.MESSAGE:
+            counts[body[:2]] += 1
+        elif opcode in (mcap.SCHEMA, mcap.CHANNEL):
+            definitions.setdefault((opcode, body[:2]), body)
+        elif opcode == mcap.HEADER and not number:
+            header = body
+    by_channel = b"".join(channel + struct.pack("<Q", count) for channel, count in counts.items())
+    statistics = struct.pack("<Q34xI", counts.total(), len(by_channel)) + by_channel
+    with summary.open("wb") as file:
+
+        def write(opcode: int, body: bytes) -> None:
+            file.write(mcap.RECORD_HEAD.pack(opcode, len(body)) + body)
+
+        file.write(mcap.MAGIC)
+        write(mcap.HEADER, header)
+        start = file.tell()
+        for (opcode, _), body in sorted(definitions.items()):
+            write(opcode, body)
+        write(mcap.STATISTICS, statistics)
+        write(mcap.FOOTER, mcap.FOOTER_BODY.pack(start, 0, 0))
+        file.write(mcap.MAGIC)
 
 
 def salvage_sqlite(source: Path, copy: Path) -> None:

@@ -11,7 +11,6 @@ from typing import Any
 
 import lz4.frame
 from rosbags.rosbag1 import reader as rosbag1_reader
-from rosbags.rosbag2 import storage_mcap
 
 from msfreq_ros.recordings.recording import NoRoomError
 
@@ -73,8 +72,6 @@ def unpack_file(source: Path, copy: Path) -> None:
 
 
 def limit_rosbags() -> None:
-    """Make `rosbags` unpack chunks with our size limit, since it has none of its own."""
-    for name in "zstd", "lz4":
-        storage_mcap.DECOMPRESSORS[name] = partial(unpacked, name)
+    """Make `rosbags` unpack a ROS 1 bag's chunks with our size limit. It has none itself."""
     for name in "bz2", "lz4":
         rosbag1_reader.decompressors[name] = partial(unpacked, name)
