@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.advice.interleaving import Interleaving
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.outside import OutsideBand
 from msfreq_ros.analysis.advice.seas import SeaWatch
-from msfreq_ros.analysis.advice.wraps import Wraps
 from msfreq_ros.analysis.hindsight import Hindsight
 from msfreq_ros.analysis.levels import Levels
 from msfreq_ros.analysis.notes import Notes, raise_if_refused
@@ -25,6 +23,7 @@ from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
+from msfreq_ros.findings import Consequence, gravest
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.frontend import Frontend
 from msfreq_ros.pipeline.pipeline import Pipeline
@@ -90,9 +89,12 @@ def timed_blocks(
     """Yield the recording's samples with the times that the node would give them."""
     frontend = Frontend(source, max_hz, wrap)
     for batch, _ in recording.read():
-        yield from frontend.place(batch)
-    yield frontend.flush()
+        for block in frontend.place(batch):
+            if gravest(frontend.findings()) < Consequence.REFUSED:
+                yield block
+    last = frontend.flush()
     raise_if_refused(frontend.findings())
+    yield last
 
 
 def analyse(
@@ -109,7 +111,12 @@ def analyse(
     `show_event` is called for each of the estimator's decisions, with the seconds since the first
     sample and the reason.
     """
-    samples = timed_blocks(recording, source, given.get("max_hz"), given.get("wrap"))
+    samples = timed_blocks(
+        recording,
+        source,
+        given.get("max_hz"),
+        math.inf if given.get("integrate") else given.get("wrap"),
+    )
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
     collector = _Collector(recording, settings, source, extras, show_event)
@@ -143,9 +150,8 @@ class _Collector:
             integrates = bool(settings.integrate)
             self._hindsight = Hindsight(source.forecast_s, self._pipeline, integrates)
         self._notes = Notes()
-        self._wraps = Wraps()
         self._levels = Levels(settings)
-        self._seas, self._interleaving = SeaWatch(), Interleaving()
+        self._seas = SeaWatch()
         self._ticks = array("d")
         self._tones = array("d")
         self._decays = dict[int, Decay]()
@@ -163,8 +169,6 @@ class _Collector:
 
     def _batches(self, show_progress: Callable[[float], None]) -> Iterator[Batch]:
         for batch, share in self._recording.read():
-            self._wraps.add(batch.values)
-            self._interleaving.add(batch)
             self._is_norm = batch.is_norm
             yield batch
             show_progress(share)
@@ -226,10 +230,8 @@ class _Collector:
         )
 
     def _offers(self) -> Iterator[Offer | None]:
-        yield None if self._settings.wrap else self._wraps.offer()
         if not self._settings.integrate:
             yield self._seas.offer(self._is_norm)
-        yield self._interleaving.offer()
         settings = self._settings
         # With these settings, strong motion outside the band is to be expected and needs no note.
         if not (settings.integrate or settings.orders or settings.wrap or self._holds_modes):

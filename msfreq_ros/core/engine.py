@@ -19,7 +19,6 @@ from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.band_rms import band_rms
-from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioned
 from msfreq_ros.core.stages.conditioning.intake import Intake
 from msfreq_ros.core.stages.forecast import forecast
@@ -48,10 +47,8 @@ class Engine:
     def take_events(self) -> list[Event]:
         return self._ledger.journal.take()
 
-    def push(self, t: ArrayLike, y: ArrayLike) -> None:
-        times, values = np.asarray(t, dtype=float).ravel(), np.asarray(y, dtype=float).ravel()
-        if len(times) != len(values):
-            raise ValueError(f"Got {len(times)} times and {len(values)} values; give one of each.")
+    def push(self, times: Floats, values: Floats) -> None:
+        """Take samples whose values have been through `Readings`."""
         try:
             with np.errstate(all="ignore"):
                 for start in range(0, len(times), BLOCK_SAMPLES):
@@ -124,7 +121,6 @@ class Engine:
         self._forget()
 
     def _forget(self) -> None:
-        self._angles = Unwrapper(self._settings.wrap)
         self._intake = Intake(self._settings, self._ledger)
         self._method: Method | None = None
         self._tick = None
@@ -132,7 +128,7 @@ class Engine:
 
     def _take(self, t: Floats, y: Floats) -> None:
         self._tick = None
-        for run in self._intake.accept(t, self._angles.unwrap(y)):
+        for run in self._intake.accept(t, y):
             if run.period is not None:
                 self._start(run.period)
             if self._method:

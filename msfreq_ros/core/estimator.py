@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from msfreq_ros.core.engine import Engine
@@ -9,6 +10,7 @@ from msfreq_ros.core.estimate import Estimate
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.readings import Readings
 
 
 class Estimator:
@@ -23,7 +25,9 @@ class Estimator:
     """
 
     def __init__(self, **settings: Any) -> None:
-        self._engine = Engine(Settings.parse(settings))
+        self._settings = Settings.parse(settings)
+        self._readings = Readings(self._settings.turn)
+        self._engine = Engine(self._settings)
 
     @property
     def counters(self) -> Counters:
@@ -32,7 +36,10 @@ class Estimator:
 
     def push(self, t: ArrayLike, y: ArrayLike) -> None:
         """Add samples: times in seconds and values, as two scalars or two arrays of one length."""
-        self._engine.push(t, y)
+        times, values = np.asarray(t, dtype=float).ravel(), np.asarray(y, dtype=float).ravel()
+        if len(times) != len(values):
+            raise ValueError(f"Got {len(times)} times and {len(values)} values; give one of each.")
+        self._engine.push(times, self._readings.values(values))
 
     def estimate(self) -> Estimate:
         """Return the tones at the newest sample. Never raises because of the data."""
@@ -53,4 +60,5 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all samples. The settings stay, and the counters and ids keep counting."""
+        self._readings = Readings(self._settings.turn)
         self._engine.reset()

@@ -59,8 +59,10 @@ class Settings(Options):
     wrap: float | None = option(
         None,
         float,
-        "The value is an angle that wraps after this much, such as 360 or 6.283185",
-        unset="none",
+        "The value is an angle that wraps after this much, such as 4096 counts; "
+        "infinity says that it is none",
+        unset="360 or 2π, if the signal shows it",
+        infinite=True,
     )
     integrate: int = option(
         0,
@@ -110,6 +112,11 @@ class Settings(Options):
     @property
     def uses_paper_method(self) -> bool:
         return self.method in PAPER_METHODS
+
+    @property
+    def turn(self) -> float | None:
+        """`wrap`, or infinity for a signal that is integrated, since that is no angle."""
+        return math.inf if self.integrate else self.wrap
 
     @property
     def given_delays(self) -> float:
@@ -245,7 +252,7 @@ class Settings(Options):
                 f"Method {self.method} takes the signal as it is, and cannot integrate it. "
                 "Set integrate to 0, or use method: refined."
             )
-        if self.integrate and self.wrap:
+        if self.integrate and self.wrap and math.isfinite(self.wrap):
             raise SettingsError(
                 "wrap says that the signal is an angle already, which has no integral to report. "
                 "Set integrate to 0; or, for a gyro's rate, leave wrap out."

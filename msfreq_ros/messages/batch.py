@@ -44,6 +44,9 @@ class Batch(NamedTuple):
     is_norm: bool = False  # whether the values are the lengths of a vector
     oriented: Oriented | None = None  # if given, the values are still to be worked out from it
     findings: tuple[Finding, ...] = ()  # all that the reader has found so far
+    sender_changes: Bools | bool = False  # whether each comes from another sender than the last
+    publishers: int = 1  # how many may have sent these, if `sender_changes` cannot show that
+    rate_sigma: float = 0.0  # the relative error of the times' scale, if a file has rounded it
 
     def pieces(self, size: int) -> Iterator["Batch"]:
         """Yield this batch in parts of at most `size` messages."""
@@ -62,5 +65,6 @@ class Batch(NamedTuple):
             counts=self.counts[at],
             values=self.values[self.counts[:start].sum() : self.counts[:stop].sum()],
             lost=np.broadcast_to(self.lost, self.counts.shape)[at],
+            sender_changes=np.broadcast_to(self.sender_changes, self.counts.shape)[at],
             oriented=self.oriented and self.oriented.at(at),
         )

@@ -3,30 +3,34 @@
 import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from msfreq_ros.core.errors import SettingsError, suggest
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.findings import Finding, refusal
-from msfreq_ros.messages.batch import Batch, Oriented, StampField
-from msfreq_ros.messages.field_path import MAX_LISTED, Target, frame_id_of, orientation_of, resolve
+from msfreq_ros.messages.batch import Batch, Oriented
+from msfreq_ros.messages.elements import NamedElement, WholeArray
+from msfreq_ros.messages.field_path import Target, frame_id_of, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
-from msfreq_ros.messages.schema import PRIMITIVES, Schema
+from msfreq_ros.messages.schema import Schema
+from msfreq_ros.messages.senders import Senders
+from msfreq_ros.messages.stamps import STAMP_FIELDS, find_stamp
 from msfreq_ros.messages.vectors import ANGLES, NORM, UP
 from msfreq_ros.messages.wire import Reader, Wire
 
 # The first two bytes of a CDR message name its byte order.
-BYTE_ORDERS = {b"\x00\x01": "<", b"\x00\x00": ">"}
-# Where a message has no header, these may hold its time. PX4 has the first, in microseconds.
-STAMP_FIELDS = "timestamp", "stamp"
+LITTLE_ENDIAN = b"\x00\x01"
+BYTE_ORDERS = {LITTLE_ENDIAN: "<", b"\x00\x00": ">"}
+# These name the kinds of XCDR2 instead, which aligns its numbers in another way.
+XCDR2_PREAMBLES = {bytes((0, kind)) for kind in (*range(0x06, 0x0C), *range(0x10, 0x16))}
 # REP 145 ends the frame_id of a north-east-down orientation with this.
 NED_SUFFIX = b"_ned"
 # A vector, a quaternion, its variance, and whether the frame is north-east-down.
 UNREADABLE_ORIENTED = (math.nan,) * 9
+# From a message to its stamp, its value and its frame_id.
+_Readers = tuple[Reader, Callable[[bytes], Any], Callable[[bytes], bytes]]
 
 
 class Decoder:
@@ -45,93 +49,122 @@ class Decoder:
         self._is_block = is_array and not target.key
         is_fifo = self._is_block and schema.is_fifo
         likely = FIFO_FIELDS[:1] if is_fifo else STAMP_FIELDS
-        stamp, self._stamp_field = _find_stamp(schema, stamp_field, likely)
+        stamp, self._stamp_field = find_stamp(schema, stamp_field, likely)
         self._fifo = [Decoder(schema, name, ros1) for name in FIFO_FIELDS[1:] if is_fifo]
         self.field = target.path
         self.has_stamp = stamp is not None
-        self.key = target.key
         self.has_header = self.has_stamp and not self._stamp_field
         self._ros1 = ros1
-        self._angles = Unwrapper(TAU if target.derived in ANGLES else None)
-        self._other_names: set[bytes] | None = set()
-        self._mixed_names: list[bytes] = []
-        self._is_oriented = target.derived == UP
-        self._unreadable = (
-            EMPTY if self._is_block else UNREADABLE_ORIENTED if self._is_oriented else math.nan
-        )
-        self._is_norm = target.derived == NORM
-        self._readers = {}
-        for preamble, order in BYTE_ORDERS.items():
-            wire = Wire(order, cdr=not ros1)
-            read_stamp: Reader = lambda _: math.nan  # noqa: E731
-            if stamp:
-                is_number = self._stamp_field and self._stamp_field.unit
-                read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
-            if target.derived == UP:
-                read_value = _oriented_reader(wire, schema, target)
-            elif target.key:
-                read_value = self._by_name(wire, target)
-            elif target.names:
-                read_value = self._block_beside_names(wire, target)
-            else:
-                read_value = wire.reader(target)
-            self._readers[preamble] = read_stamp, read_value
+        self._derived = target.derived
+        self._angles = Unwrapper(TAU) if target.derived in ANGLES else None
+        self._senders = Senders()
+        self._is_xcdr2 = False  # whether the latest message was
+        self._array: NamedElement | WholeArray | None = None
+        if target.key:
+            self._array = NamedElement(target)
+        elif self._is_block and not (target.is_block or is_fifo):
+            self._array = WholeArray(schema, target)
+        self._readers = {
+            preamble: self._compile(Wire(order, cdr=not ros1), schema, target, stamp)
+            for preamble, order in BYTE_ORDERS.items()
+        }
 
     @property
-    def other_names(self) -> list[str]:
-        """The element names seen so far. The list is empty once the wanted name has been seen."""
-        return sorted(name.decode(errors="replace") for name in self._other_names or ())
+    def elements(self) -> list[str]:
+        """If the field is an array of several signals, the paths to those seen so far."""
+        return self._array.elements if isinstance(self._array, WholeArray) else []
 
-    def _findings(self) -> Iterator[Finding]:
-        if names := self.other_names:
-            fact = f"No message has the name {self.key!r}."
-            yield refusal("name", fact, suggest(str(self.key), names))
-        if self._mixed_names:
-            element = f"{self.field}[{self._mixed_names[0].decode(errors='replace')}]"
-            yield Finding(
-                "elements",
-                f"field {self.field!r} holds a number for each of {len(self._mixed_names)} names, "
-                "but is read as consecutive samples of one signal. That mixes the signals, so the "
-                "tones may be false.",
-                f"Set field to one element, such as {element!r}.",
-            )
-
-    def decode(self, messages: Sequence[bytes], arrivals: Floats, lost: Ints | int = 0) -> Batch:
-        stamps: list[Any] = []
-        values: list[Any] = []
-        for data in messages:
-            stamp: Any = math.nan
-            value: Any = self._unreadable
-            try:
-                read_stamp, read_value = self._readers[b"\x00\x01" if self._ros1 else data[:2]]
-                stamp = read_stamp(data)
-                value = read_value(data)
-            except (struct.error, LookupError):
-                pass
-            stamps.append(stamp)
-            values.append(value)
+    def decode(
+        self,
+        messages: Sequence[bytes],
+        arrivals: Floats,
+        lost: Ints | int = 0,
+        numbers: Sequence[int] | None = None,
+    ) -> Batch:
+        """`numbers` are the publishers' sequence numbers, where the middleware gives them."""
+        stamps, values, frames = self._read(messages)
         times = np.array(stamps, dtype=float)
-        if self.key:
+        changes = self._senders.changes(frames, numbers or [0] * len(messages))
+        if isinstance(self._array, NamedElement):
             ours = np.array([value is not None for value in values], dtype=bool)
             values = [value for value in values if value is not None]
-            times = times[ours]
-            arrivals = arrivals[ours]
+            times, arrivals, changes = times[ours], arrivals[ours], changes[ours]
             lost = 0
         counts = np.ones(len(values), dtype=int)
         oriented = None
         if self._is_block:
             counts = np.array([np.size(v) for v in values], dtype=int)
             samples = np.hstack([EMPTY, *values])
-        elif self._is_oriented:
+        elif self._derived == UP:
             rows = np.reshape(values, (-1, len(UNREADABLE_ORIENTED)))
             path = self.field.removesuffix(f".{UP}")
             oriented = Oriented(path, rows[:, :3], rows[:, 3:7], rows[:, 7], rows[:, 8] == 1)
             samples = rows[:, 2]
         else:
-            samples = self._angles.unwrap(np.array(values, dtype=float))
-        facts = self._stamp_field, self._is_norm, oriented, tuple(self._findings())
-        batch = Batch(times, arrivals, counts, samples, lost, *facts)
+            samples = np.array(values, dtype=float)
+        batch = Batch(
+            times,
+            arrivals,
+            counts,
+            self._angles.unwrap(samples) if self._angles else samples,
+            lost,
+            self._stamp_field,
+            self._derived == NORM,
+            oriented,
+            tuple(self._findings()),
+            changes,
+        )
         return self._unpacked(batch, messages) if self._fifo and len(samples) else batch
+
+    def _compile(
+        self, wire: Wire, schema: Schema, target: Target, stamp: Target | None
+    ) -> _Readers:
+        read_stamp: Reader = lambda _: math.nan  # noqa: E731
+        if stamp:
+            is_number = self._stamp_field and self._stamp_field.unit
+            read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
+        if target.derived == UP:
+            read_value = _oriented_reader(wire, schema, target)
+        else:
+            read_value = self._array.reader(wire) if self._array else wire.reader(target)
+        frame_id = frame_id_of(schema)
+        return read_stamp, read_value, wire.text_reader(frame_id) if frame_id else lambda _: b""
+
+    def _read(self, messages: Sequence[bytes]) -> tuple[list[Any], list[Any], list[bytes | None]]:
+        """Return each message's stamp and value, and its frame_id if it holds a value."""
+        unreadable: Any = EMPTY if self._is_block else math.nan
+        if self._derived == UP:
+            unreadable = UNREADABLE_ORIENTED
+        stamps, values, frames = [], [], []
+        preamble = LITTLE_ENDIAN
+        for data in messages:
+            stamp: Any = math.nan
+            value = unreadable
+            frame = None
+            preamble = LITTLE_ENDIAN if self._ros1 else data[:2]
+            try:
+                read_stamp, read_value, read_frame_id = self._readers[preamble]
+                stamp = read_stamp(data)
+                value = read_value(data)
+                if value is not None and not (self._is_block and not len(value)):
+                    frame = read_frame_id(data)
+            except (struct.error, LookupError):
+                pass
+            stamps.append(stamp)
+            values.append(value)
+            frames.append(frame)
+        self._is_xcdr2 = preamble in XCDR2_PREAMBLES
+        return stamps, values, frames
+
+    def _findings(self) -> Iterator[Finding]:
+        if self._is_xcdr2:
+            yield refusal(
+                "encoding",
+                "The messages are serialised as XCDR2, which msfreq does not read.",
+                "Set the publisher's data representation to XCDR1, as ROS nodes have it.",
+            )
+        if self._array:
+            yield from self._array.findings()
 
     def _unpacked(self, batch: Batch, messages: Sequence[bytes]) -> Batch:
         """Make each filled slot of a FIFO a message of its own, with its own time."""
@@ -144,34 +177,9 @@ class Decoder:
         is_first = np.diff(at, prepend=-1) > 0
         lost = (batch.lost * whole)[whole][at] * np.bincount(at)[at] * is_first
         arrivals = batch.arrivals[whole][at] - ages_s
-        return Batch(stamps, arrivals, np.ones(len(at), dtype=int), values, lost, field)
-
-    def _by_name(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
-        read_names, read_array = wire.names_reader(target.names), wire.reader(target)
-        key = str(target.key).encode()
-
-        def read(data: bytes) -> float | None:
-            names = read_names(data)
-            if key in names:
-                self._other_names = None
-                return float(np.asarray(read_array(data))[names.index(key)])
-            if self._other_names is not None and len(self._other_names) < MAX_LISTED:
-                self._other_names.update(names[:MAX_LISTED])
-            return None
-
-        return read
-
-    def _block_beside_names(self, wire: Wire, target: Target) -> Callable[[bytes], Any]:
-        """Return a reader of the whole array that notices if each element has its own name."""
-        read_names, read_array = wire.names_reader(target.names), wire.reader(target)
-
-        def read(data: bytes) -> Any:
-            block = read_array(data)
-            if not self._mixed_names and len(names := read_names(data)) == np.size(block) > 1:
-                self._mixed_names = names
-            return block
-
-        return read
+        changes = (batch.sender_changes & whole)[whole][at] & is_first
+        counts = np.ones(len(at), dtype=int)
+        return Batch(stamps, arrivals, counts, values, lost, field, sender_changes=changes)
 
 
 def _oriented_reader(wire: Wire, schema: Schema, vector: Target) -> Callable[[bytes], Any]:
@@ -187,25 +195,3 @@ def _oriented_reader(wire: Wire, schema: Schema, vector: Target) -> Callable[[by
         *read_variance(data),
         read_frame_id(data).endswith(NED_SUFFIX),
     )
-
-
-def _find_stamp(
-    schema: Schema, named: str | None, likely: Sequence[str]
-) -> tuple[Target | None, StampField | None]:
-    """Return where a message holds its time, and a `StampField` unless that is its header."""
-    for path in (named,) if named else ("header.stamp", *likely):
-        with suppress(SettingsError):
-            field = None if path == "header.stamp" else StampField(path, None)
-            return resolve(schema, f"{path}.sec"), field
-        with suppress(SettingsError):
-            target = resolve(schema, path)
-            member, element = target.steps[-1][1:] if target.steps else (None, None)
-            if member and not target.derived and (member.length is None or element is not None):
-                whole = PRIMITIVES[str(member.type)] not in "fd"
-                return target, StampField(path, 1e-6 if whole else 1.0)
-    if named:
-        raise SettingsError(
-            f"stamp_field {named!r} is neither a number nor a time in {schema.name}. "
-            + suggest(named, [path.removesuffix(".sec") for path in schema.numeric_fields()])
-        )
-    return None, None

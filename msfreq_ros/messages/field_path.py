@@ -21,7 +21,10 @@ DEFAULT_FIELD = "data"
 MAX_PATH_CHARACTERS = 500
 MAX_LISTED = 40
 _PART = re.compile(r"([A-Za-z]\w*)(?:\[(\d{1,9})\])?", re.ASCII)
+_QUOTED = re.compile(r"""([\w.\[\]]+?)\[(['"])(.+)\2\]""", re.DOTALL)
 _NAMED = re.compile(r"(.+)\[(?!\s*[-+]?\d*\s*\])([^\[\]]+)\]")
+# This ending says that an array is a block of consecutive samples.
+BLOCK = "[:]"
 # The lists of strings that name an array's elements, as in sensor_msgs/JointState.
 NAME_LISTS = ("name", "names", "joint_names")
 
@@ -45,6 +48,7 @@ class Target(NamedTuple):
     derived: str | None  # an angle, NORM or UP
     key: str | None = None  # the name of the array's element that is wanted
     names: tuple[Step, ...] = ()  # the steps to the list that names the array's elements
+    is_block: bool = False  # whether the path ends in BLOCK
 
 
 def parse_path(path: str) -> list[tuple[str, int | None]]:
@@ -62,8 +66,20 @@ def parse_path(path: str) -> list[tuple[str, int | None]]:
 
 
 def _split_key(path: str) -> tuple[str, str | None]:
-    named = _NAMED.fullmatch(path.strip())
-    return (named[1], named[2].strip("'\"")) if named else (path.strip(), None)
+    """Return the path without a last bracket that holds no index, and the name in that bracket."""
+    path = path.strip()
+    if quoted := _QUOTED.fullmatch(path):
+        return quoted[1], quoted[3]
+    if path.endswith(BLOCK):
+        return path.removesuffix(BLOCK), None
+    named = _NAMED.fullmatch(path)
+    return (named[1], named[2]) if named else (path, None)
+
+
+def named_element(array: str, name: str) -> str:
+    """Return the path to the element of this name. A name that could be misread is quoted."""
+    plain = f"{array}[{name}]"
+    return plain if _split_key(plain) == (array, name) else f"{array}['{name}']"
 
 
 def only_value(schema: Schema) -> str | None:
@@ -103,7 +119,10 @@ def resolve(schema: Schema, path: str) -> Target:
     name_list = _name_list(schema, steps)
     if key and not name_list:
         raise _refuse(schema, path, "has no list of names to look in; give an index")
-    return Target(path, tuple(steps), None, key or None, name_list)
+    is_block = path.strip().endswith(BLOCK)
+    if is_block and (steps[-1].member.length is None or steps[-1].element is not None):
+        raise _refuse(schema, path, "is no array")
+    return Target(path, tuple(steps), None, key, name_list, is_block)
 
 
 def orientation_of(schema: Schema, up: Target) -> tuple[Target, Target | None]:
@@ -121,10 +140,10 @@ def orientation_of(schema: Schema, up: Target) -> tuple[Target, Target | None]:
     return quaternion, None
 
 
-def frame_id_of(schema: Schema, up: Target) -> tuple[Step, ...] | None:
-    """Return the steps to the frame_id in the header beside a vector, if there is one."""
+def frame_id_of(schema: Schema, up: Target | None = None) -> tuple[Step, ...] | None:
+    """Return the steps to the frame_id in the header, or in the one beside a vector, if any."""
     with suppress(SettingsError):
-        *outer, header, _, _ = resolve(schema, f"{_parent(up)}header.stamp.sec").steps
+        *outer, header, _, _ = resolve(schema, f"{_parent(up) if up else ''}header.stamp.sec").steps
         members = header.member.type
         assert not isinstance(members, str)
         for at, member in enumerate(members):

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 
 from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.stages.conditioning.readings import Readings
 from msfreq_ros.findings import Finding
 from msfreq_ros.inertial.leveller import Leveller
 from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.mixing.check import MixtureCheck
 from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.pipeline.timing.timeline import Timeline
 
+# A recording's batches are cut to this many messages, so that decisions come at about the same
+# samples as in the node.
+PIECE_MESSAGES = 512
 Block = tuple[Floats, Floats]
 
 
@@ -19,30 +24,51 @@ class Frontend:
     """
 
     def __init__(
-        self, source: NodeSettings, max_hz: float | None = None, wrap: float | None = None
+        self, source: NodeSettings, max_hz: float | None = None, turn: float | None = None
     ) -> None:
-        self.timeline = Timeline(source, max_hz, wrap)
-        self._readers_findings: tuple[Finding, ...] = ()
-        self._leveller = Leveller()
+        self._source, self._turn = source, turn
+        self.timeline = Timeline(source, max_hz)
+        self.reset()
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether it is too early to tell that the samples are one signal's."""
+        return self._mixture.is_undecided
 
     def findings(self) -> Iterator[Finding]:
         yield from self._readers_findings
+        yield from self._mixture.findings()
         yield from self._leveller.findings()
+        if markers := self._readings.markers:
+            listed = " and ".join(f"{marker:.12g}" for marker in markers)
+            yield Finding("markers", f'Taking {listed} to mean "no data": those samples are gaps.')
+        if turn := self._readings.found_turn:
+            fact = f"The signal wraps after {turn:.7g}, as an angle does, and is unwrapped."
+            yield Finding("angle", fact)
         yield from self.timeline.findings()
-
-    def place(self, batch: Batch) -> Iterator[Block]:
-        """Yield times and values. Samples may be held back until later ones settle their time."""
-        self._readers_findings = batch.findings
-        if batch.oriented:
-            batch = batch._replace(values=self._leveller.upward_parts(batch.oriented))
-        yield from self.timeline.place(batch)
-
-    def flush(self) -> Block:
-        """Return what is still held back at the end of a recording."""
-        return self.timeline.flush()
 
     def reset(self) -> None:
         """Forget all that was learned of the sensor."""
         self.timeline.reset()
-        self._readers_findings = ()
+        self._readers_findings: tuple[Finding, ...] = ()
+        self._mixture = MixtureCheck(trusts_values=self._source.repair_stamps == "always")
         self._leveller = Leveller()
+        self._readings = Readings(self._turn)
+
+    def place(self, batch: Batch) -> Iterator[Block]:
+        """Yield times and values. Samples may be held back until later ones settle their time."""
+        self._readers_findings = batch.findings
+        for piece in batch.pieces(PIECE_MESSAGES):
+            values = self._leveller.upward_parts(piece.oriented) if piece.oriented else piece.values
+            piece = piece._replace(values=self._readings.values(values))
+            was_mixed = self._mixture.is_mixed
+            self._mixture.add(piece)
+            if was_mixed and not self._mixture.is_mixed:
+                self.timeline.reset()
+                self._leveller = Leveller()
+            yield from self.timeline.place(piece)
+
+    def flush(self) -> Block:
+        """Return what is still held back at the end of a recording."""
+        self._mixture.review(is_final=True)
+        return self.timeline.flush()

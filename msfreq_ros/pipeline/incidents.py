@@ -2,14 +2,40 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.findings import Finding
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.pipeline.timing.timeline import Timeline
 
 # This share of the samples may be rejected or lost without a warning. The spike filter drops a few
 # samples even of plain noise.
 TOLERATED_SHARE = 0.005
 # A problem is over after this many reviews without it. There is one for each second of samples.
 QUIET_REVIEWS = 10
+# Until this many samples have come, a pause may yet prove to be one between two bursts.
+BURSTS_SHOW_SAMPLES = 1024
+
+
+class Losses:
+    """Counts the samples that were lost, by the middleware's numbers or by gaps in the stamps."""
+
+    def __init__(self) -> None:
+        self._numbered = 0
+        self._excused = 0  # gaps in the times that were no losses
+
+    def add(self, batch: Batch) -> None:
+        self._numbered += int(np.sum(batch.lost * batch.counts))
+
+    def total(self, counters: Counters, timeline: Timeline) -> int:
+        """Return the count, given the estimator's counters, which take every pause for a loss."""
+        # Gaps in arrival times may be delays.
+        if timeline.has_bursts or timeline.clock.source != "header":
+            self._excused = counters.samples_lost
+        is_early = counters.samples_received < BURSTS_SHOW_SAMPLES
+        missing = 0 if is_early else counters.samples_lost - self._excused
+        return max(self._numbered, missing)
 
 
 class _Count:

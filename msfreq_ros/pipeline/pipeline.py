@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from msfreq_ros.inertial.gravity import GravityCheck
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.forecast import Forecast, seconds_ahead
 from msfreq_ros.pipeline.frontend import Block, Frontend
-from msfreq_ros.pipeline.incidents import Incidents
+from msfreq_ros.pipeline.incidents import Incidents, Losses
+from msfreq_ros.pipeline.rounded_rate import with_rate_sigma
 from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.pipeline.ticks import regrouped
 
@@ -49,13 +51,14 @@ class Pipeline:
             check_sample_rate(settings, source.sample_rate_hz)
         self._given = self._settings = settings
         self._expected_hz = source.sample_rate_hz
-        self._frontend = Frontend(source, settings.top_hz, settings.wrap)
+        self._frontend = Frontend(source, settings.top_hz, settings.turn)
         self._timeline = self._frontend.timeline
         self._gravity = GravityCheck(settings)
         self._engine = Engine(settings)
         self._incidents = Incidents()
-        self._version = 0
-        self._known_losses = 0  # the samples of the messages that the middleware has missed
+        self._version = self._timeline.version
+        self._losses = Losses()
+        self._rate_sigma = 0.0
         self._asked_resets = 0
         self._obstacle: str | None = None
         self._findings: list[Finding] = []
@@ -71,13 +74,11 @@ class Pipeline:
     def counters(self) -> Counters:
         counters, timeline = self._engine.counters, self._timeline
         rejected = timeline.rejected + timeline.strays
-        # Gaps in arrival times may be delays, whereas gaps in stamps are losses.
-        gaps = counters.samples_lost if timeline.clock.source == "header" else 0
         return replace(
             counters,
             samples_received=counters.samples_received + rejected + timeline.repeated,
             samples_rejected=counters.samples_rejected + rejected,
-            samples_lost=max(self._known_losses, gaps),
+            samples_lost=self._losses.total(counters, timeline),
         )
 
     @property
@@ -97,6 +98,7 @@ class Pipeline:
 
     def push(self, batch: Batch) -> None:
         for t, y in self._place(batch):
+            self._follow_timeline()
             with suppress(SettingsError):  # it becomes a finding
                 self._engine.push(t, y)
         self._review()
@@ -111,22 +113,27 @@ class Pipeline:
         def blocks() -> Iterator[Block]:
             for batch in batches:
                 yield from self._place(batch)
-            last = self._frontend.flush()
-            self._follow_timeline()
-            yield last
+            yield self._frontend.flush()
 
-        for t, y in regrouped(blocks(), interval):
-            self._engine.push(t, y)
-            self._review()
-            yield t, y
+        # A tick never spans a change of timing, or it would bring the old samples back.
+        for _, timed_alike in groupby(blocks(), key=lambda _: self._timeline.version):
+            self._follow_timeline()
+            for t, y in regrouped(timed_alike, interval):
+                self._engine.push(t, y)
+                self._review()
+                yield t, y
         self._review(is_final=True)
 
     def tick(self) -> Tick:
         """Estimate at the newest sample."""
         tick = self._engine.tick()
         if self._withholds(Consequence.NO_ESTIMATE):
-            status = Status.WARMING_UP if self._engine.rate_error else Status.NO_SIGNAL
-            tick = Tick(assemble(tick.estimate.time, status))
+            is_refused = gravest(self._findings) is Consequence.REFUSED
+            tick = Tick(
+                assemble(tick.estimate.time, Status.NO_SIGNAL if is_refused else Status.WARMING_UP)
+            )
+        elif self._rate_sigma:
+            tick = with_rate_sigma(tick, self._rate_sigma)
         self._obstacle = tick.obstacle
         if lead := self._timeline.clock.lead:
             tick = tick._replace(estimate=replace(tick.estimate, time=tick.estimate.time + lead))
@@ -176,7 +183,7 @@ class Pipeline:
         """Forget the samples, and all that was learned of the sensor."""
         self._asked_resets += 1
         self._frontend.reset()
-        self._settings = self._given
+        self._version, self._settings = self._timeline.version, self._given
         self._gravity = GravityCheck(self._given)
         self._engine.reset()
         self._engine.forget_rate()
@@ -184,9 +191,9 @@ class Pipeline:
         self._review()
 
     def _place(self, batch: Batch) -> Iterator[Block]:
-        self._known_losses += int(np.sum(batch.lost * batch.counts))
+        self._losses.add(batch)
+        self._rate_sigma = batch.rate_sigma
         for block in self._frontend.place(batch):
-            self._follow_timeline()
             self._gravity.add(*block, batch.is_norm)
             yield block
 
@@ -201,7 +208,8 @@ class Pipeline:
         self.restart("the samples are timed in another way from now on")
 
     def _withholds(self, consequence: Consequence) -> bool:
-        return gravest(self._findings) >= consequence
+        is_outdated = self._timeline.version != self._version
+        return is_outdated or self._frontend.is_undecided or gravest(self._findings) >= consequence
 
     def _review(self, is_final: bool = False) -> None:
         counters = self.counters

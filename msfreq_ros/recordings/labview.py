@@ -32,6 +32,8 @@ PAUSE_SHARE = 0.5
 NOTED_CONFLICT_SHARE = 1e-3
 # A Delta_X that may have been rounded by this share gets a note too.
 NOTED_ROUNDING_SHARE = 1e-4
+# LabVIEW writes this many decimals. Where there are fewer, zeros were dropped from the end.
+USUAL_DECIMALS = 6
 Row = list[str]
 # A cell is its segment's header, its X value and its value. An empty cell's value is None.
 Cell = tuple["_Header", str, float | None]
@@ -49,6 +51,14 @@ class _Header(NamedTuple):
     offset: float  # X0
     written: float  # Date and Time
     unit: str
+
+
+class _Spacing(NamedTuple):
+    """How a segment's samples are timed."""
+
+    step: float
+    first_x: float | None = None  # if the X values time the samples one by one
+    error: float = 0.0  # the share by which rounding may have changed the step
 
 
 class LabviewFile:
@@ -78,7 +88,10 @@ class LabviewFile:
     def open(self, selection: Selection) -> Recording:
         def read() -> Iterator[tuple[Batch, float]]:
             column = _cells(self._lines, name, namesakes, recording)
-            return self._lines.batches(_samples(column, selection, recording))
+            errors = [0.0]
+            for batch, share in self._lines.batches(_samples(column, selection, recording, errors)):
+                # A rounding error is spread evenly between its limits.
+                yield batch._replace(rate_sigma=errors[-1] / math.sqrt(3)), share
 
         index = self._choose(selection)
         name = self._names[index]
@@ -168,15 +181,19 @@ def _header(facts: dict[str, tuple[int, Row]], names: Row, column: int, line: in
 
 
 def _samples(
-    column: Iterator[Cell], selection: Selection, recording: Recording
+    column: Iterator[Cell], selection: Selection, recording: Recording, errors: list[float]
 ) -> Iterator[tuple[float, float]]:
-    """Yield times from 0, and values. Segments follow each other, unless there was a pause."""
+    """Yield times from 0, and values. Segments follow each other, unless there was a pause.
+
+    Each segment appends to `errors` the share by which its step may be off.
+    """
     start, length, last = 0.0, 0.0, None
     for header, segment in groupby(column, key=lambda cell: cell[0]):
         head = list(islice(segment, BLOCK_SAMPLES))
         unit_s = TIME_UNITS[selection.time_unit or header.unit]
         given_step = 1 / (selection.sample_rate_hz * unit_s) if selection.sample_rate_hz else None
-        step, first_x = _spacing(header, [x for _, x, _ in head if x], given_step, recording)
+        step, first_x, error = _spacing(header, [x for _, x, _ in head if x], given_step, recording)
+        errors.append(error)
         header = header._replace(offset=header.offset if first_x is None else first_x)
         if last:
             later = (header.offset - last.offset) * unit_s or header.written - last.written
@@ -196,8 +213,7 @@ def _samples(
 
 def _spacing(
     header: _Header, texts: list[str], given_step: float | None, recording: Recording
-) -> tuple[float, float | None]:
-    """Return the usual step, and the first X value if these can time the samples one by one."""
+) -> _Spacing:
     x = np.array([_number(text) for text in texts])
     steps = np.diff(x[np.isfinite(x)])
     if len(steps := steps[steps >= 0]) and steps.any():
@@ -211,10 +227,12 @@ def _spacing(
             if conflict:
                 note += f" Delta_X says {header.step:g}, which they contradict."
             recording.note(note)
-            return step, float(x[np.isfinite(x)][0]) if is_fine else None
+            if is_fine:
+                return _Spacing(step, float(x[np.isfinite(x)][0]))
+            return _Spacing(step, error=steps[steps > 0].min() / steps.sum())
     if given_step:
         recording.note(f"Time is from the sample rate as given; Delta_X says {header.step:g}.")
-        return given_step, None
+        return _Spacing(given_step)
     if not 0 < header.step < math.inf:
         raise RecordingError(
             f"Line {header.step_line}: the segment gives no Delta_X above 0 for this channel. "
@@ -225,15 +243,17 @@ def _spacing(
     if error > NOTED_ROUNDING_SHARE:
         note += (
             f" With so few digits, every frequency may be off by {100 * error:.2g} %, which sigma "
-            "does not show. Give --sample-rate-hz if you know it."
+            "includes. Give --sample-rate-hz if you know it."
         )
     recording.note(note)
-    return header.step, None
+    return _Spacing(header.step, error=error)
 
 
 def _rounding(text: str) -> float:
     digits = re.fullmatch(r"\d*[.,](\d+)(?:[eE]([-+]?\d{1,2}))?", text)
-    return 0.5 * 10.0 ** (int(digits[2] or 0) - len(digits[1])) if digits else 0.0
+    return (
+        0.5 * 10.0 ** (int(digits[2] or 0) - max(len(digits[1]), USUAL_DECIMALS)) if digits else 0.0
+    )
 
 
 def _cell(row: Row, column: int | None) -> str:

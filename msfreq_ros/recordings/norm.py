@@ -11,6 +11,7 @@ from itertools import islice
 
 import numpy as np
 
+from msfreq_ros.core.stages.conditioning.markers import MarkerFilter
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.recordings.recording import (
     BLOCK_SAMPLES,
@@ -22,7 +23,7 @@ from msfreq_ros.recordings.recording import (
 )
 
 _LISTED = re.compile(r"\s*norm\((.*)\)\s*", re.DOTALL)
-Sample = tuple[float, float, float]  # time, value, and the share done
+Sample = tuple[float, float, float, float]  # time, value, the share done, and `rate_sigma`
 
 
 def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
@@ -54,8 +55,9 @@ def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Re
     def read() -> Iterator[tuple[Batch, float]]:
         samples = _lengths([_samples(part) for part in parts])
         while block := list(islice(samples, BLOCK_SAMPLES)):
-            t, y, shares = np.transpose(block)
-            yield plain_batch(t, y)._replace(is_norm=True), float(shares[-1])
+            t, y, shares, rate_sigmas = np.transpose(block)
+            batch = plain_batch(t, y)._replace(is_norm=True, rate_sigma=float(rate_sigmas.max()))
+            yield batch, float(shares[-1])
         for part in parts:
             for note in part.notes:
                 recording.note(note)
@@ -71,9 +73,10 @@ def _words(name: str) -> list[str]:
 
 
 def _samples(recording: Recording) -> Iterator[Sample]:
+    markers = MarkerFilter()  # a length would hide them
     for batch, share in recording.read():
-        for t, y in zip(batch.stamps.tolist(), batch.values.tolist(), strict=True):
-            yield t, y, share
+        for t, y in zip(batch.stamps.tolist(), markers.process(batch.values).tolist(), strict=True):
+            yield t, y, share, batch.rate_sigma
 
 
 def _lengths(parts: list[Iterator[Sample]]) -> Iterator[Sample]:
@@ -84,6 +87,6 @@ def _lengths(parts: list[Iterator[Sample]]) -> Iterator[Sample]:
             while (earliest := min(heads)[0]) < max(heads)[0]:
                 pairs = zip(heads, parts, strict=True)
                 heads = [next(part) if head[0] == earliest else head for head, part in pairs]
-            yield earliest, math.hypot(*(y for _, y, _ in heads)), heads[0][2]
+            yield earliest, math.hypot(*(head[1] for head in heads)), *heads[0][2:]
     except StopIteration:
         return

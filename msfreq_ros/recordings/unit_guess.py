@@ -1,4 +1,4 @@
-"""Guess the unit of plain times from their name, size and step, where nothing states it.
+"""Recognise a known clock in plain times, by their name, size and step, where no unit is stated.
 
 Each rule knows one way in which loggers write times. It returns the units that may be meant, or
 none if the times are not of its kind. The first rule that returns any decides.
@@ -12,7 +12,9 @@ from msfreq_ros.core.numerics.arrays import Floats
 
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 MINUTE_S = 60
-MS_PER_S = 1000
+# Times that step by less than this are taken for seconds. From about 1 on, milliseconds or
+# microseconds are as likely.
+MAX_SECONDS_STEP = 0.9
 # Unix time from 2001 to 2038, in any unit, is told by its size.
 UNIX_RANGE_S = 1e9, 2**31
 # .NET counts ticks from the year 1, and Windows from 1601. These are the seconds from then to 1970.
@@ -48,10 +50,10 @@ class Times(NamedTuple):
 
 def plausible_units(times: Times) -> list[str]:
     """Return the units that these times may well be in. If there are several, the user is asked."""
-    for rule in _dates, _unix_time, _seconds, _px4_time, _by_sample_rate:
+    for rule in _dates, _unix_time, _seconds, _px4_time:
         if units := rule(times):
             return units
-    return ["s", "ms", "us", "ns"]
+    return list(dict.fromkeys(["s", "ms", *_tick_units(times)]))
 
 
 def unix_units(times: Times) -> list[str]:
@@ -83,17 +85,12 @@ def _dates(times: Times) -> list[str]:
 def _unix_time(times: Times) -> list[str]:
     """Recognise Unix time. A device's ticks can be as large, but they step by far more."""
     units = unix_units(times)
-    return [] if units == ["s"] and times.step >= MINUTE_S else units
+    is_ticks = units == ["s"] and times.step >= MINUTE_S and times.step % MINUTE_S != 0
+    return [] if is_ticks else units
 
 
 def _seconds(times: Times) -> list[str]:
-    """Recognise seconds: they have fractions, or they step by one, by minutes or by a day."""
-    step = times.step
-    has_fractions = not times.are_whole and step < MINUTE_S
-    steps_by_one = step == 1 and "timestamp" not in times.name_words
-    steps_by_minutes = step % MINUTE_S == 0 and step % MS_PER_S != 0
-    is_seconds = has_fractions or steps_by_one or steps_by_minutes or step in (0, TIME_UNITS["d"])
-    return ["s"] if is_seconds else []
+    return ["s"] if times.step < MAX_SECONDS_STEP else []
 
 
 def _px4_time(times: Times) -> list[str]:
@@ -103,17 +100,8 @@ def _px4_time(times: Times) -> list[str]:
     return ["us"] if is_px4 else []
 
 
-def _by_sample_rate(times: Times) -> list[str]:
-    """Return each unit in which the step is a likely sampling period."""
-    units = []
-    if times.step < MINUTE_S or unix_units(times):
-        units.append("s")
-    if times.step % MS_PER_S == 0 and times.step <= MINUTE_S * MS_PER_S:
-        units.append("ms")
-    return list(dict.fromkeys(units + _tick_units(times)))
-
-
 def _tick_units(times: Times) -> list[str]:
+    """Return each unit below a second in which the step is a likely sampling period."""
     rates = {unit: 1 / (times.step * TIME_UNITS[unit]) for unit in ("ms", "us", "ns")}
     return [unit for unit, hz in rates.items() if MIN_DEVICE_HZ <= hz <= MAX_DEVICE_HZ]
 

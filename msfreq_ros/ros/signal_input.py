@@ -63,13 +63,6 @@ class SignalInput:
             slowly = "" if inbox.direct else ", through ordinary callbacks"
             fact = f"Reading {decoder.field} of {self.type_name} on {self.topic}{slowly}."
             yield Finding("input", fact)
-            if self._publishers > 1 and not decoder.key:
-                yield Finding(
-                    "publishers",
-                    f"{self._publishers} publishers share {self.topic}, so their signals are mixed "
-                    "and the tones may be false.",
-                    "Give each sensor a topic of its own.",
-                )
         is_counted = self._settings.time_source == "count"
         if is_counted and self._numbered is False and not self._settings.reliable:
             yield Finding(
@@ -151,7 +144,11 @@ class SignalInput:
             arrivals = self.clock.convert(arrivals[:ready])
             if not messages:
                 return None
-        return decoder.decode([data for data, _ in messages], arrivals, self._lost_before(messages))
+        numbers = [info.get("publication_sequence_number") or 0 for _, info in messages]
+        self._numbered = numbers[-1] > 0
+        serialised = [data for data, _ in messages]
+        batch = decoder.decode(serialised, arrivals, self._lost_before(numbers), numbers)
+        return batch if self._numbered else batch._replace(publishers=self._publishers)
 
     def close(self) -> None:
         self._unsubscribe()
@@ -164,10 +161,8 @@ class SignalInput:
         self._source = None
         self._waiting = []
 
-    def _lost_before(self, messages: list[Received]) -> Ints | int:
+    def _lost_before(self, numbers: list[int]) -> Ints | int:
         """Count gaps in the publisher's sequence numbers. Humble and Cyclone DDS give none."""
-        numbers = [info.get("publication_sequence_number") or 0 for _, info in messages]
         steps = np.diff(numbers, prepend=self._sequence_number or numbers[0])
         self._sequence_number = numbers[-1]
-        self._numbered = numbers[-1] > 0
         return np.maximum(steps - 1, 0) if self._publishers == 1 and steps.min() >= 0 else 0

@@ -176,7 +176,7 @@ def test_too_short(analyze, tmp_path, flags):
 )
 @pytest.mark.slow
 def test_real_recordings_with_no_settings(analyze, name, hz, rtol):
-    found = found_hz(analyze(DATA / name, "--json")[1])
+    found = found_hz(analyze(DATA / name, "--json", "--time-unit", "s")[1])
     assert all(np.abs(found / f - 1).min() < rtol for f in hz)
 
 
@@ -209,14 +209,15 @@ def test_a_note_says_why_there_is_no_shaft(analyze, tmp_path, amplitudes, orders
 
 
 @pytest.mark.parametrize("turn", [360, 6.283185])
-def test_an_angle_that_wraps_is_noticed_and_unwrapped(analyze, tmp_path, turn):
+def test_an_angle_that_wraps_is_unwrapped_unasked(analyze, tmp_path, turn):
     t = times(600, 5)
     angle = turn * (0.01 * np.sin(TAU * 0.12 * t) + noise(t, 5e-4))
     path = save(tmp_path / "a.csv", t, angle % turn)
-    assert f"--wrap {turn}" in analyze(path)[1]
-    _, out, notes = analyze(path, "--wrap", turn, "--json")
+    _, out, notes = analyze(path, "--json")
     np.testing.assert_allclose(found_hz(out), [0.12], rtol=0.01)
-    assert "--wrap" not in notes + analyze(save(path, t, 100 * angle))[1]
+    assert json.loads(out)["tones"][0]["amplitude"] == pytest.approx(0.01 * turn, rel=0.02)
+    assert f"wraps after {turn}" in notes
+    assert "wraps after" not in analyze(save(path, t, 100 * angle))[1]
 
 
 def test_node_chooses_a_section(analyze, motor, tmp_path):

@@ -105,13 +105,6 @@ def test_analyze_offers_each_element_of_an_array(run, tmp_path, topic, wanted, w
     assert whole_array not in offered
 
 
-@pytest.mark.parametrize(("field", "is_mixed"), [("position", True), ("position[1]", False)])
-def test_analyze_warns_of_an_array_that_mixes_joints(run, tmp_path, field, is_mixed):
-    bag(path := tmp_path / "bag")
-    status, out, _ = run("analyze", path, "--topic", "/tate", "--field", field)
-    assert (status, "mixes the signals" in out) == (0, is_mixed)
-
-
 def test_a_bag_is_read_once_and_what_is_passed_over_is_counted(run, tmp_path, monkeypatch):
     bag(path := tmp_path / "bag")
     passes, messages = [], BagFiles.messages

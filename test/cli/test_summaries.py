@@ -38,13 +38,6 @@ def test_it_says_when_there_are_more_tones_than_it_lists(analyze, tmp_path):
     assert "more tones" not in analyze(path, "--tones", 10)[1]
 
 
-def test_interleaved_streams_get_a_note_and_a_coarse_clock_none(analyze, tmp_path):
-    y, stamps = tones(T, [31], [1]), np.repeat(T[::2], 2)
-    mixed = save_table(tmp_path / "a.csv", t=stamps, y=y + np.tile([0, 3], len(T) // 2))
-    assert "interleaved streams" in analyze(mixed)[1]
-    assert "interleaved streams" not in analyze(save_table(tmp_path / "b.csv", t=stamps, y=y))[1]
-
-
 def bursts(size, seed):
     """Samples at 100 Hz that are stamped as they arrive, in bursts of about this size."""
     rng = np.random.default_rng(seed)

@@ -190,3 +190,18 @@ def test_zero_stamps_get_their_clock_from_the_first_sample_on(stamps, first):
     batches = (Batch(stamps[[n]], 50 + T[[n]], np.ones(1, int), T[[n]]) for n in range(30))
     t, _ = np.hstack([block for batch in batches for block in timeline.place(batch)])
     np.testing.assert_allclose(t, first + T[:30])
+
+
+@pytest.mark.parametrize("size", [7, 100])
+@pytest.mark.parametrize("name", ["true bursts", "late bursts"])
+def test_the_pauses_between_bursts_are_never_losses(name, size):
+    stream = STREAMS[name]
+    pipeline = Pipeline(Settings.parse(stream.band), NodeSettings())
+    whole = Batch(stream.stamps + 9, stream.sampled, np.ones(2400, int), stream.values)
+    for batch in whole.pieces(size):
+        pipeline.push(batch)
+        assert pipeline.counters.samples_lost == 0
+
+
+def test_a_pause_among_even_stamps_is_a_loss():
+    assert replay(STREAMS["dropouts"])[0].counters.samples_lost == 3 * 274

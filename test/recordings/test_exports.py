@@ -149,7 +149,7 @@ def test_a_px4_fifo_gives_its_filled_slots_scaled_and_timed(tmp_path, lost):
 @pytest.mark.parametrize("where", ["between chunks", "in a chunk", "without chunks"])
 def test_a_private_mcap_record_is_skipped(tmp_path, where):
     def record(kind, body):
-        return mcap.RECORD.pack(kind, len(body)) + body
+        return mcap.RECORD_HEAD.pack(kind, len(body)) + body
 
     def chunk(content):
         sizes = struct.pack("<QQQIIQ", 0, 2**63, len(content), 0, 0, len(content))
@@ -157,17 +157,17 @@ def test_a_private_mcap_record_is_skipped(tmp_path, where):
 
     (file,) = write_bag(tmp_path / "bag", N / 100, Y).glob("*.mcap")
     wanted = mcap.HEADER, mcap.SCHEMA, mcap.CHANNEL, mcap.MESSAGE
-    head, *rest = (record(*r) for r in mcap.whole_records(file) if r[0] in wanted)
+    head, *rest = (record(*r) for r in mcap.McapFile(file).records() if r[0] in wanted)
     parts = b"".join(rest[:200]), record(0x80, b"private"), b"".join(rest[200:])
     body = {
         "between chunks": chunk(parts[0]) + parts[1] + chunk(parts[2]),
         "in a chunk": chunk(b"".join(parts)),
         "without chunks": b"".join(parts),
     }[where]
-    end = record(mcap.DATA_END, bytes(4)) + record(mcap.FOOTER, bytes(20)) + mcap.MCAP_MAGIC
-    (tmp_path / "private.mcap").write_bytes(mcap.MCAP_MAGIC + head + body + end)
+    end = record(mcap.DATA_END, bytes(4)) + record(mcap.FOOTER, bytes(20)) + mcap.MAGIC
+    (tmp_path / "private.mcap").write_bytes(mcap.MAGIC + head + body + end)
     assert (
-        sum(kind == mcap.MESSAGE for kind, _ in mcap.whole_records(tmp_path / "private.mcap"))
+        sum(kind == mcap.MESSAGE for kind, _ in mcap.McapFile(tmp_path / "private.mcap").records())
         == 400
     )
     _, y, notes = read(tmp_path / "private.mcap")

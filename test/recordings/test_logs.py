@@ -171,15 +171,17 @@ def test_a_column_of_modes_is_no_series_and_an_idle_flag_says_so(save):
     [
         ("timestamp", 20_326_716, 4889, 4889e-6),
         ("timestamp", 20_000_000, 100_000, 0.1),
-        ("SampleTimeFine", 2_167_082_953, 8333, 8333e-6),
+        ("SampleTimeFine", 2_167_082_953, 8333, "--time-unit us"),
         ("timestamp", EPOCH, 3600, 3600),
         ("timestamp", EPOCH, 10, 10),
         ("timestamp", EPOCH * 10**6, 4000, 0.004),
-        ("t", 0, 3600, 3600),
-        ("t", 0, 1, 1),
+        ("t", 0, 3600, "--time-unit s"),
+        ("t", 0, 1, "--time-unit s\n  --time-unit ms"),
+        ("t", 0.5, 2.5, "--time-unit ms"),
+        ("t", 0, 0.5, 0.5),
         ("t", 0, 10, "--time-unit s\n  --time-unit ms"),
         ("time", 5000, 1000, "--time-unit ms\n  --time-unit us"),
-        ("SampleTimeFine", 1_500_000_000, 8333, "--time-unit s\n  --time-unit us"),
+        ("SampleTimeFine", 1_500_000_000, 8333, "--time-unit us"),
     ],
 )
 def test_a_times_unit_is_told_or_asked_for(save, name, start, step, period):

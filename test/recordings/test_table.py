@@ -114,7 +114,7 @@ def test_plotjugglers_sparse_rows(load):
 
 def test_an_assumed_unit_is_told_and_can_be_set(load):
     text = "time,y\n" + rows("{ms},{y}")
-    assert "in s (assumed from its values; if not," in load("time,y\n" + rows("{n}.5,{y}"))[2]
+    assert "in s (assumed from its values; if not," in load("time,y\n" + rows("{t},{y}"))[2]
     with pytest.raises(UsageError, match="--time-unit ms"):
         load(text)
     assert_clean(load(text, time_unit="ms"))
@@ -138,7 +138,7 @@ def test_units_in_the_cells_are_named_as_the_cause(load, form, field):
 
 
 def test_what_is_ambiguous_names_its_flag(load):
-    numbers = "t;y\n" + "".join(f"{n * 60};1,{n:03}\n" for n in range(30))
+    numbers = "time_s;y\n" + "".join(f"{n * 60};1,{n:03}\n" for n in range(30))
     with pytest.raises(UsageError, match="--decimal"):
         load(numbers)
     assert load(numbers, decimal=",")[1][5] == 1.005

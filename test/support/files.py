@@ -49,7 +49,9 @@ def write_bag(path, t, y, storage="MCAP", compression=None, custom=False, topics
             ns = EPOCH * 10**9 + round(seconds * 1e9)
             stamp = store.types["builtin_interfaces/msg/Time"](*divmod(ns, 10**9))
             sequence = [0] if ros1 else []
-            header = store.types["std_msgs/msg/Header"](*sequence, stamp, "x" * (number % 9))
+            header = store.types["std_msgs/msg/Header"](
+                *sequence, stamp, "x" * min(int(2 * abs(seconds)), 9)
+            )
             rest = (
                 (["a"] * (number % 3), 1, np.ones(number % 4, "f"), value)
                 if custom

@@ -25,7 +25,7 @@ def offer_method(
 def offer_ringdown(recording: Recording, source: NodeSettings, analysis: Analysis) -> Offer | None:
     if analysis.settings.orders or analysis.holds_modes:
         return None
-    blocks = timed_blocks(recording, source, wrap=analysis.settings.wrap)
+    blocks = timed_blocks(recording, source, wrap=analysis.settings.turn)
     ringing = preview_ringing(*first_samples(blocks, PREVIEW_SAMPLES))
     return ringing.offer if ringing else None
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import EMPTY, Bools, Floats
-from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.findings import Finding
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.settings import NodeSettings
@@ -16,10 +15,6 @@ from msfreq_ros.pipeline.timing.repeats import RepeatFilter
 from msfreq_ros.pipeline.timing.samples import Samples
 from msfreq_ros.pipeline.timing.strays import StrayFilter
 
-# A recording's batches are cut to this many messages, so that decisions come at about the same
-# samples as in the node.
-PIECE_MESSAGES = 512
-
 
 class Timeline:
     """Gives each sample its time.
@@ -27,10 +22,8 @@ class Timeline:
     `version` rises whenever the way of timing changes, which makes the earlier times useless.
     """
 
-    def __init__(
-        self, settings: NodeSettings, max_hz: float | None = None, wrap: float | None = None
-    ) -> None:
-        self._settings, self._max_hz, self._wrap = settings, max_hz, wrap
+    def __init__(self, settings: NodeSettings, max_hz: float | None = None) -> None:
+        self._settings, self._max_hz = settings, max_hz
         self.rejected = self.repeated = self.strays = self.version = 0
         self._number = -1.0
         self.reset()
@@ -38,6 +31,11 @@ class Timeline:
     @property
     def repairs_stamps(self) -> bool:
         return self._repair.repairing
+
+    @property
+    def has_bursts(self) -> bool:
+        """Whether the stamps come in groups, so that the pauses between them are no losses."""
+        return bool(self._repair.pattern and self._repair.pattern.within)
 
     def findings(self) -> Iterator[Finding]:
         """Say how the samples are timed, unless that is plainly what the settings ask for."""
@@ -54,29 +52,26 @@ class Timeline:
     def reset(self) -> None:
         """Forget every decision."""
         self.clock = ClockChoice(self._settings)
-        self._angles = Unwrapper(self._wrap)  # jumps would mislead the repair of stamps
         self._unstamped: list[Batch] = []  # the first messages, while their stamps are all alike
         self._last_stamp = self._last_value = math.nan
+        self.version += 1
         self._restart()
 
     def place(self, batch: Batch) -> Iterator[tuple[Floats, Floats]]:
         """Yield times and values. Samples may be held back until later ones settle their time."""
-        for piece in batch._replace(values=self._angles.unwrap(batch.values)).pieces(
-            PIECE_MESSAGES
-        ):
-            state = self.clock.state
-            clock = self.clock.read(piece)
-            if state != self.clock.state:
-                self.version += 1
-                self._restart()
-            if self.clock.is_undecided:
-                self._unstamped.append(piece)
-                continue
-            held = self._unstamped
-            self._unstamped = []
-            timed = [(p, p.stamps if self.clock.source == "header" else p.arrivals) for p in held]
-            for part, times in (*timed, (piece, clock)):
-                yield self._staged(self._samples(part, times), bool(part.counts.max() > 1), False)
+        state = self.clock.state
+        clock = self.clock.read(batch)
+        if state != self.clock.state:
+            self.version += 1
+            self._restart()
+        if self.clock.is_undecided:
+            self._unstamped.append(batch)
+            return
+        held = self._unstamped
+        self._unstamped = []
+        timed = [(p, p.stamps if self.clock.source == "header" else p.arrivals) for p in held]
+        for part, times in (*timed, (batch, clock)):
+            yield self._staged(self._samples(part, times), bool(part.counts.max() > 1), False)
 
     def flush(self) -> tuple[Floats, Floats]:
         """Return what is still held back at the end of a recording."""

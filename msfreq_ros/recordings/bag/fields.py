@@ -10,11 +10,10 @@ from msfreq_ros.inertial.gravity import is_gravity
 from msfreq_ros.inertial.leveller import Leveller
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.messages.decoder import Decoder
+from msfreq_ros.messages.elements import MAX_CHANNELS
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.vectors import NORM, UP
 
-# An array of up to this many numbers holds a channel each. A longer one is a block of samples.
-MAX_CHANNELS = 16
 ACCELERATION = "linear_acceleration"
 
 
@@ -29,13 +28,13 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
             return 0
         return int(batch.counts.max()) if np.isfinite(batch.values).any() else 0
 
-    def names(field: str) -> list[str]:
+    def channels(field: str) -> list[str]:
         try:
-            decoder = Decoder(schema, f"{field}[?]", ros1)
+            decoder = Decoder(schema, field, ros1)
         except SettingsError:
             return []
         decoder.decode(examples, np.zeros(len(examples)))
-        return decoder.other_names
+        return decoder.elements
 
     def elements(field: str) -> Iterator[str]:
         if "covariance" in field or schema.is_fifo:
@@ -45,12 +44,8 @@ def signal_fields(schema: Schema, examples: Sequence[bytes], ros1: bool) -> list
             indexed = [f"{before}[{index}]{after}" for index in range(MAX_CHANNELS + 1)]
             present = [path for path in indexed if count(path)]
             yield from [before] if len(present) > MAX_CHANNELS and not after else present
-        elif named := names(field):
-            yield from (f"{field}[{name}]" for name in named)
-        elif 1 < (size := count(field)) <= MAX_CHANNELS:
-            yield from (f"{field}[{index}]" for index in range(size))
         else:
-            yield field
+            yield from channels(field) or [field]
 
     fields = schema.numeric_fields()
     # A quaternion's angles say the same as its four numbers, and more plainly.

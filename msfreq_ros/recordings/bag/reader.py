@@ -57,6 +57,7 @@ class Topic(NamedTuple):
     type: str
     messages: int
     schema: Schema | None
+    publishers: int  # that the recorder saw
 
     @property
     def key(self) -> TopicKey:
@@ -105,7 +106,8 @@ class Bag:
                 times, data = zip(*block, strict=True)
                 done += len(block)
                 size = min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1)
-                yield decoder.decode(data, np.array(times) / 1e9), done / topic.messages
+                batch = decoder.decode(data, np.array(times) / 1e9)
+                yield batch._replace(publishers=topic.publishers), done / topic.messages
             if not done:
                 raise RecordingError(
                     f"The bag declares {topic.messages} messages on {topic.name}, but none can be "
@@ -121,11 +123,7 @@ class Bag:
         return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
 
     def _choose_field(self, topic: Topic, schema: Schema, field: str | None) -> str:
-        """Return the field's full path. If the user must choose, list the choices in an error.
-
-        A short array is listed element by element. Its name alone would read it as a block of
-        consecutive samples, and so would mix the joints of a JointState.
-        """
+        """Return the field's full path. If the user must choose, list the choices in an error."""
         if not field and not _has_field(topic, DEFAULT_FIELD):
             messages = islice(self._files.messages({topic.key: False}), EXAMPLE_MESSAGES)
             fields = signal_fields(schema, [data for *_, data in messages], self._files.ros1)
@@ -157,10 +155,15 @@ class Bag:
 def _topics(files: BagFiles) -> list[Topic]:
     counts: Counter[tuple[str, str]] = Counter()
     examples: dict[tuple[str, str], Connection] = {}
+    publishers: Counter[tuple[str, str, object]] = Counter()  # in each file
     for connection in files.connections:
+        # ROS 1 has a connection for each publisher, and ROS 2 a profile.
+        profiles = getattr(connection.ext, "offered_qos_profiles", ())
+        publishers[connection.topic, connection.msgtype, connection.owner] += max(len(profiles), 1)
         counts[connection.topic, connection.msgtype] += connection.msgcount
         examples.setdefault((connection.topic, connection.msgtype), connection)
-    return [Topic(*key, counts[key], describe(examples[key])) for key in sorted(counts)]
+    most = {key[:2]: count for key, count in reversed(publishers.most_common())}
+    return [Topic(*key, counts[key], describe(examples[key]), most[key]) for key in sorted(counts)]
 
 
 def _choose_topic(topics: list[Topic], selection: Selection) -> Topic:

@@ -1,23 +1,99 @@
 """Unwrap an angle, so that it does not jump by a turn where it passes the end of its range."""
 
+import math
+
 import numpy as np
 
-from msfreq_ros.core.numerics.arrays import EMPTY, Floats
+from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
+
+# One turn, in radians and in degrees.
+TURNS = TAU, 360.0
+# An angle may pass the end of its range by this share of a turn, for rounding.
+RANGE_TOLERANCE = 0.001
+# A jump is judged against this many samples before it.
+CONTEXT_SAMPLES = 16
+# An angle moves by less than this share of a turn from one sample to the next.
+MAX_STEP_TURNS = 0.25
+# A wrap differs from a whole turn by at most this many times the largest of the steps before it.
+# A square wave's edge differs by more.
+MAX_STEP_RATIO = 4.0
+# However still the angle was, it may differ by this share of a turn.
+STILL_STEP_TURNS = 0.01
 
 
 class Unwrapper:
-    """Unwraps a stream of angles that wrap after `turn`. If `turn` is None, it changes nothing."""
+    """Unwraps a stream of angles that wrap after `turn`."""
 
-    def __init__(self, turn: float | None) -> None:
+    def __init__(self, turn: float) -> None:
         self._turn, self._last = turn, EMPTY
 
     def unwrap(self, angles: Floats) -> Floats:
-        if not self._turn:
-            return angles
         known = np.abs(angles) < MAX_MAGNITUDE
         unwrapped = angles.copy()
         joined = np.unwrap(np.concatenate((self._last, angles[known])), period=self._turn)
         unwrapped[known] = joined[len(self._last) :]
         self._last = joined[-1:]
         return unwrapped
+
+
+class WrapFinder:
+    """Unwraps a signal from the first jump that shows it to be an angle in degrees or radians.
+
+    `turn` is None for as long as it shows no such thing.
+    """
+
+    def __init__(self) -> None:
+        self.turn: float | None = None
+        self._recent = EMPTY
+        self._offset = 0.0
+
+    def unwrap(self, values: Floats) -> Floats:
+        joined = np.concatenate((self._recent, values))
+        spread = np.maximum.reduce(joined, initial=-math.inf) - joined.min(initial=math.inf)
+        if spread < TAU / 2:  # the usual block of a small signal, which holds no NaN either
+            self._recent = joined[-CONTEXT_SAMPLES:]
+            return values + self._offset if self._offset else values
+        known = np.flatnonzero(np.abs(values) < MAX_MAGNITUDE)
+        first = len(self._recent)
+        joined = np.concatenate((self._recent, values[known]))
+        self._recent = joined[-CONTEXT_SAMPLES:]
+        shifts = np.zeros(len(values))
+        for at in self._jumps(joined, first):
+            if self._is_wrap(joined[max(at - CONTEXT_SAMPLES, 0) : at + 1]) and self.turn:
+                shifts[known[at - first]] = math.copysign(self.turn, joined[at - 1] - joined[at])
+        offsets = np.cumsum(np.append(self._offset, shifts))
+        self._offset = float(offsets[-1])
+        return values + offsets[1:]
+
+    def _jumps(self, joined: Floats, first: int) -> list[int]:
+        """Return the new samples that jump by over half a turn, within an angle's range."""
+        steps = np.abs(np.diff(joined))
+        found = np.zeros(len(steps), dtype=bool)
+        for turn in TURNS:
+            if (is_jump := steps > turn / 2).any():
+                is_outside = np.abs(joined - turn / 4) > (0.75 + RANGE_TOLERANCE) * turn
+                nearby = np.convolve(is_outside, np.ones(CONTEXT_SAMPLES + 1))[1 : len(joined)]
+                found |= is_jump & (nearby == 0)
+        return [at for at in (np.flatnonzero(found) + 1).tolist() if at >= first]
+
+    def _is_wrap(self, values: Floats) -> bool:
+        """Whether the last of these values follows a wrap. If so, `turn` is the angle's."""
+        jump = abs(values[-1] - values[-2])
+        turn = TURNS[-1] if jump > TURNS[-1] / 2 else TURNS[0]
+        slack = RANGE_TOLERANCE * turn
+        low, high = values.min(), values.max()
+        if not any(
+            start - slack <= low and high <= start + turn + slack for start in (0, -turn / 2)
+        ):
+            return False
+        if turn == self.turn:
+            return True
+        if turn == TAU and not (values % 1).any():  # radians are no whole numbers
+            return False
+        *earlier, last = np.abs((np.diff(values) + turn / 2) % turn - turn / 2).tolist()
+        largest = max(earlier, default=STILL_STEP_TURNS * turn)
+        is_usual = last <= max(MAX_STEP_RATIO * largest, STILL_STEP_TURNS * turn)
+        if is_usual and max(largest, last) < MAX_STEP_TURNS * turn and self.turn is None:
+            self.turn = turn
+        return turn == self.turn

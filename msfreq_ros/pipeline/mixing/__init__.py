@@ -1,0 +1,1 @@
+"""Notice that the samples come from several signals, which must not pass for one."""
