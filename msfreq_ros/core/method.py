@@ -45,11 +45,17 @@ class Tick(NamedTuple):
     """The estimate, and all else that a method reports with it. Times are on the user's clock."""
 
     estimate: Estimate
-    strongest_hz: float | None = None  # while the estimate is locked
+    strongest_hz: float | None = None  # while the estimate is locked, and that tone is not vague
     decays: Sequence[Decay] = ()  # those that this tick found, or measured again
     obstacle: str | None = None  # why a full window gives no result, and what would help
     left_out: int = 0  # tones in the band that the estimate had no room for
     nearest_miss: Miss | None = None  # the strongest ringing that was declined so far
+    is_vague: bool = False  # whether a line is too uncertain to be given without its sigma
+
+    @property
+    def plain_hz(self) -> Floats | None:
+        """The frequencies, if they can be acted on without their sigmas."""
+        return self.estimate.frequency_hz if self.estimate.locked and not self.is_vague else None
 
 
 class Method(Protocol):

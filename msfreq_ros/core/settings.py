@@ -26,6 +26,22 @@ FULL_WINDOW_SHARE = 0.95
 PAPER_METHODS = "finite_time", "gradient"
 
 
+def check_below_nyquist(name: str, hz: float, rate_hz: float) -> None:
+    if hz > rate_hz / 2 * (1 + 1e-4):  # the slack covers rounded time stamps
+        raise SettingsError(
+            f"{name} = {hz:g} is above the Nyquist frequency of samples at "
+            f"{rate_hz:.6g} Hz. Lower {name} below {rate_hz / 2:.6g}, or sample faster."
+        )
+
+
+def check_window_holds_samples(window_s: float, rate_hz: float) -> None:
+    if window_s * rate_hz < MIN_SAMPLES:
+        raise SettingsError(
+            f"window_s = {window_s:g} holds too few samples at {rate_hz:.6g} Hz. "
+            f"Raise window_s above {MIN_SAMPLES / rate_hz:.3g}."
+        )
+
+
 @dataclass(frozen=True)
 class Settings(Options):
     """The keyword arguments of `Estimator`."""
@@ -146,21 +162,13 @@ class Settings(Options):
 
     def check_sample_rate(self, rate_hz: float) -> None:
         """Raise SettingsError unless these settings can work on samples at this rate."""
-        if self.max_hz > rate_hz / 2 * (1 + 1e-4):  # the slack covers rounded time stamps
-            raise SettingsError(
-                f"max_hz = {self.max_hz:g} is above the Nyquist frequency of samples at "
-                f"{rate_hz:.6g} Hz. Lower max_hz below {rate_hz / 2:.6g}, or sample faster."
-            )
+        check_below_nyquist("max_hz", self.max_hz, rate_hz)
         if self.orders and min(self.orders) * self.min_hz > rate_hz / 2:
             raise SettingsError(
                 f"Even order {min(self.orders):g} is above the Nyquist frequency of samples at "
                 f"{rate_hz:.6g} Hz, whatever the shaft's rate. Check orders, or sample faster."
             )
-        if self.horizon * rate_hz < MIN_SAMPLES:
-            raise SettingsError(
-                f"window_s = {self.horizon:g} holds too few samples at {rate_hz:.6g} Hz. "
-                f"Raise window_s above {MIN_SAMPLES / rate_hz:.3g}."
-            )
+        check_window_holds_samples(self.horizon, rate_hz)
 
     @property
     def _default_window(self) -> float:

@@ -20,7 +20,13 @@ from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, misspelt_par
 from msfreq_ros.ros.health import ERROR, OK, Health
 from msfreq_ros.ros.monitor import Monitor
 from msfreq_ros.ros.outputs import Outputs
-from msfreq_ros.ros.parameters import check_alone, declare_parameters, given_names, parse_parameters
+from msfreq_ros.ros.parameters import (
+    check_against_sensor,
+    check_alone,
+    declare_parameters,
+    given_names,
+    parse_parameters,
+)
 from msfreq_ros.ros.signal_input import TOPIC, check_input
 
 # By default there are this many estimates in each window.
@@ -167,15 +173,18 @@ class EstimatorNode(Node):
 
         The change is applied here, because Humble has no post-set callback. `ros2 param load` sets
         one value at a time, so a single value is accepted even if it conflicts with another for
-        now.
+        now. It is refused if it conflicts with the sensor.
         """
         changes = {p.name: p.value for p in parameters if p.name in ALL_OPTIONS}
         values = {**self._values, **changes}
+        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(TOPIC))
+        type_names = [info.topic_type for info in publishers]
         try:
             for name, value in changes.items():
                 if value is None:
                     raise SettingsError(f"{name} cannot be deleted; give it a value.")
                 check_alone(name, value)
+                check_against_sensor(name, value, type_names, self._sensor_rate_hz(values))
             if self._monitor and len(changes) > 1:
                 self._check(values)
         except SettingsError as error:
@@ -195,14 +204,17 @@ class EstimatorNode(Node):
         settings, source = parse_parameters(values)
         monitor = self._monitor
         check_input(source, monitor.input.type_name if monitor else None)
-        measured = monitor.pipeline.limiting_rate_hz if monitor else None
-        retimed = (
-            values["time_source"] != self._running["time_source"] or source.time_source == "count"
-        )
-        for rate_hz in (source.sample_rate_hz, None if retimed else measured):
+        for rate_hz in (source.sample_rate_hz, self._sensor_rate_hz(values)):
             if rate_hz:
                 check_sample_rate(settings, rate_hz)
         return settings, source
+
+    def _sensor_rate_hz(self, values: dict[str, Any]) -> float | None:
+        """Return the measured rate, unless these values read or time the samples otherwise."""
+        is_retimed = values["time_source"] == "count" or any(
+            values[name] != self._running[name] for name in ("time_source", "field", "stamp_field")
+        )
+        return self._monitor.rate_hz if self._monitor and not is_retimed else None
 
     def _apply(self, settings: Settings, source: NodeSettings) -> None:
         usual_hz = TICKS_PER_WINDOW / settings.horizon
@@ -220,7 +232,7 @@ class EstimatorNode(Node):
                 self._monitor.input.close()
                 self._health.show([])
             self._configuration = configuration
-            self._monitor = Monitor(self, *configuration)
+            self._monitor = Monitor(self, *configuration, self._monitor)
         effective = (
             settings.given() | source.given() | {"window_s": settings.window, "rate_hz": rate_hz}
         )

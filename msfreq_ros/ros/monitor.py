@@ -22,8 +22,16 @@ class Monitor:
     """The input and the pipeline for one valid set of settings. New settings get a new monitor."""
 
     def __init__(
-        self, node: Node, settings: Settings, source: NodeSettings, sim_time: bool
+        self,
+        node: Node,
+        settings: Settings,
+        source: NodeSettings,
+        sim_time: bool,
+        earlier: "Monitor | None",
     ) -> None:
+        self._input_settings = source, sim_time
+        is_same_input = earlier and earlier._input_settings == self._input_settings
+        self._earlier_rate_hz = earlier.rate_hz if earlier and is_same_input else None
         self._logger = node.get_logger()
         self.pipeline = Pipeline(settings, source)
         self.input = SignalInput(node, source, sim_time)
@@ -36,6 +44,14 @@ class Monitor:
     def findings(self) -> list[Finding]:
         return [*self.input.findings(), *self.pipeline.findings]
 
+    @property
+    def rate_hz(self) -> float | None:
+        """The live sensor's rate, if it is known and a band must suit it."""
+        if self._stale or (self.samples.idle_s > MAX_STALE_S and not self.samples.started):
+            return None
+        measured_hz = self.pipeline.limiting_rate_hz
+        return self._earlier_rate_hz if measured_hz == 0 else measured_hz
+
     def connect(self) -> None:
         """Look for the topic's publishers, and start afresh if they are all new."""
         replacements = self.input.replacements
@@ -43,6 +59,7 @@ class Monitor:
         if self.input.replacements > replacements:
             self._logger.info(f"{self.input.topic} has a new publisher; starting afresh.")
             self.pipeline.reset()
+            self._earlier_rate_hz = None
             self.samples.forget_pace()
 
     def receive(self) -> None:

@@ -44,11 +44,11 @@ class Outputs:
             self._integral.publish(Float64(data=float(forecast.values[0])))
         if rms is not None:
             self._rms.publish(Float64(data=rms))
-        if estimate.locked:
-            self._frequencies.publish(Float64MultiArray(data=estimate.frequency_hz.tolist()))
+        if tick.plain_hz is not None:
+            self._frequencies.publish(Float64MultiArray(data=tick.plain_hz.tolist()))
         if tick.strongest_hz is not None:
             self._strongest_hz.publish(Float64(data=tick.strongest_hz))
-        if self._shaft and estimate.shaft_hz is not None:
+        if self._shaft and estimate.shaft_hz is not None and not tick.is_vague:
             self._shaft.publish(Float64(data=estimate.shaft_hz))
         if self._forecast and forecast:
             self._forecast.publish(forecast_to_message(forecast))

@@ -1,6 +1,6 @@
 """ROS parameters, declared from the settings' definitions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -8,10 +8,11 @@ from rclpy.node import Node
 
 from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.options import Option
-from msfreq_ros.core.settings import Settings
-from msfreq_ros.messages.field_path import parse_path
+from msfreq_ros.core.settings import Settings, check_below_nyquist, check_window_holds_samples
+from msfreq_ros.messages.field_path import parse_path, resolve
+from msfreq_ros.messages.stamps import find_stamp
 from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, is_ros_parameter, split_settings
-from msfreq_ros.ros.message_types import load_type
+from msfreq_ros.ros.message_types import describe, load_type
 
 # ROS parameters cannot be None. These stand for "not set", also in `ros2 param dump`.
 _BLANK = {float: 0.0, tuple: 0.0, str: ""}
@@ -58,6 +59,32 @@ def check_alone(name: str, value: Any) -> None:
         load_type(parsed)
     elif ALL_OPTIONS[name].required and parsed is None:
         raise SettingsError(f"{name} is {value!r}; set it to a number above 0.")
+
+
+def check_against_sensor(
+    name: str, value: Any, type_names: Sequence[str], rate_hz: float | None
+) -> None:
+    """Raise SettingsError for a value that cannot work on the sensor that now publishes."""
+    parsed = ALL_OPTIONS[name].parse(value)
+    if name in ("min_hz", "max_hz") and rate_hz:
+        check_below_nyquist(name, parsed, rate_hz)
+    elif name == "window_s" and parsed and rate_hz:
+        check_window_holds_samples(parsed, rate_hz)
+    elif name in ("field", "stamp_field") and parsed:
+        errors = [_why_lacking(type_name, name, parsed) for type_name in type_names]
+        if errors and all(errors):
+            raise SettingsError(errors[0])
+
+
+def _why_lacking(type_name: str, name: str, path: str) -> str | None:
+    try:
+        if name == "field":
+            resolve(describe(type_name), path)
+        else:
+            find_stamp(describe(type_name), path, ())
+    except SettingsError as error:
+        return str(error)
+    return None
 
 
 def _default(option: Option) -> Any:

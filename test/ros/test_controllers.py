@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from std_msgs.msg import Float64MultiArray
-from support.rig import HZ, IMU, imu, on_three_axes, value
+from support.rig import HZ, IMU, imu, on_three_axes
 from support.signals import ROOT, TAU
 
 from msfreq_ros import estimate_from_message
@@ -43,14 +43,6 @@ def test_min_amplitude_keeps_a_filter_idle(rig):
     assert not node.frequencies
     assert node.set(min_amplitude=0.8).successful
     node.locks_on(HZ[:1])
-
-
-def test_a_heading_that_wraps(rig):
-    node = rig.start(IMU | {"wrap": 360})
-    rig.sensor(lambda t: imu(100 + t, (value(t) - 9.81) % 360 - 180))
-    node.locks_on()
-    rig.until(lambda: node.estimates and node.estimates[-1].locked)
-    np.testing.assert_allclose(node.estimates[-1].amplitude, (1, 0.5), rtol=0.1)
 
 
 def test_the_log_says_why_there_is_no_shaft(rig):

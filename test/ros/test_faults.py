@@ -123,13 +123,13 @@ def test_no_header_on_sim_time_at_twice_the_speed_with_a_pause(rig):
     assert_never_wrong(node, 0.15)
 
 
-@pytest.mark.parametrize("field", ["data[2]", "data"])
+@pytest.mark.parametrize("field", ["data[2]", "data[:]"])
 def test_nan_infinity_and_short_arrays_are_counted(rig, field):
     def make(t):
         number = round(t * RATE_HZ)
         good = [0.0, 0.0, value(t)] if field == "data[2]" else [value(t)]
         bad = {0: [], 10: good[:-1], 20: [*good[:-1], math.nan], 30: [*good[:-1], math.inf]}
-        if field == "data" and number % 40 in (0, 10):
+        if field == "data[:]" and number % 40 in (0, 10):
             sensor.publisher.publish(Float64MultiArray())  # an empty block takes no time
             return Float64MultiArray(data=good)
         return Float64MultiArray(data=bad.get(number % 40, good))

@@ -76,26 +76,10 @@ def test_a_stamped_array_is_a_block_of_samples(rig):
         position = [value(t + n / RATE_HZ) for n in range(10)]
         return JointState(header=imu(100 + t, 0.0).header, name=["a"], position=position)
 
-    node = rig.start(SETTINGS | {"field": "position"})
+    node = rig.start(SETTINGS | {"field": "position[:]"})
     rig.sensor(make, JointState, rate_hz=RATE_HZ / 10)
     node.locks_on(rtol=0.001)
     node.counts("samples_received", RATE_HZ)
-    assert "mixes the signals" not in node.log
-
-
-def test_an_array_of_several_joints_is_warned_of_until_one_is_chosen(rig):
-    def make(t):
-        header = imu(100 + t, 0.0).header
-        return JointState(header=header, name=["elbow", "wrist"], effort=[value(t), 0.0])
-
-    node = rig.start(SETTINGS | {"field": "effort"})
-    rig.sensor(make, JointState)
-    rig.until(lambda: node.report and "such as 'effort[elbow]'" in node.report.message)
-    assert node.report.level != node.report.OK
-    assert node.set(field="effort[elbow]").successful
-    node.locks_on()
-    rig.until(lambda: "mixes the signals" not in node.report.message)
-    assert node.log.count("mixes the signals") == 1
 
 
 def test_the_papers_method_with_an_infinite_window_from_yaml(rig, tmp_path):
@@ -124,6 +108,11 @@ def test_settings_change_atomically_or_not_at_all(rig):
         ({"tones": 1, "min_hz": 50}, "must be below max_hz"),
         ({"tones": 1, "max_hz": 150}, "Nyquist"),
         ({"tones": 1, "field": "linear_acceleration.w"}, "linear_acceleration.z"),
+        ({"max_hz": 150}, "Lower max_hz below 100"),
+        ({"min_hz": 150}, "Lower min_hz below 100"),
+        ({"window_s": 0.05}, "too few samples"),
+        ({"field": "linear_acceleration.w"}, "linear_acceleration.z"),
+        ({"stamp_field": "when"}, "neither a number nor a time"),
         ({"window_s": "long"}, "a number"),
         ({"tones": 99}, "too many"),
         ({"field": "a..b"}, "not a field path"),
@@ -136,7 +125,26 @@ def test_settings_change_atomically_or_not_at_all(rig):
     node.locks_on()
     assert node.log.count("Reading") == 1  # the old settings went on throughout
     assert node.set(min_hz=8, tones=1).successful
+    assert not node.set(max_hz=150).successful  # the sensor's rate is not forgotten
     node.locks_on(HZ[1:])
+
+
+def test_settings_for_a_sensor_that_is_yet_to_come_are_accepted(rig):
+    node, sensor = rig.start(), rig.sensor()
+    node.locks_on()
+    rig.unplug(sensor)
+    node.becomes("stale")
+    rig.until(lambda: node.set(field="data").successful)
+    assert node.set(max_hz=150).successful
+    rig.sensor(lambda t: Float64(data=value(t)), Float64, rate_hz=400, live=True)
+    node.locks_on(rtol=0.01)
+
+
+def test_a_blank_unsets_a_parameter(rig):
+    node = rig.start(IMU | {"method": "gradient"})
+    assert node.set(method="").successful
+    rig.until(lambda: node.log.count("Settings:") == 2)
+    assert "gradient" not in node.log.split("Settings:")[-1]
 
 
 def test_a_file_loaded_one_value_at_a_time_ends_up_whole(rig):

@@ -20,6 +20,8 @@ BAND_EDGE_TOLERANCE = 0.02
 # A reported tone stays until it falls below this share of min_amplitude, so that it does not
 # flicker.
 AMPLITUDE_HYSTERESIS = 0.8
+# A line is vague if its sigma is over this share of its frequency, as after a jump in its phase.
+MAX_PLAIN_SIGMA_SHARE = 0.01
 
 
 class Reporter:
@@ -34,6 +36,7 @@ class Reporter:
         self._identities = Identities(settings.horizon, ledger.ids)
         self._order_ids = {order: next(ledger.ids) for order in sorted(settings.orders or ())}
         self._reported: set[int] = set()  # the ids of the last estimate's tones
+        self._vague: set[int] = set()  # those of them that are vague lines
         self._strongest_tone = Strongest(settings.horizon)
         self._journal = ledger.journal
         self._last = assemble(0.0, Status.WARMING_UP)
@@ -83,7 +86,10 @@ class Reporter:
             held_hz = [last.shaft_hz] if last.shaft_hz else last.frequency_hz.tolist()
             fates = (self._why_lost(hz, verdicts) for hz in held_hz if last.locked)
             self._journal.note(" ".join([f"Now {estimate.status}.", *filter(None, fates)]))
-        return Tick(estimate, self._strongest_tone.choose(estimate), left_out=left_out)
+        strongest_hz = self._strongest_tone.choose(estimate)
+        if self._strongest_tone.id in self._vague:
+            strongest_hz = None
+        return Tick(estimate, strongest_hz, left_out=left_out, is_vague=bool(self._vague))
 
     def _why_lost(self, hz: float, verdicts: Sequence[Verdict]) -> str | None:
         """Say why the tone at this frequency is no longer reported. Return None if it still is."""
@@ -133,9 +139,15 @@ class Reporter:
 
     def _tones(self, chosen: list[tuple[Candidate, int | None]], now: float) -> list[Tone]:
         pairs = zip(chosen, self._identities.enter(chosen, now), strict=True)
-        tones = [tone for (c, _), known in pairs for tone in self._loud_tones(c, known)]
-        self._reported = {tone.id for tone in tones}
-        return tones
+        tones = [(tone, c) for (c, _), known in pairs for tone in self._loud_tones(c, known)]
+        self._reported = {tone.id for tone, _ in tones}
+        # A broad peak's sigma is its width, which does not make its centre doubtful.
+        self._vague = {
+            tone.id
+            for tone, candidate in tones
+            if not candidate.broad and tone.sigma_hz > MAX_PLAIN_SIGMA_SHARE * tone.frequency_hz
+        }
+        return [tone for tone, _ in tones]
 
     def _loud_tones(self, candidate: Candidate, known: int | None) -> list[Tone]:
         """Return a candidate's tones as they are reported, except those below min_amplitude."""

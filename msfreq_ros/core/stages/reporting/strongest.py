@@ -27,7 +27,7 @@ class Strongest:
 
     def __init__(self, window_s: float) -> None:
         self._memory_s = MEMORY_WINDOWS * window_s
-        self._id, self._time = -1, 0.0
+        self.id, self._time = -1, 0.0
         self._strengths: dict[int, float] = {}  # by id
 
     def choose(self, estimate: Estimate) -> float | None:
@@ -43,5 +43,5 @@ class Strongest:
             i: amplitude + kept * (before.get(i, amplitude) - amplitude)
             for i, amplitude in zip(ids, estimate.amplitude.tolist(), strict=True)
         }
-        self._id = strongest_id(self._strengths, self._id)
-        return estimate.frequency_hz.item(ids.index(self._id))
+        self.id = strongest_id(self._strengths, self.id)
+        return estimate.frequency_hz.item(ids.index(self.id))
