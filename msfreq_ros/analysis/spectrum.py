@@ -1,6 +1,7 @@
 """A whole recording's mean spectrum, and the amplitude of a tone in it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ MAX_OFF_POWER_SHARE = 0.1
 LOUD_PERCENTILE = 90
 # Under Hann's taper, a tone's power spreads over this many bins.
 HANN_BINS = 1.5
+# The filters' delay and gaps shorten a window, which widens a tone by up to this factor.
+MAX_LOBE_WIDENING = 1.2
 # The noise floor under a tone is the median over this many times its width to each side.
 FLOOR_WIDTHS = 3
 # It is taken over at least this many bins to each side.
@@ -34,6 +37,8 @@ MIN_FLOOR_BINS = 12
 DETECTION_SIGMAS = 3.0
 # Under Hann's taper, this many neighbouring bins count as one independent bin.
 BINS_PER_INDEPENDENT = 2.0
+# The recording is also cut into slices of time: at most this many, and at least half as many.
+MAX_SLICES = 32
 
 
 class Level(NamedTuple):
@@ -42,13 +47,24 @@ class Level(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """Welch's estimate. `power` is the variance in each bin."""
+    """Welch's estimate over a stretch of the recording. `power` is the variance in each bin."""
 
     hz: Floats
     power: Floats
     segments: float  # independent ones
-    running_share: float  # the share of the windows in which the machine ran
-    running_gain: float  # the band's RMS in those windows, over that in all windows
+    band_power: float
+    start_s: float
+    end_s: float
+    running_share: float = 1.0  # the share of the windows in which the machine ran
+    running_gain: float = 1.0  # the band's RMS in those windows, over that in all windows
+    slices: Sequence["Spectrum"] = ()  # in order of time, whether the machine ran or not
+
+    def share_within(self, tone_hz: float, low_hz: float, high_hz: float) -> float:
+        """Return the share of a steady tone's power that the taper puts into this range."""
+        bins = (self.hz[(self.hz >= low_hz) & (self.hz <= high_hz)] - tone_hz) / self.hz[1]
+        bins /= MAX_LOBE_WIDENING
+        hann = np.sinc(bins) + (np.sinc(bins - 1) + np.sinc(bins + 1)) / 2
+        return float(hann @ hann / HANN_BINS / MAX_LOBE_WIDENING)
 
     def level(self, low_hz: float, high_hz: float) -> Level:
         """Return the amplitude of a sinusoid with the power above the noise floor in this range."""
@@ -69,6 +85,18 @@ class Spectrum(NamedTuple):
         return Level(math.sqrt(2 * (max(power, 0) + threshold)), True)
 
 
+class _Slice(NamedTuple):
+    start_s: float
+    end_s: float
+    windows: int
+    total: Floats  # of their powers
+
+    def joined(self, later: "_Slice") -> "_Slice":
+        return _Slice(
+            self.start_s, later.end_s, self.windows + later.windows, self.total + later.total
+        )
+
+
 class MeanSpectrum:
     """Averages the windows that the estimator has conditioned."""
 
@@ -80,6 +108,7 @@ class MeanSpectrum:
         # every spectrum.
         self._sums: dict[int, Floats] = {}
         self._steps: list[int] = []
+        self._slices: list[_Slice] = []
 
     def read(self, pipeline: Pipeline, elapsed_s: float) -> None:
         if elapsed_s < self._due_s or not (window := pipeline.conditioned()):
@@ -93,6 +122,7 @@ class MeanSpectrum:
         step = round(math.log2(self._in_band(power) + 1e-300))
         self._sums[step] = self._sums.get(step, 0) + power
         self._steps.append(step)
+        self._add_slice(_Slice(max(elapsed_s - self._settings.horizon, 0), elapsed_s, 1, power))
 
     @property
     def result(self) -> Spectrum | None:
@@ -100,12 +130,30 @@ class MeanSpectrum:
         if self._hz is None:
             return None
         lowest = np.percentile(self._steps, LOUD_PERCENTILE) + math.log2(MAX_OFF_POWER_SHARE)
-        count = sum(step >= lowest for step in self._steps)
+        count = int(np.count_nonzero(self._steps >= lowest))
         running = np.sum([x for step, x in self._sums.items() if step >= lowest], axis=0) / count
         overall = np.sum(list(self._sums.values()), axis=0) / len(self._steps)
         gain = math.sqrt((self._in_band(running) + 1e-300) / (self._in_band(overall) + 1e-300))
-        segments = 1 + (count - 1) * 2 * HOP_SHARE
-        return Spectrum(self._hz, running, segments, float(count / len(self._steps)), gain)
+        whole = _Slice(self._slices[0].start_s, self._slices[-1].end_s, count, running * count)
+        return self._mean(whole)._replace(
+            running_share=float(count / len(self._steps)),
+            running_gain=gain,
+            slices=[self._mean(part) for part in self._slices],
+        )
+
+    def _add_slice(self, newest: _Slice) -> None:
+        """Fill up the last slice. Too many are joined in pairs, which bounds the memory."""
+        slices = self._slices
+        if slices and slices[-1].windows < slices[0].windows:
+            newest = slices.pop().joined(newest)
+        elif len(slices) == MAX_SLICES:
+            slices[:] = map(_Slice.joined, slices[::2], slices[1::2])
+        slices.append(newest)
+
+    def _mean(self, part: _Slice) -> Spectrum:
+        assert self._hz is not None
+        power, segments = part.total / part.windows, 1 + (part.windows - 1) * 2 * HOP_SHARE
+        return Spectrum(self._hz, power, segments, self._in_band(power), part.start_s, part.end_s)
 
     def _in_band(self, power: Floats) -> float:
         assert self._hz is not None

@@ -15,26 +15,39 @@ FILE_HELP = "a ROS 2 or ROS 1 bag, a text table, or a WAV, ULog, MATLAB, LabVIEW
 
 
 def positive(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return float(text)
+
+
+def _seconds(text: str) -> float:
+    if not _number(text) >= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time of 0 s or more")
+    return float(text)
+
+
+def _number(text: str) -> float:
     try:
-        if 0 < float(text) < math.inf:
-            return float(text)
+        return float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+        return math.nan
 
 
-def add_selection(parser: argparse.ArgumentParser, with_field: bool = True) -> None:
+def add_selection(parser: argparse.ArgumentParser, is_one_signal: bool = True) -> None:
     group = parser.add_argument_group("which signal")
     group.add_argument(
         "--topic", help="a bag's or a ULog's topic, a stacked table's series or an NMEA sentence"
     )
-    parser.set_defaults(field=None)
-    if with_field:
+    parser.set_defaults(field=None, start_s=0.0, end_s=math.inf)
+    if is_one_signal:
         group.add_argument(
             "--field",
             help="a message's field, a column, a channel, a variable, heave, roll or pitch; "
             "or a vector's length, as 'norm(A,B,C)'",
         )
+        for flag, edge in ("--start-s", "start"), ("--end-s", "end"):
+            text = f"the {edge} of the part to use, in seconds from the first sample"
+            group.add_argument(flag, type=_seconds, metavar="X", help=text)
     group.add_argument(
         "--time-column", metavar="COLUMN", help="the column or variable that holds the times"
     )
@@ -84,4 +97,6 @@ def selection(arguments: argparse.Namespace, hint: str | None, source: NodeSetti
         date_order=arguments.date_order,
         sample_rate_hz=source.sample_rate_hz,
         stamp_field=source.stamp_field,
+        start_s=arguments.start_s,
+        end_s=arguments.end_s,
     )

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msfreq_ros.analysis.advice.tones import offer_ringdown
-from msfreq_ros.analysis.comparison import Comparison, Run, compare
+from msfreq_ros.analysis.comparison.changes import Comparison, Run, TooCloseError, compare
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.summary import lasting_tones
 from msfreq_ros.analysis.survey import SURVEY_SAMPLES, derive_settings, first_samples
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
-from msfreq_ros.cli.arguments import FILE_HELP, selection
+from msfreq_ros.cli.arguments import FILE_HELP, positive, selection
 from msfreq_ros.cli.main import printable
 from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
@@ -70,6 +70,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("before", type=Path, metavar="BEFORE", help=FILE_HELP)
     parser.add_argument("after", type=Path, metavar="AFTER", help="the same signal, in a later run")
     add_flags(parser, "output", csv_help="the table of changes")
+    parser.add_argument(
+        "--speed-ratio",
+        type=positive,
+        metavar="X",
+        help="the machine's speed after over its speed before, if the tones cannot show it",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -89,22 +95,42 @@ def run(arguments: argparse.Namespace) -> int:
         for path in paths:
             with _naming_file(path):
                 files.append((path, stack.enter_context(open_recording(path, chosen))))
-        settings = given | _shared_settings(files, given, source)
-        sides = [_measure(*file, settings, source, arguments.verbose) for file in files]
-        if not given.get("tones") and any(side.analysis.has_more_tones for side in sides):
-            settings |= {"tones": MAX_TONES}
-            sides = [_measure(*file, settings, source, False) for file in files]
-    comparison = compare(sides[0].run, sides[1].run)
+        sides, comparison = _compare(files, given, source, arguments)
     notes = [f"{side.path}: {note}" for side in sides for note in side.notes]
     if arguments.json:
         print(printable("\n".join(notes)), file=sys.stderr)
         print(_as_json(sides, comparison, notes), flush=True)
     else:
-        print(printable(_as_text(sides, comparison)), flush=True)
+        print(printable(_as_text(sides, comparison, bool(arguments.speed_ratio))), flush=True)
     for name, output in outputs.items():
         with writing(output) as partial:
             _write(name, partial, sides, comparison, node_values)
     return 0
+
+
+def _compare(
+    files: list[tuple[Path, Recording]],
+    given: dict[str, Any],
+    source: NodeSettings,
+    arguments: argparse.Namespace,
+) -> tuple[list[_Side], Comparison]:
+    """Measure both files, with more tones or a longer window if that is needed and allowed."""
+    settings = given | _shared_settings(files, given, source)
+    sides = [_measure(*file, settings, source, arguments.verbose) for file in files]
+    if not given.get("tones") and any(side.analysis.has_more_tones for side in sides):
+        settings |= {"tones": MAX_TONES}
+        sides = [_measure(*file, settings, source, False) for file in files]
+    while True:
+        try:
+            return sides, compare(sides[0].run, sides[1].run, arguments.speed_ratio)
+        except TooCloseError:
+            used = sides[0].analysis.settings
+            shortest_s = min(side.analysis.duration_s for side in sides)
+            longest_s = min(shortest_s / 2, MAX_WINDOW_CYCLES / used.top_hz)
+            if given.get("window_s") or 2 * used.horizon > longest_s:
+                raise
+            settings |= {"window_s": 2 * used.horizon}
+            sides = [_measure(*file, settings, source, False) for file in files]
 
 
 @contextmanager
@@ -157,7 +183,9 @@ def _measure(
             window_s = analysis.settings.horizon
             raise UsageError(f"The file has no {window_s:g} s without a gap. Lower --window-s.")
         analysis.offers.extend(filter(None, [offer_ringdown(recording, timing, analysis)]))
-    return _Side(path, recording, analysis, Run(lasting_tones(analysis), analysis.spectrum))
+    return _Side(
+        path, recording, analysis, Run(str(path), lasting_tones(analysis), analysis.spectrum)
+    )
 
 
 def _rms_change_db(sides: list[_Side]) -> float | None:
@@ -180,7 +208,7 @@ def _rows(comparison: Comparison) -> list[tuple[Any, ...]]:
     ]
 
 
-def _as_text(sides: list[_Side], comparison: Comparison) -> str:
+def _as_text(sides: list[_Side], comparison: Comparison, is_speed_given: bool) -> str:
     settings = sides[0].analysis.settings
     lines = []
     for name, side in zip(SIDES, sides, strict=True):
@@ -194,7 +222,7 @@ def _as_text(sides: list[_Side], comparison: Comparison) -> str:
         lines.append(f"RMS in the band {before:.3g} before and {after:.3g} after: {db:+.1f} dB")
     if not comparison.changes:
         return "\n".join([*lines, "Neither file has a lasting tone. Try another band or window."])
-    lines += [_speed(comparison), ""]
+    lines += [""] if is_speed_given else [_speed(comparison), ""]
     lines.append("".join(f"{h:>12}" for h in ("Hz before", "Hz after", *SIDES)) + f"{'change':>28}")
     for change in comparison.changes:
         sizes = (

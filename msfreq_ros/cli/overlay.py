@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from msfreq_ros.analysis.comparison import Comparison
+from msfreq_ros.analysis.comparison.changes import Comparison
 from msfreq_ros.analysis.overview import LOG_SCALE_RATIO
 from msfreq_ros.analysis.spectrum import Spectrum
 from msfreq_ros.cli.figure import log_frequencies, plain_text, save

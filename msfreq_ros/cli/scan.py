@@ -41,7 +41,7 @@ HEADINGS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help=FILE_HELP)
-    add_selection(parser, with_field=False)
+    add_selection(parser, is_one_signal=False)
     parser.add_argument("--json", action="store_true", help="print one JSON object a signal")
     parser.add_argument("--plot", type=Path, metavar="OUT", help="a sheet: .png, .svg or .pdf")
     add_settings(parser, SETTINGS)

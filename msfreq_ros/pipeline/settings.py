@@ -33,7 +33,7 @@ class NodeSettings(Options):
         str,
         "Path to the number, such as linear_acceleration.z, .up or .norm, data[2] or "
         "orientation.roll; "
-        "a whole array is a block of consecutive samples",
+        "data[:] is a block of consecutive samples",
     )
     time_source: str = option(
         "auto",

@@ -1,5 +1,6 @@
 """Open a recording of any kind."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +14,7 @@ from msfreq_ros.core.options import flag_of
 from msfreq_ros.recordings import labview, matlab, nmea, ulog, wav
 from msfreq_ros.recordings.foreign import install_command, refuse_foreign
 from msfreq_ros.recordings.norm import norm_parts, open_norm
+from msfreq_ros.recordings.part import part_of
 from msfreq_ros.recordings.recording import (
     OPTIONAL_FLAGS,
     Reader,
@@ -39,6 +41,8 @@ def open_recording(path: Path, selection: Selection) -> Iterator[Recording]:
         for name in OPTIONAL_FLAGS:
             if getattr(selection, name) and name not in recording.uses:
                 recording.note(f"{flag_of(name)} has no effect on this file.")
+        if selection.start_s or math.isfinite(selection.end_s):
+            recording = part_of(recording, selection.start_s, selection.end_s)
         yield recording
 
 

@@ -1,6 +1,7 @@
 """The interface that the readers of all formats share, and their common errors."""
 
 import errno
+import math
 import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator
@@ -41,6 +42,8 @@ class Selection:
     sample_rate_hz: float | None = None
     stamp_field: str | None = None
     stated_rate_hz: float | None = None  # by the file itself
+    start_s: float = 0.0
+    end_s: float = math.inf
 
     @property
     def rate_hz(self) -> float | None:

@@ -108,6 +108,8 @@ class EstimatorNode(Node):
             self._monitor.receive()
 
     def _review(self) -> None:
+        if self._monitor and self._values != self._running:
+            self._start()  # settings that were held may suit a new publisher
         monitor, estimate = self._monitor, self._latest.estimate
         if monitor:
             monitor.connect()

@@ -6,7 +6,7 @@ import pytest
 from support.files import save_table
 from support.signals import needs_recordings, recording, resonance, times, tones, wander
 
-from msfreq_ros.analysis.comparison import Change
+from msfreq_ros.analysis.comparison.changes import Change
 from msfreq_ros.analysis.spectrum import Level
 from msfreq_ros.cli.main import main
 
@@ -17,12 +17,14 @@ T = times(8, 2000)
 def compare(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def compare(before, after, *flags, t=(T, T)):
+    def compare(before, after, *flags, t=(T, T), status=0):
         files = [
             save_table(tmp_path / f"{n}.csv", t=t[n], y=y) for n, y in enumerate((before, after))
         ]
-        assert main(["compare", *map(str, (*files, *flags))]) == 0
-        out = capsys.readouterr().out
+        assert main(["compare", *map(str, (*files, *flags))]) == status
+        out, error = capsys.readouterr()
+        if status:
+            return error
         return json.loads(out) if "--json" in flags else out
 
     return compare
@@ -71,7 +73,53 @@ def test_it_says_what_the_change_of_speed_rests_on(compare):
     before = tones(T, [47, 130], [1, 0.3])
     assert "+2.00%, going by the 1 of 2" in compare(before, tones(T, [132.6], [0.3], seed=1))
     assert compare(before, before, "--json")["speed_tones"] == 2
-    assert "No tone is listed in both" in compare(before, tones(T, [200], [0.3], seed=1))
+    assert "No tone is listed in both" in compare(before, tones(T, [200], [0], seed=1))
+
+
+@pytest.mark.parametrize("ratio", [0.7, 1.07, 1.3])
+def test_several_tones_show_any_change_of_speed(compare, ratio):
+    hz = np.array([30, 60, 90])
+    runs = tones(T, hz, [1, 0.5, 0.3]), tones(T, ratio * hz, [1, 0.05, 0.3], seed=1)
+    result = compare(*runs, "--json")
+    assert result["speed_ratio"] == pytest.approx(ratio, rel=1e-3)
+    assert column(result, "change_db") == pytest.approx([0, -20, 0], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("before_hz", "after_hz", "ratio"),
+    [([50], [55], 1.1), ([30, 100], [39, 100], 1.3), ([30, 60], [60, 120], 2)],
+    ids=["one tone", "one tone and hum", "twice as fast"],
+)
+@pytest.mark.slow
+def test_a_speed_that_the_tones_cannot_show_is_asked_for(compare, before_hz, after_hz, ratio):
+    before, after = (tones(T, hz, [1, 0.4][: len(hz)]) for hz in (before_hz, after_hz))
+    assert "--speed-ratio" in compare(before, after, status=2)
+    result = compare(before, after, "--json", "--speed-ratio", ratio)
+    assert column(result, "change_db") == pytest.approx([0] * len(before_hz), abs=0.3)
+
+
+@pytest.mark.parametrize("left", [0.05, 0])
+@pytest.mark.parametrize("other", [0, 0.7])
+@pytest.mark.slow
+def test_a_controller_that_comes_on_during_a_log(compare, left, other):
+    before = tones(T, [50, 130], [1, other])
+    after = tones(T, [130], [other], seed=1) + np.where(T < 2, 1, left) * np.sin(100 * np.pi * T)
+    assert "--start-s" in compare(before, after, status=2)
+    tone = compare(before, after, "--json", "--start-s", 2.5)["tones"][0]
+    assert tone["change_db"] == pytest.approx(-26, abs=0.5) if left else tone["change_db"] < -35
+
+
+@pytest.mark.slow
+def test_close_neighbours_are_measured_apart_or_refused(compare):
+    before, after = tones(T, [100, 103], [1, 0.8]), tones(T, [100, 103], [1, 0.1], seed=1)
+    assert column(compare(before, after, "--json"), "change_db") == pytest.approx([0, -18], abs=1)
+    assert "too close" in compare(before, after, "--window-s", 0.6, status=2)
+
+
+def test_a_part_that_the_log_lacks_is_named(compare):
+    y = tones(T, [50], [1])
+    assert "ends after 8 s" in compare(y, y, "--start-s", 9, status=2)
+    assert "must be below --end-s" in compare(y, y, "--start-s", 3, "--end-s", 2, status=2)
 
 
 def test_wander_or_another_sample_rate_is_no_change(compare):

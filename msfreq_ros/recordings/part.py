@@ -1,0 +1,35 @@
+"""Keep the part of a recording that lies between two times."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from msfreq_ros.messages.batch import Batch
+from msfreq_ros.recordings.recording import Recording, RecordingError
+
+
+def part_of(recording: Recording, start_s: float, end_s: float) -> Recording:
+    """The times count from the first sample, on the clock by which the file was written."""
+    if start_s >= end_s:
+        raise RecordingError(f"--start-s {start_s:g} must be below --end-s {end_s:g}.")
+
+    def read() -> Iterator[tuple[Batch, float]]:
+        origin, elapsed_s = math.nan, 0.0
+        for batch, share in recording.read():
+            known = batch.arrivals[np.isfinite(batch.arrivals)]
+            if not len(known):
+                continue
+            origin = known[0] if math.isnan(origin) else origin
+            elapsed = np.fmax.accumulate(np.fmax(batch.arrivals - origin, elapsed_s))
+            elapsed_s = elapsed[-1]
+            first, last = elapsed.searchsorted((start_s, end_s)).tolist()
+            if first < last:
+                yield batch.between(first, last), share
+            if elapsed_s >= end_s:
+                return
+        if elapsed_s < start_s:
+            raise RecordingError(f"The recording ends after {elapsed_s:.4g} s. Lower --start-s.")
+
+    return replace(recording, read=read)
