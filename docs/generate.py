@@ -15,7 +15,7 @@ PICTURES = {
     "orders": "mains.wav --orders 1 2 3 --min-hz 45 --max-hz 55",
     "damping": "roll_decay.csv --min-hz 0.2 --max-hz 0.7 --rate-hz 2 --extra-columns",
     "buoy": "buoy_imu.dat --field norm(2,3,4) --integrate 2 --rate-hz 0.2",
-    "forecast": "ship_motion.csv --field heave --rate-hz 0.5 --forecast-s 2",
+    "forecast": "ship_motion.csv --field heave --time-unit s --rate-hz 0.5 --forecast-s 2",
 }
 
 
