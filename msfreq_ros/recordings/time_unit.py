@@ -99,6 +99,14 @@ def find_unit(name: str, stated: str | None, values: Floats, selection: Selectio
     return TimeUnit(TIME_UNITS[units[0]], how)
 
 
+def shows_unit(name: str, values: Floats) -> bool:
+    """Whether a column's name or its times leave no doubt of their unit."""
+    known = values[np.isfinite(values)]
+    if named_unit(name) or len(known) < 2:
+        return True
+    return len(plausible_units(Times.of(words(name), known))) == 1
+
+
 def _median_step(values: Floats) -> float:
     return float(np.median(np.abs(np.diff(values))))
 

@@ -181,3 +181,9 @@ def test_gga_from_any_talker_also_between_binary_frames(tmp_path, talker, frame)
     lines = (f"${fix}*{reduce(xor, fix.encode()):02X}\r\n".encode() for fix in fixes)
     (tmp_path / "a.log").write_bytes(frame + frame.join(lines))
     np.testing.assert_allclose(read(tmp_path / "a.log")[:2], (8 * 3600 + N, Y))
+
+
+def test_of_two_even_clocks_the_one_with_a_known_unit_is_taken(tmp_path):
+    rows = [f"{n}.000,{1776414511 + n}.000,{n % 7}" for n in range(40)]
+    (tmp_path / "a.csv").write_text("\n".join(["elapsed time,timestamp,value", *rows, ""]))
+    np.testing.assert_array_equal(np.diff(read(tmp_path / "a.csv")[0]), 1)

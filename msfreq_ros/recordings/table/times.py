@@ -20,7 +20,14 @@ from msfreq_ros.recordings.table import clocks
 from msfreq_ros.recordings.table.clocks import Clock
 from msfreq_ros.recordings.table.columns import Columns, find, label
 from msfreq_ros.recordings.table.layout import Column, Row
-from msfreq_ros.recordings.time_unit import named_unit, names_frequency, names_time, trend, words
+from msfreq_ros.recordings.time_unit import (
+    named_unit,
+    names_frequency,
+    names_time,
+    shows_unit,
+    trend,
+    words,
+)
 
 _COUNT_WORDS = re.compile(r"index|idx|seq|sequence|samples?|row|no|nr|n|count|counter|id|#|unnamed")
 _PACKET_WORDS = re.compile(r"packet\w*|frames?")
@@ -121,6 +128,7 @@ class Times:
             is_foreign,
             not stamp.joined,
             _unevenness(values),
+            not (self._selection.time_unit or shows_unit(label(stamp.column), values)),
         )
 
     def _time_columns(self) -> list[Column]:
