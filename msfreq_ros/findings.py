@@ -9,8 +9,9 @@ class Consequence(IntEnum):
     """What a finding does to the outputs for as long as it stands. Each includes those before."""
 
     NONE = 0
-    NO_ESTIMATE = 1  # the input is sound, but nothing can be reported on it for now
-    REFUSED = 2  # the input is not the signal that it is taken for
+    NO_FORECAST = 1  # the tones and the RMS hold, but not the signal's sign
+    NO_ESTIMATE = 2  # the input is sound, but nothing can be reported on it for now
+    REFUSED = 3  # the input is not the signal that it is taken for
 
 
 class Finding(NamedTuple):

@@ -58,7 +58,8 @@ def add_flags(parser: argparse.ArgumentParser, outputs_title: str, csv_help: str
         "--params", type=Path, metavar="YAML", help="the node's YAML; flags override it"
     )
     parser.add_argument("--node", metavar="NAME", help="whose section of --params to take")
-    add_settings(parser, [*Settings.options(), "rate_hz", *TIMING, "forecast_s", "extra_columns"])
+    of_the_node = "rate_hz", "world_frame", *TIMING, "forecast_s", "extra_columns"
+    add_settings(parser, [*Settings.options(), *of_the_node])
     return group
 
 

@@ -77,11 +77,8 @@ class Engine:
         if self._method and self._intake.running:
             now, period = self._intake.elapsed, 1 / self._ledger.counters.sample_rate_hz
             with np.errstate(all="ignore"):
-                samples, lines = (
-                    self._method.conditioner.undecimated(now),
-                    self._method.carried(now),
-                )
-                known = forecast(samples, lines, now, ahead.ravel(), period, self._settings)
+                conditioner, lines = self._method.conditioner, self._method.carried(now)
+                known = forecast(conditioner, lines, now, ahead.ravel(), period, self._settings)
             if known:
                 return known[0].reshape(ahead.shape), known[1].reshape(ahead.shape)
         seen = EMPTY if self._settings.integrate else self._intake.waiting

@@ -23,6 +23,8 @@ DEFAULT_CYCLES = 10
 DEFAULT_BINS_IN_BAND = 4
 # The window counts as full at this share of its length. The filters' delay takes up the rest.
 FULL_WINDOW_SHARE = 0.95
+# A band that ends at this frequency or lower is taken to be for a vessel's motion.
+MAX_SEA_HZ = 2.0
 PAPER_METHODS = "finite_time", "gradient"
 
 
@@ -128,6 +130,10 @@ class Settings(Options):
     @property
     def uses_paper_method(self) -> bool:
         return self.method in PAPER_METHODS
+
+    @property
+    def is_sea_band(self) -> bool:
+        return self.top_hz <= MAX_SEA_HZ and self.method == "refined"
 
     @property
     def turn(self) -> float | None:

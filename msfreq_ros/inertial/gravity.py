@@ -1,77 +1,54 @@
-"""Check an acceleration for gravity, and for its unit. The node and the commands share this."""
-
-import math
-from collections import deque
-from collections.abc import Iterator
+"""Tell from an accelerometer's own vectors whether it feels gravity."""
 
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.conditioning.intake import are_usable
-from msfreq_ros.findings import Finding, refusal
+from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
 GRAVITY = 9.81
 # A level within this share of gravity is taken for it.
 GRAVITY_TOLERANCE = 0.15
-# The signal is judged by up to this many values, spread over its last window.
-MAX_VALUES = 1000
-# It is not judged until there are this many.
-MIN_VALUES = 100
-# A vector holds gravity if the quartiles of its length are closer than this share of the median.
-# Without gravity they are 0.6 of it apart, or more.
-MAX_LENGTH_SPREAD = 0.4
+# Where a driver has removed gravity, the sensor's bias leaves a level below this.
+MAX_BIAS = 0.5
+# Gravity is steady: the vectors stray from their median by less than this share of it. The waves'
+# own acceleration does so only for a part of a wave.
+MAX_STEADY_SHARE = 0.5
+# The verdict rests on at most this many vectors, spread over all that have come.
+MAX_VECTORS = 1000
 
 
 def is_gravity(size: float) -> bool:
     """Whether an acceleration is about 1 g, in g or in m/s^2."""
-    return abs(size - 1) < GRAVITY_TOLERANCE or abs(size / GRAVITY - 1) < GRAVITY_TOLERANCE
+    return is_near(size, 1) or is_near(size, GRAVITY)
 
 
-class GravityCheck:
-    """Watches for a `.norm` field without gravity, and for an acceleration in g."""
+def is_near(size: float, unit: float) -> bool:
+    return abs(size / unit - 1) < GRAVITY_TOLERANCE
 
-    def __init__(self, settings: Settings) -> None:
-        self._integrate = settings.integrate
-        self._interval = settings.horizon / MAX_VALUES
-        self._values: deque[float] = deque(maxlen=MAX_VALUES)
-        self._slot = math.nan
-        self._is_norm = self._had_gravity = False
 
-    def add(self, t: Floats, y: Floats, is_norm: bool) -> None:
-        """Take some samples. `is_norm` says that the values are the lengths of a vector."""
-        if not (self._integrate == 2 or (is_norm and self._integrate)):
+class Gravity:
+    """Judges in the sensor's own frame, where a faulty orientation does no harm."""
+
+    def __init__(self) -> None:
+        self.is_felt = False  # in whatever unit
+        self.length = 0.0  # of the usual vector
+        self._vectors = np.empty((0, 3))
+        self._count, self._stride = 0, 1
+
+    def add(self, vectors: Floats) -> None:
+        taken = vectors[-self._count % self._stride :: self._stride]
+        self._count += len(vectors)
+        sizes = np.abs(taken).sum(axis=1)
+        taken = taken[(sizes > 0) & (sizes < MAX_MAGNITUDE)]  # zeros stand for no reading
+        if not len(taken):
             return
-        usable = are_usable(t, y) & (y != 0)  # some drivers send zeros for no reading
-        slots = np.append(self._slot, t[usable] // self._interval)
-        self._values.extend(y[usable][slots[1:] != slots[:-1]].tolist())
-        self._slot = slots[-1]
-        self._is_norm = is_norm
-        if self._is_norm_without_gravity:
-            low, median, high = np.quantile(self._values, (0.25, 0.5, 0.75))
-            self._had_gravity = (
-                median > 1 - GRAVITY_TOLERANCE and high - low < MAX_LENGTH_SPREAD * median
-            )
-
-    def findings(self) -> Iterator[Finding]:
-        if self._is_norm_without_gravity:
-            yield refusal(
-                "gravity",
-                "This vector holds no gravity, so its length does not tell up from down and "
-                "cannot be integrated.",
-                "Take its upward part (.up) or its vertical axis, or let the driver keep gravity "
-                "in the signal.",
-            )
-        is_judged = self._integrate == 2 and len(self._values) >= MIN_VALUES
-        if is_judged and abs(abs(np.median(self._values)) - 1) < GRAVITY_TOLERANCE:
-            yield Finding(
-                "unit",
-                "The signal's level is 1, so it seems to be an acceleration in g.",
-                f"If so, all heights are too small: multiply them by {GRAVITY}, or let the driver "
-                "send m/s^2.",
-            )
-
-    @property
-    def _is_norm_without_gravity(self) -> bool:
-        """Whether the values are the lengths of a vector that has never held gravity."""
-        return self._is_norm and not self._had_gravity and len(self._values) >= MIN_VALUES
+        self._vectors = np.vstack((self._vectors, taken)) if len(self._vectors) else taken
+        while len(self._vectors) > MAX_VECTORS:
+            self._vectors, self._stride = self._vectors[::2], 2 * self._stride
+        middle = np.median(self._vectors, axis=0)
+        level = np.linalg.norm(middle)
+        straying = np.median(np.linalg.norm(self._vectors - middle, axis=1))
+        self.length = float(np.median(np.linalg.norm(self._vectors, axis=1)))
+        # A sensor that shakes or tumbles is not steady, but no sea gives it so long a vector.
+        is_long = self.length > (1 - GRAVITY_TOLERANCE) * GRAVITY
+        self.is_felt = bool(is_long or (level > MAX_BIAS and straying < MAX_STEADY_SHARE * level))

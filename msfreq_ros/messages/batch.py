@@ -19,17 +19,16 @@ class StampField(NamedTuple):
     unit: float | None
 
 
-class Oriented(NamedTuple):
-    """The vectors whose upward part is wanted. Each array has a row for each message."""
+class Orientations(NamedTuple):
+    """What is needed for the upward parts of vectors. Each array has a row for each message."""
 
     path: str  # of the vector
-    vectors: Floats
     quaternions: Floats
     variances: Floats  # of the orientation; -1 if the sensor has none (REP 145)
     are_ned: Bools  # whether the frame_id says that the orientation is north-east-down
 
-    def at(self, which: slice) -> "Oriented":
-        return Oriented(self.path, *(column[which] for column in self[1:]))
+    def at(self, which: slice) -> "Orientations":
+        return Orientations(self.path, *(column[which] for column in self[1:]))
 
 
 class Batch(NamedTuple):
@@ -41,12 +40,16 @@ class Batch(NamedTuple):
     values: Floats
     lost: Ints | int = 0  # messages known to be missing before each
     stamp_field: StampField | None = None
-    is_norm: bool = False  # whether the values are the lengths of a vector
-    oriented: Oriented | None = None  # if given, the values are still to be worked out from it
+    vectors: Floats | None = None  # rows whose lengths the values are
+    orientations: Orientations | None = None  # if given, their upward parts are wanted instead
     findings: tuple[Finding, ...] = ()  # all that the reader has found so far
     sender_changes: Bools | bool = False  # whether each comes from another sender than the last
     publishers: int = 1  # how many may have sent these, if `sender_changes` cannot show that
     rate_sigma: float = 0.0  # the relative error of the times' scale, if a file has rounded it
+
+    @property
+    def is_norm(self) -> bool:
+        return self.vectors is not None and not self.orientations
 
     def pieces(self, size: int) -> Iterator["Batch"]:
         """Yield this batch in parts of at most `size` messages."""
@@ -66,5 +69,6 @@ class Batch(NamedTuple):
             values=self.values[self.counts[:start].sum() : self.counts[:stop].sum()],
             lost=np.broadcast_to(self.lost, self.counts.shape)[at],
             sender_changes=np.broadcast_to(self.sender_changes, self.counts.shape)[at],
-            oriented=self.oriented and self.oriented.at(at),
+            vectors=None if self.vectors is None else self.vectors[at],
+            orientations=self.orientations and self.orientations.at(at),
         )

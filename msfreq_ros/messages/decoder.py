@@ -10,14 +10,14 @@ import numpy as np
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats, Ints
 from msfreq_ros.core.stages.conditioning.angles import Unwrapper
 from msfreq_ros.findings import Finding, refusal
-from msfreq_ros.messages.batch import Batch, Oriented
+from msfreq_ros.messages.batch import Batch, Orientations
 from msfreq_ros.messages.elements import NamedElement, WholeArray
 from msfreq_ros.messages.field_path import Target, frame_id_of, orientation_of, resolve
 from msfreq_ros.messages.fifo import FIFO_FIELDS, unpack_fifo
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.senders import Senders
 from msfreq_ros.messages.stamps import STAMP_FIELDS, find_stamp
-from msfreq_ros.messages.vectors import ANGLES, NORM, UP
+from msfreq_ros.messages.vectors import ANGLES, NORM, UP, lengths
 from msfreq_ros.messages.wire import Reader, Wire
 
 # The first two bytes of a CDR message name its byte order.
@@ -27,8 +27,9 @@ BYTE_ORDERS = {LITTLE_ENDIAN: "<", b"\x00\x00": ">"}
 XCDR2_PREAMBLES = {bytes((0, kind)) for kind in (*range(0x06, 0x0C), *range(0x10, 0x16))}
 # REP 145 ends the frame_id of a north-east-down orientation with this.
 NED_SUFFIX = b"_ned"
-# A vector, a quaternion, its variance, and whether the frame is north-east-down.
-UNREADABLE_ORIENTED = (math.nan,) * 9
+# A row holds a vector. For the upward part it goes on with a quaternion, its variance, and whether
+# the frame is north-east-down.
+UNREADABLE_ROWS: dict[str | None, tuple[float, ...]] = {NORM: (math.nan,) * 3, UP: (math.nan,) * 9}
 # From a message to its stamp, its value and its frame_id.
 _Readers = tuple[Reader, Callable[[bytes], Any], Callable[[bytes], bytes]]
 
@@ -91,15 +92,17 @@ class Decoder:
             times, arrivals, changes = times[ours], arrivals[ours], changes[ours]
             lost = 0
         counts = np.ones(len(values), dtype=int)
-        oriented = None
+        vectors = orientations = None
         if self._is_block:
             counts = np.array([np.size(v) for v in values], dtype=int)
             samples = np.hstack([EMPTY, *values])
-        elif self._derived == UP:
-            rows = np.reshape(values, (-1, len(UNREADABLE_ORIENTED)))
-            path = self.field.removesuffix(f".{UP}")
-            oriented = Oriented(path, rows[:, :3], rows[:, 3:7], rows[:, 7], rows[:, 8] == 1)
-            samples = rows[:, 2]
+        elif self._derived in UNREADABLE_ROWS:
+            rows = np.reshape(values, (-1, len(UNREADABLE_ROWS[self._derived])))
+            vectors = rows[:, :3]
+            samples = lengths(vectors)
+            if self._derived == UP:
+                path = self.field.removesuffix(f".{UP}")
+                orientations = Orientations(path, rows[:, 3:7], rows[:, 7], rows[:, 8] == 1)
         else:
             samples = np.array(values, dtype=float)
         batch = Batch(
@@ -109,8 +112,8 @@ class Decoder:
             self._angles.unwrap(samples) if self._angles else samples,
             lost,
             self._stamp_field,
-            self._derived == NORM,
-            oriented,
+            vectors,
+            orientations,
             tuple(self._findings()),
             changes,
         )
@@ -125,6 +128,8 @@ class Decoder:
             read_stamp = wire.reader(stamp) if is_number else wire.stamp_reader(stamp)
         if target.derived == UP:
             read_value = _oriented_reader(wire, schema, target)
+        elif target.derived == NORM:
+            read_value = wire.parts_reader(target, 3)
         else:
             read_value = self._array.reader(wire) if self._array else wire.reader(target)
         frame_id = frame_id_of(schema)
@@ -132,9 +137,7 @@ class Decoder:
 
     def _read(self, messages: Sequence[bytes]) -> tuple[list[Any], list[Any], list[bytes | None]]:
         """Return each message's stamp and value, and its frame_id if it holds a value."""
-        unreadable: Any = EMPTY if self._is_block else math.nan
-        if self._derived == UP:
-            unreadable = UNREADABLE_ORIENTED
+        unreadable: Any = EMPTY if self._is_block else UNREADABLE_ROWS.get(self._derived, math.nan)
         stamps, values, frames = [], [], []
         preamble = LITTLE_ENDIAN
         for data in messages:

@@ -2,9 +2,18 @@
 
 import math
 
+import numpy as np
+
+from msfreq_ros.core.numerics.arrays import Floats
+
 ANGLES = ("roll", "pitch", "yaw")
 NORM = "norm"
 UP = "up"
+
+
+def lengths(vectors: Floats) -> Floats:
+    with np.errstate(over="ignore"):  # an infinite length is rejected later
+        return np.hypot.reduce(vectors, axis=1)
 
 
 def euler(angle: str | None, x: float, y: float, z: float, w: float) -> float:

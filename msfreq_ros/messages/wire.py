@@ -5,7 +5,6 @@ which has a 4-byte preamble and aligns each number to its size. ROS 1 has no pre
 alignment, and is otherwise the same.
 """
 
-import math
 import struct
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,7 +15,7 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.messages.field_path import Step, Target
 from msfreq_ros.messages.schema import PRIMITIVES, SEQUENCE, Member, Members
-from msfreq_ros.messages.vectors import ANGLES, NORM, euler
+from msfreq_ros.messages.vectors import ANGLES, euler
 
 # A skip takes a message and a position in it, and returns the position after some members.
 Skip = Callable[[bytes, int], int]
@@ -37,9 +36,6 @@ class Wire:
         if target.derived in ANGLES:
             read_quaternion = self.parts_reader(target, 4)
             return lambda data: euler(target.derived, *read_quaternion(data))
-        if target.derived == NORM:
-            read_vector = self.parts_reader(target, 3)
-            return lambda data: math.hypot(*read_vector(data))
         _, member, element = target.steps[-1]
         code = PRIMITIVES[str(member.type)]
         if member.length is not None and element is None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.conditioning.readings import Readings
 from msfreq_ros.findings import Finding
-from msfreq_ros.inertial.leveller import Leveller
+from msfreq_ros.inertial.accelerometer import Accelerometer
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.mixing.check import MixtureCheck
 from msfreq_ros.pipeline.settings import NodeSettings
@@ -24,9 +24,13 @@ class Frontend:
     """
 
     def __init__(
-        self, source: NodeSettings, max_hz: float | None = None, turn: float | None = None
+        self,
+        source: NodeSettings,
+        max_hz: float | None = None,
+        turn: float | None = None,
+        integrates: bool = False,
     ) -> None:
-        self._source, self._turn = source, turn
+        self._source, self._turn, self._integrates = source, turn, integrates
         self.timeline = Timeline(source, max_hz)
         self.reset()
 
@@ -38,7 +42,7 @@ class Frontend:
     def findings(self) -> Iterator[Finding]:
         yield from self._readers_findings
         yield from self._mixture.findings()
-        yield from self._leveller.findings()
+        yield from self.accelerometer.findings()
         if markers := self._readings.markers:
             listed = " and ".join(f"{marker:.12g}" for marker in markers)
             yield Finding("markers", f'Taking {listed} to mean "no data": those samples are gaps.')
@@ -52,20 +56,21 @@ class Frontend:
         self.timeline.reset()
         self._readers_findings: tuple[Finding, ...] = ()
         self._mixture = MixtureCheck(trusts_values=self._source.repair_stamps == "always")
-        self._leveller = Leveller()
+        self.accelerometer = Accelerometer(self._source.world_frame)
         self._readings = Readings(self._turn)
 
     def place(self, batch: Batch) -> Iterator[Block]:
         """Yield times and values. Samples may be held back until later ones settle their time."""
         self._readers_findings = batch.findings
         for piece in batch.pieces(PIECE_MESSAGES):
-            values = self._leveller.upward_parts(piece.oriented) if piece.oriented else piece.values
+            is_acceleration = piece.orientations or self._integrates
+            values = self.accelerometer.values(piece) if is_acceleration else piece.values
             piece = piece._replace(values=self._readings.values(values))
             was_mixed = self._mixture.is_mixed
             self._mixture.add(piece)
             if was_mixed and not self._mixture.is_mixed:
                 self.timeline.reset()
-                self._leveller = Leveller()
+                self.accelerometer = Accelerometer(self._source.world_frame)
             yield from self.timeline.place(piece)
 
     def flush(self) -> Block:

@@ -18,7 +18,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioned
 from msfreq_ros.findings import Consequence, Finding, gravest
-from msfreq_ros.inertial.gravity import GravityCheck
+from msfreq_ros.inertial.units import UnitCheck
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.forecast import Forecast, seconds_ahead
 from msfreq_ros.pipeline.frontend import Block, Frontend
@@ -51,14 +51,15 @@ class Pipeline:
             check_sample_rate(settings, source.sample_rate_hz)
         self._given = self._settings = settings
         self._expected_hz = source.sample_rate_hz
-        self._frontend = Frontend(source, settings.top_hz, settings.turn)
+        self._frontend = Frontend(source, settings.top_hz, settings.turn, bool(settings.integrate))
         self._timeline = self._frontend.timeline
-        self._gravity = GravityCheck(settings)
+        self._unit = UnitCheck(settings)
         self._engine = Engine(settings)
         self._incidents = Incidents()
-        self._version = self._timeline.version
+        self._followed = self._reading
         self._losses = Losses()
         self._rate_sigma = 0.0
+        self._read_ahead = 0  # samples that a replay has placed, but not yet pushed
         self._asked_resets = 0
         self._obstacle: str | None = None
         self._findings: list[Finding] = []
@@ -98,9 +99,10 @@ class Pipeline:
 
     def push(self, batch: Batch) -> None:
         for t, y in self._place(batch):
-            self._follow_timeline()
+            self._follow_reading()
             with suppress(SettingsError):  # it becomes a finding
                 self._engine.push(t, y)
+        self._read_ahead = 0
         self._review()
 
     def replay(self, batches: Iterable[Batch], interval: float) -> Iterator[Block]:
@@ -113,13 +115,15 @@ class Pipeline:
         def blocks() -> Iterator[Block]:
             for batch in batches:
                 yield from self._place(batch)
-            yield self._frontend.flush()
+            t, y = self._frontend.flush()
+            yield t, y * self._unit.scale
 
-        # A tick never spans a change of timing, or it would bring the old samples back.
-        for _, timed_alike in groupby(blocks(), key=lambda _: self._timeline.version):
-            self._follow_timeline()
-            for t, y in regrouped(timed_alike, interval):
+        # A tick never spans a change of reading, or it would bring the old samples back.
+        for _, read_alike in groupby(blocks(), key=lambda _: self._reading):
+            self._follow_reading()
+            for t, y in regrouped(read_alike, interval):
                 self._engine.push(t, y)
+                self._read_ahead -= len(t)
                 self._review()
                 yield t, y
         self._review(is_final=True)
@@ -165,9 +169,10 @@ class Pipeline:
 
     def forecast_at(self, t: Floats) -> tuple[Floats, Floats] | None:
         """Return values and sigmas at times on the clock of `replay`, or None if there are none."""
-        if self._withholds(Consequence.NO_ESTIMATE):
+        if self._withholds(Consequence.NO_FORECAST):
             return None
         values, sigmas = self._engine.forecast(t)
+        sigmas = sigmas * self._frontend.accelerometer.lean.factor(self._read_ahead)
         return (values, sigmas) if np.isfinite(sigmas).all() else None
 
     def resume(self) -> None:
@@ -183,8 +188,8 @@ class Pipeline:
         """Forget the samples, and all that was learned of the sensor."""
         self._asked_resets += 1
         self._frontend.reset()
-        self._version, self._settings = self._timeline.version, self._given
-        self._gravity = GravityCheck(self._given)
+        self._unit = UnitCheck(self._given)
+        self._followed, self._settings = self._reading, self._given
         self._engine.reset()
         self._engine.forget_rate()
         self.restart("it was reset")
@@ -193,30 +198,40 @@ class Pipeline:
     def _place(self, batch: Batch) -> Iterator[Block]:
         self._losses.add(batch)
         self._rate_sigma = batch.rate_sigma
-        for block in self._frontend.place(batch):
-            self._gravity.add(*block, batch.is_norm)
-            yield block
+        for t, y in self._frontend.place(batch):
+            self._unit.add(t, y, batch.is_norm, bool(batch.orientations))
+            self._read_ahead += len(t)
+            yield t, y * self._unit.scale
 
-    def _follow_timeline(self) -> None:
-        """Restart the estimator if the samples are now timed in another way."""
-        if self._timeline.version == self._version:
+    @property
+    def _reading(self) -> tuple[int, float]:
+        """Changes whenever the samples get other times, or another unit."""
+        return self._timeline.version, self._unit.scale
+
+    def _follow_reading(self) -> None:
+        """Restart the estimator if the samples are now read in another way."""
+        if self._reading == self._followed:
             return
-        self._version, self._settings = self._timeline.version, self._given
+        self._followed, self._settings = self._reading, self._given
         top_hz = MAX_SHARE_OF_RATE * (self._timeline.true_rate_hz or np.inf)
         if self._given.min_hz < top_hz < self._given.max_hz:
             self._settings = replace(self._given, max_hz=top_hz, window_s=self._given.window)
-        self.restart("the samples are timed in another way from now on")
+        self.restart("the samples are timed or scaled in another way from now on")
 
     def _withholds(self, consequence: Consequence) -> bool:
-        is_outdated = self._timeline.version != self._version
-        return is_outdated or self._frontend.is_undecided or gravest(self._findings) >= consequence
+        is_undecided = self._frontend.is_undecided or self._unit.is_undecided
+        return (
+            self._reading != self._followed
+            or is_undecided
+            or gravest(self._findings) >= consequence
+        )
 
     def _review(self, is_final: bool = False) -> None:
         counters = self.counters
         self._incidents.review(counters, self._timeline.strays, is_final)
         self._findings = [
             *self._frontend.findings(),
-            *self._gravity.findings(),
+            *self._unit.findings(),
             *self._rate_findings(counters.sample_rate_hz),
             *self._incidents.findings(),
         ]

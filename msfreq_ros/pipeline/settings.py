@@ -35,6 +35,13 @@ class NodeSettings(Options):
         "orientation.roll; "
         "data[:] is a block of consecutive samples",
     )
+    world_frame: str | None = option(
+        None,
+        str,
+        "The frame of the orientation, enu or ned, for .up from a driver that has removed gravity",
+        choices=("enu", "ned"),
+        unset="shown by gravity",
+    )
     time_source: str = option(
         "auto",
         str,

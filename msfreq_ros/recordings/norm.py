@@ -3,7 +3,6 @@
 Bags do not need this, because a message's `.norm` is read as a field.
 """
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from msfreq_ros.core.stages.conditioning.markers import MarkerFilter
 from msfreq_ros.messages.batch import Batch
+from msfreq_ros.messages.vectors import lengths
 from msfreq_ros.recordings.recording import (
     BLOCK_SAMPLES,
     Reader,
@@ -53,10 +53,12 @@ def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
 
 def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Recording:
     def read() -> Iterator[tuple[Batch, float]]:
-        samples = _lengths([_samples(part) for part in parts])
+        samples = _joined([_samples(part) for part in parts])
         while block := list(islice(samples, BLOCK_SAMPLES)):
-            t, y, shares, rate_sigmas = np.transpose(block)
-            batch = plain_batch(t, y)._replace(is_norm=True, rate_sigma=float(rate_sigmas.max()))
+            rows = np.array(block)
+            t, shares, rate_sigmas = rows[:, :3].T
+            batch = plain_batch(t, lengths(rows[:, 3:]))
+            batch = batch._replace(vectors=rows[:, 3:], rate_sigma=float(rate_sigmas.max()))
             yield batch, float(shares[-1])
         for part in parts:
             for note in part.notes:
@@ -79,14 +81,14 @@ def _samples(recording: Recording) -> Iterator[Sample]:
             yield t, y, share, batch.rate_sigma
 
 
-def _lengths(parts: list[Iterator[Sample]]) -> Iterator[Sample]:
-    """Yield the vector's length at each time for which every part has a value."""
+def _joined(parts: list[Iterator[Sample]]) -> Iterator[tuple[float, ...]]:
+    """Yield the time, the share, `rate_sigma` and the parts, wherever every part has a value."""
     try:
         while True:
             heads = [next(part) for part in parts]
             while (earliest := min(heads)[0]) < max(heads)[0]:
                 pairs = zip(heads, parts, strict=True)
                 heads = [next(part) if head[0] == earliest else head for head, part in pairs]
-            yield earliest, math.hypot(*(head[1] for head in heads)), *heads[0][2:]
+            yield earliest, *heads[0][2:], *(head[1] for head in heads)
     except StopIteration:
         return

@@ -73,7 +73,7 @@ class Health:
 
 
 def _level(finding: Finding) -> bytes:
-    if finding.consequence >= Consequence.NO_ESTIMATE:
+    if finding.consequence > Consequence.NONE:
         return ERROR
     return WARN if finding.remedy else OK
 

@@ -13,6 +13,7 @@ from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.autoregression import continued
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.integration.bank import integral
 from msfreq_ros.core.stages.records import Carried
 
@@ -25,7 +26,7 @@ MAX_STEPS = 1000
 
 
 def forecast(
-    samples: Floats,
+    conditioner: Conditioner,
     lines: list[Carried],
     now: float,
     ahead: Floats,
@@ -34,15 +35,16 @@ def forecast(
 ) -> tuple[Floats, Floats] | None:
     """Return values and sigmas `ahead` seconds from now, or None if there are too few samples.
 
-    `samples` has rows of time and value, about `period` apart.
+    The samples are about `period` apart.
     """
+    samples = conditioner.undecimated(now)
     if samples.shape[1] < 2:
         return None
     if not settings.integrate:
         return _signal(samples, lines, now, ahead, period, settings.top_hz)
     if (series := Series.of(samples[0] - now, samples[1], period, settings)) is None:
         return None
-    values, variances = integral(series, lines, ahead, settings)
+    values, variances = integral(series, lines, conditioner.clips(now), ahead, settings)
     return values, np.sqrt(variances)
 
 

@@ -6,8 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.findings import Consequence, gravest
+from msfreq_ros.inertial.accelerometer import Accelerometer
 from msfreq_ros.inertial.gravity import is_gravity
-from msfreq_ros.inertial.leveller import Leveller
 from msfreq_ros.messages.batch import Batch
 from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.messages.elements import MAX_CHANNELS
@@ -62,10 +63,9 @@ def heave_field(schema: Schema, examples: Sequence[bytes], ros1: bool) -> str | 
         return decoder.decode(examples, np.zeros(len(examples)))
 
     with suppress(SettingsError):
-        leveller = Leveller()
-        if oriented := decoded(UP).oriented:
-            leveller.upward_parts(oriented)
-        if not any(finding.remedy for finding in leveller.findings()):
+        accelerometer = Accelerometer(None)
+        accelerometer.values(decoded(UP))
+        if gravest(accelerometer.findings()) < Consequence.REFUSED:
             return f"{ACCELERATION}.{UP}"
     with suppress(SettingsError):
         if any(map(is_gravity, decoded(NORM).values)):

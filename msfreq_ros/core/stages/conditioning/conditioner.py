@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from msfreq_ros.core.ledger import Counters
 from msfreq_ros.core.numerics.arrays import Backlog, Floats, History
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.clipping import Clip, ClipFinder
 from msfreq_ros.core.stages.conditioning.decimation import Decimator
 from msfreq_ros.core.stages.conditioning.spikes import SpikeFilter, hidden_spikes
 from msfreq_ros.core.stages.conditioning.stuck import StuckFilter
@@ -44,7 +45,9 @@ class Conditioner:
         # Integrated twice, a short pulse becomes a lasting motion. So a real pulse must be kept,
         # and one that a stuck driver made must be dropped.
         is_acceleration = settings.integrate == 2
-        self._stuck = StuckFilter() if is_acceleration else None
+        self._clips = ClipFinder(period) if is_acceleration and settings.is_sea_band else None
+        # A machine may stop dead, but a sea does not.
+        self._stuck = StuckFilter() if is_acceleration or settings.is_sea_band else None
         self._spikes = SpikeFilter(keeps_pulses=is_acceleration) if factor else None
         self._decimator = (
             Decimator(period, factor, settings.top_hz) if factor and factor > 1 else None
@@ -58,6 +61,8 @@ class Conditioner:
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Add samples to the window, and return them as conditioned."""
+        if self._clips:
+            self._clips.see(t, y)
         if self._stuck:
             before = self._stuck.dropped
             t, y = self._stuck.process(t, y)
@@ -85,6 +90,15 @@ class Conditioner:
     def undecimated(self, now: float) -> Floats:
         """Return the window's times and values with no filter's delay."""
         return self._undecimated.joined() if self._decimator else self.samples(now)[:2]
+
+    def clips(self, now: float) -> list[Clip]:
+        """Return the window's runs of clipped samples, with times that count from `now`."""
+        clips = self._clips.clips if self._clips else ()
+        return [Clip(time - now, impulse) for time, impulse in clips if now - time < self._span]
+
+    def frozen_s(self, now: float) -> float:
+        """Return for how long the sensor has been frozen, or 0 if it is not."""
+        return max(now - self._stuck.frozen_since, 0.0) if self._stuck else 0.0
 
     def mean(self, now: float) -> float:
         values = self.samples(now)[1]

@@ -29,12 +29,18 @@ class StuckFilter:
         self._held: list[tuple[float, float]] = []
         # The current run of equal values, and the number of repeats at which it is a fault.
         self._value, self._repeats, self._limit = math.nan, 0, math.inf
+        self._since = math.inf
+
+    @property
+    def frozen_since(self) -> float:
+        """The time at which the present fault began, or infinity."""
+        return self._since if self._repeats >= self._limit else math.inf
 
     def process(self, t: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Return the good samples. Repeats are held back until their run ends or is a fault."""
         if len(y) and y.all() and np.diff(y, prepend=self._value).all() and not self._held:
             self._context.extend(y[-CONTEXT_SAMPLES:].tolist())
-            self._value = float(y[-1])
+            self._value, self._since = float(y[-1]), float(t[-1])
             self._repeats = 0
             self._limit = math.inf
             return t, y
@@ -47,7 +53,7 @@ class StuckFilter:
     def _take(self, time: float, value: float) -> list[tuple[float, float]]:
         if value != self._value:
             is_dropout = value == 0 and self._is_far_from_zero()
-            self._value = value
+            self._value, self._since = value, time
             self._repeats = 0
             self._limit = 0 if is_dropout else math.inf
             passed = self._held

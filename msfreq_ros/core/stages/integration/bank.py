@@ -6,13 +6,16 @@ have been found, one more model treats them as pure sinusoids.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats, Ints
 from msfreq_ros.core.numerics.series import Series
 from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.conditioning.clipping import Clip
 from msfreq_ros.core.stages.integration.changes import changes
+from msfreq_ros.core.stages.integration.clips import clip_model
 from msfreq_ros.core.stages.integration.floor import split_spectrum
 from msfreq_ros.core.stages.integration.lines import line_model, without_lines
 from msfreq_ros.core.stages.integration.wiener import (
@@ -35,7 +38,11 @@ MEMORY_SHARE = 1 / 10
 
 
 def integral(
-    series: Series, lines: Sequence[Carried], ahead: Floats, settings: Settings
+    series: Series,
+    lines: Sequence[Carried],
+    clips: Sequence[Clip],
+    ahead: Floats,
+    settings: Settings,
 ) -> tuple[Floats, Floats]:
     """Return the integral and its variance, `ahead` seconds from now."""
     taps = min(round(REACH_SHARE * settings.window / series.step), MAX_TAPS)
@@ -51,6 +58,8 @@ def integral(
 
     split = split_spectrum(series, settings)
     whole = steady_model(series, split, ages, ahead, settings)
+    blows = [clip_model(clips, series, ages, ahead)] if clips else []
+    whole = reduce(Model.plus, blows, whole)
     predicted, steady, unexplained = condition(whole, values, older)
     models = [steady]
     for change in changes(series, recent_steps, settings):
@@ -63,7 +72,7 @@ def integral(
     # not in it.
     lines = [n for n in lines if settings.bottom_hz <= n.tone.frequency_hz < 0.5 / series.step]
     if lines:
-        whole = _model_with_lines(series, lines, ages, ahead, settings)
+        whole = reduce(Model.plus, blows, _model_with_lines(series, lines, ages, ahead, settings))
         predicted, pure, unexplained = condition(whole, values, older)
         solutions.append(solve(pure, unexplained, predicted))
     return _mixture(solutions, memory)

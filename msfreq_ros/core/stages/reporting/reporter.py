@@ -46,6 +46,9 @@ class Reporter:
     ) -> Tick:
         """Report the strongest confirmed tones in the band."""
         settings = self._settings
+        # The samples of a frozen sensor are dropped, so the newest that remain refute nothing.
+        if self._conditioner.frozen_s(now) > 1 / settings.top_hz:
+            verdicts = [verdict._replace(outcome=Outcome.REFUTED) for verdict in verdicts]
         if settings.integrate:
             offset = 0.0  # an integral is known only about its mean
         elif offset is None:
