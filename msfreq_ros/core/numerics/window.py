@@ -116,6 +116,10 @@ class Window:
         size = next_fast_len(PADDING * round(2 * self.nyquist + 1), real=True)
         return rfft(values, size * fineness)[: size // 2 + 1], 2 * self.nyquist / size
 
+    def median_floor(self, values: Floats) -> float:
+        """Return the variance of the white noise that has these values' median power."""
+        return float(np.median(np.abs(self.transform(values)[0]))) ** 2 / math.log(2) / self.size
+
     def follows(self, earlier: "Window") -> bool:
         """Whether a model of the earlier window can be carried forward to this one."""
         return bool(self.t[-1] - earlier.t[-1] <= earlier.span / 2)

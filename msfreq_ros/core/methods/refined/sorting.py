@@ -39,7 +39,10 @@ def sort(
 
     A new peak can change the kinds of the lines on it. The peaks are then measured again.
     """
-    scene = Scene(fit.lines, 1 / fit.window.span, tracked, finder.known(now), [], settings)
+    white_noise = fit.window.median_floor(fit.residual) if settings.is_sea_band else 0.0
+    scene = Scene(
+        fit.lines, 1 / fit.window.span, tracked, finder.known(now), [], settings, white_noise
+    )
     kinds = Kinds(scene)
     peaks = finder.find(fit, kinds.of(*BROADBAND), _skirts(kinds))
     if peaks and (again := Kinds(scene._replace(new_peaks=peaks))) != kinds:

@@ -23,6 +23,12 @@ FLANK_FLOOR_RATIO = 3.0
 # Lines that are closer than this can be the harmonics of a few moves. Moves there and back have
 # only odd harmonics, hence the factor of 2.
 MOVE_HARMONIC_BINS = 2 * MIN_SEPARATION_BINS
+# A sea shows its peak over this many periods.
+MIN_SEA_CYCLES = 15
+# Until then, a line with this share of another's amplitude may be of the same sea.
+MIN_CLUSTER_SHARE = 0.1
+# A floor that is this many times the whole residual's may be of that sea too.
+HUMP_RATIO = 8.0
 
 
 class Kind(Enum):
@@ -47,6 +53,7 @@ class Scene(NamedTuple):
     known_peaks: Sequence[BroadPeak]
     new_peaks: Sequence[BroadPeak]  # of this window alone
     settings: Settings
+    white_noise: float  # the residual's median floor; it is needed only in a sea's band
 
 
 class Kinds(dict[Line, Kind]):
@@ -75,6 +82,8 @@ def kind_of(line: Line, scene: Scene) -> Kind:
     if not proven and _is_tangled(line, scene):
         return Kind.TANGLED
     if not line.is_significant or (not proven and _is_on_peak(line, scene)):
+        return Kind.CHANCE
+    if not proven and _may_be_young_sea(line, scene):
         return Kind.CHANCE
     if _is_unrepeated(line, scene):
         return Kind.UNREPEATED
@@ -133,6 +142,25 @@ def _is_on_peak(line: Line, scene: Scene) -> bool:
         and line.noise > FLANK_FLOOR_RATIO * peak.noise
         for peak in scene.new_peaks
     )
+
+
+def _may_be_young_sea(line: Line, scene: Scene) -> bool:
+    """Whether the line has too few cycles to be told from a sea, and is no plain sinusoid either.
+
+    Some lines fit a few waves of any sea closely, and no broad peak is known yet to expose them.
+    But the rest of the sea then shows beside each line: as more lines, or as a raised floor.
+    """
+    if not scene.settings.is_sea_band or line.cycles > MIN_SEA_CYCLES:
+        return False
+    cluster = [
+        other
+        for other in scene.lines
+        if other.strength > MIN_CLUSTER_SHARE * line.strength
+        and abs(other.cycles - line.cycles) < MOVE_HARMONIC_BINS
+    ]
+    is_on_hump = line.contrast < CLEAR_LINE_CONTRAST and line.noise > HUMP_RATIO * scene.white_noise
+    is_bent = not line.is_steady and line.cycles < MIN_SEPARATION_BINS
+    return len(cluster) > max(scene.settings.tones, 1) or is_on_hump or is_bent
 
 
 def _is_unrepeated(line: Line, scene: Scene) -> bool:
