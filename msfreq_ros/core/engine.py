@@ -18,10 +18,10 @@ from msfreq_ros.core.method import Method, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.band_rms import band_rms
+from msfreq_ros.core.stages.band_rms import BandRms
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioned
 from msfreq_ros.core.stages.conditioning.intake import Intake
-from msfreq_ros.core.stages.forecast import forecast
+from msfreq_ros.core.stages.forecast import Forecaster
 
 # Long pushes go through in blocks, which bounds their memory.
 BLOCK_SAMPLES = 4096
@@ -43,6 +43,11 @@ class Engine:
     @property
     def counters(self) -> Counters:
         return replace(self._ledger.counters)
+
+    @property
+    def misses_swell(self) -> bool:
+        """Whether the last RMS was withheld because the sea reaches below the band."""
+        return bool(self._method and self._rms.misses_swell)
 
     def take_events(self) -> list[Event]:
         return self._ledger.journal.take()
@@ -77,8 +82,8 @@ class Engine:
         if self._method and self._intake.running:
             now, period = self._intake.elapsed, 1 / self._ledger.counters.sample_rate_hz
             with np.errstate(all="ignore"):
-                conditioner, lines = self._method.conditioner, self._method.carried(now)
-                known = forecast(conditioner, lines, now, ahead.ravel(), period, self._settings)
+                lines = self._method.carried(now)
+                known = self._forecaster.at(lines, now, ahead.ravel(), period)
             if known:
                 return known[0].reshape(ahead.shape), known[1].reshape(ahead.shape)
         seen = EMPTY if self._settings.integrate else self._intake.waiting
@@ -89,7 +94,7 @@ class Engine:
         if not (self._method and self._intake.running):
             return math.nan
         with np.errstate(all="ignore"):
-            return band_rms(self._method.conditioner, self._intake.elapsed, self._settings)
+            return self._rms.at(self._intake.elapsed)
 
     def conditioned(self) -> Conditioned | None:
         if not (self._method and self._intake.running):
@@ -134,6 +139,8 @@ class Engine:
     def _start(self, period: float) -> None:
         try:
             self._method = method_for(self._settings)(self._settings, period, self._ledger)
+            self._forecaster = Forecaster(self._settings, self._method.conditioner)
+            self._rms = BandRms(self._settings, self._method.conditioner)
             self.rate_error = None
         except SettingsError as error:
             if self._intake.steady and not self._has_run:

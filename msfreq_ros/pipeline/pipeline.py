@@ -235,6 +235,9 @@ class Pipeline:
             *self._rate_findings(counters.sample_rate_hz),
             *self._incidents.findings(),
         ]
+        if self._engine.misses_swell:
+            fact = "Much of the motion is slower than min_hz, so its RMS and height are withheld."
+            self._findings.append(Finding("swell", fact, "Lower min_hz, and lengthen the window."))
         if jumps := counters.resets - self._asked_resets:
             fact = f"The clock jumped back, so the estimate began afresh (jump {jumps})."
             self._findings.append(Finding("jump", fact))

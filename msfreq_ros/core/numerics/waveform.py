@@ -30,3 +30,10 @@ def waveforms(tones: Sequence[Tone], ahead: Floats, slopes_last_s: float = math.
         squares = sloping * (2 * ahead - sloping)
     envelopes = amplitudes * np.exp(np.minimum(growths * sloping, MAX_LOG_GROWTH))
     return envelopes * np.sin(phases + omegas * ahead + bends * squares)
+
+
+def advanced(tone: Tone, seconds: float) -> Tone:
+    """Return the tone as it is a part of a cycle later."""
+    hz = tone.frequency_hz + tone.drift_hz_per_s * seconds
+    turned = math.pi * (tone.frequency_hz + hz) * seconds
+    return tone._replace(frequency_hz=hz, phase=math.remainder(tone.phase + turned, TAU))

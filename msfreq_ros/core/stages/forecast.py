@@ -14,7 +14,7 @@ from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.autoregression import continued
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
-from msfreq_ros.core.stages.integration.bank import integral
+from msfreq_ros.core.stages.integration.bank import FilterBank
 from msfreq_ros.core.stages.records import Carried
 
 # Faster samples are averaged down to this many a cycle of the band's top, so that the
@@ -25,27 +25,30 @@ MAX_SAMPLES = 4000
 MAX_STEPS = 1000
 
 
-def forecast(
-    conditioner: Conditioner,
-    lines: list[Carried],
-    now: float,
-    ahead: Floats,
-    period: float,
-    settings: Settings,
-) -> tuple[Floats, Floats] | None:
-    """Return values and sigmas `ahead` seconds from now, or None if there are too few samples.
+class Forecaster:
+    """Forecasts one run of samples."""
 
-    The samples are about `period` apart.
-    """
-    samples = conditioner.undecimated(now)
-    if samples.shape[1] < 2:
-        return None
-    if not settings.integrate:
-        return _signal(samples, lines, now, ahead, period, settings.top_hz)
-    if (series := Series.of(samples[0] - now, samples[1], period, settings)) is None:
-        return None
-    values, variances = integral(series, lines, conditioner.clips(now), ahead, settings)
-    return values, np.sqrt(variances)
+    def __init__(self, settings: Settings, conditioner: Conditioner) -> None:
+        self._settings, self._conditioner = settings, conditioner
+        self._bank = FilterBank(settings)
+
+    def at(
+        self, lines: list[Carried], now: float, ahead: Floats, period: float
+    ) -> tuple[Floats, Floats] | None:
+        """Return values and sigmas `ahead` seconds from now, or None if there are too few samples.
+
+        The samples are about `period` apart.
+        """
+        settings, samples = self._settings, self._conditioner.undecimated(now)
+        if samples.shape[1] < 2:
+            return None
+        if not settings.integrate:
+            return _signal(samples, lines, now, ahead, period, settings.top_hz)
+        if (series := Series.of(samples[0] - now, samples[1], period, settings)) is None:
+            return None
+        clips = self._conditioner.clips(now)
+        values, variances = self._bank.integral(series, lines, clips, now, ahead)
+        return values, np.sqrt(variances)
 
 
 def _signal(

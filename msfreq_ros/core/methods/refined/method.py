@@ -12,6 +12,7 @@ from msfreq_ros.core.method import Tick
 from msfreq_ros.core.methods.refined.lifecycle import Lifecycle
 from msfreq_ros.core.methods.refined.sorting import Findings, sort
 from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.waveform import advanced
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.finder import PeakFinder
@@ -43,6 +44,7 @@ class RefinedMethod:
         self._lifecycle = Lifecycle(self._tracker, self._schedule, self._lines, ledger.journal)
         self._reporter = Reporter(settings, self.conditioner, ledger)
         self._findings: Findings | None = None  # of the last search
+        self._searched_at = 0.0
 
     def push(self, t: Floats, y: Floats) -> None:
         """Drop spikes, decimate, and slide the window."""
@@ -54,11 +56,14 @@ class RefinedMethod:
         verdicts = self._verify(tracked, now)
         self._end(verdicts, now)
         if self._needs_search(now):
-            self._findings = findings = self._search(now)
-            if findings:
-                self._start(findings, now)
+            if self._has_news(now):
+                self._findings, self._searched_at = self._search(now), now
+                if self._findings:
+                    self._start(self._findings, now)
+            findings = self._findings
             offset = findings.fit.offset if findings else self._tracker.offset
-            candidates = (findings.candidates if findings else []) + self._tracker.candidates
+            found = self._as_of(now, findings.candidates) if findings else []
+            candidates = found + self._tracker.candidates
             if candidates != tracked:
                 verdicts = self._verify(candidates, now)
                 self._lifecycle.end_failed(verdicts, now)
@@ -66,7 +71,7 @@ class RefinedMethod:
 
     def carried(self, now: float) -> list[Carried]:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""
-        verdicts = self._verify(self._fitted, now)
+        verdicts = self._verify(self._as_of(now, self._fitted), now)
         fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.CONFIRMED]
         memory_s = self._settings.window / SPAN_TIME_CONSTANTS
         return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
@@ -94,6 +99,16 @@ class RefinedMethod:
     def _needs_search(self, now: float) -> bool:
         watching = self._findings and self._findings.need_watching
         return bool(self._schedule.is_due(now) or watching or not self._tracker.tracks)
+
+    def _has_news(self, now: float) -> bool:
+        """Whether a search could find more. Ticks may come faster than the decimated samples."""
+        if not self._findings or self._schedule.is_due(now):
+            return True
+        return bool(self.conditioner.samples(now, self._findings.fit.window.t[-1]).size)
+
+    def _as_of(self, now: float, found: list[Candidate]) -> list[Candidate]:
+        elapsed_s = now - self._searched_at
+        return [c._replace(tone=advanced(c.tone, elapsed_s)) for c in found] if elapsed_s else found
 
     def _search(self, now: float) -> Findings | None:
         """Fit lines to the tracks' residual, and sort them by kind.
@@ -146,7 +161,14 @@ class RefinedMethod:
         return self._lines.refit(window, request)
 
     def _sort(self, fit: Decomposition, now: float) -> Findings:
-        return sort(fit, self._tracker.skirts(), self._peaks, self._settings, now)
+        return sort(
+            fit,
+            self._tracker.skirts(),
+            self._peaks,
+            self._settings,
+            now,
+            self._schedule.is_full(now),
+        )
 
     def _find_wandering_tone(
         self, findings: Findings, residual: Floats, now: float, budget: Budget

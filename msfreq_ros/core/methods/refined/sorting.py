@@ -33,15 +33,28 @@ class Findings(NamedTuple):
 
 
 def sort(
-    fit: Decomposition, tracked: Sequence[Skirt], finder: PeakFinder, settings: Settings, now: float
+    fit: Decomposition,
+    tracked: Sequence[Skirt],
+    finder: PeakFinder,
+    settings: Settings,
+    now: float,
+    is_full: bool,
 ) -> Findings:
     """Give each line a kind, and find the broad peaks.
 
     A new peak can change the kinds of the lines on it. The peaks are then measured again.
     """
-    white_noise = fit.window.median_floor(fit.residual) if settings.is_sea_band else 0.0
+    is_young_sea = settings.is_sea_band and not is_full
+    white_noise = fit.window.median_floor(fit.residual) if is_young_sea else 0.0
     scene = Scene(
-        fit.lines, 1 / fit.window.span, tracked, finder.known(now), [], settings, white_noise
+        fit.lines,
+        1 / fit.window.span,
+        tracked,
+        finder.known(now),
+        [],
+        settings,
+        white_noise,
+        is_full,
     )
     kinds = Kinds(scene)
     peaks = finder.find(fit, kinds.of(*BROADBAND), _skirts(kinds))

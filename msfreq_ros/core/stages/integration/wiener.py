@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import fftshift, irfft
 from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg.blas import dtrsv
 
 from msfreq_ros.core.numerics.arrays import TAU, Floats, Ints
 from msfreq_ros.core.numerics.series import Series
@@ -89,40 +90,42 @@ def steady_model(
     return Model(_covariance(level, ages), cross, np.full(ahead.shape, variance))
 
 
-def solve(model: Model, values: Floats, predicted: Floats) -> Solution:
-    """Correct the `predicted` integral by these values."""
-    root, errors, cross = _whitened(model, values)
-    variance = np.maximum(model.variance - np.sum(cross**2, axis=0), 0)
-    log_likelihoods = -(errors**2) / 2 - np.log(root.diagonal())
-    return Solution(predicted + errors @ cross, variance, log_likelihoods)
+class Filter(NamedTuple):
+    """A model in the form that is quick to apply to new values."""
 
+    root: Floats  # the covariance's Cholesky factor
+    weights: Floats  # [value, time]: of the errors in the integral
+    variance: Floats  # [time]: what the values leave unknown
 
-def condition(model: Model, values: Floats, count: int) -> tuple[Floats, Model, Floats]:
-    """Condition the model on its `count` oldest values.
+    @classmethod
+    def of(cls, model: Model) -> "Filter":
+        covariance = model.covariance.copy()
+        covariance[np.diag_indices(len(covariance))] *= 1 + MIN_NOISE_SHARE  # against rounding
+        root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        weights = solve_triangular(root, model.cross, lower=True, check_finite=False)
+        return cls(root, weights, np.maximum(model.variance - np.sum(weights**2, axis=0), 0))
 
-    Return the integral that those values predict, the model of the remaining values, and the part
-    of the remaining values that the oldest ones do not predict.
-    """
-    root, errors, cross = _whitened(model, values)
-    old = slice(count)
-    new = slice(count, None)
-    corner = root[new, new]
-    variance = model.variance - np.sum(cross[old] ** 2, axis=0)
-    rest = Model(corner @ corner.T, corner @ cross[new], variance)
-    return errors[old] @ cross[old], rest, corner @ errors[new]
+    def errors(self, values: Floats) -> Floats:
+        """Return the error of predicting each value from the older ones, in its own sigmas."""
+        return dtrsv(self.root, values, lower=True)
 
+    def solve(self, values: Floats, predicted: Floats | float = 0.0) -> Solution:
+        """Correct the `predicted` integral by these values."""
+        errors = self.errors(values)
+        log_likelihoods = -(errors**2) / 2 - np.log(self.root.diagonal())
+        return Solution(predicted + errors @ self.weights, self.variance, log_likelihoods)
 
-def _whitened(model: Model, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the covariance's Cholesky factor, and the values and `cross` whitened by it.
+    def model_after(self, count: int) -> Model:
+        """Return the model of what the `count` oldest values do not predict."""
+        corner, weights = self.root[count:, count:], self.weights[count:]
+        return Model(
+            corner @ corner.T, corner @ weights, self.variance + np.sum(weights**2, axis=0)
+        )
 
-    With the oldest value first, each whitened value is the error of predicting it from the past.
-    """
-    covariance = model.covariance.copy()
-    covariance[np.diag_indices(len(values))] *= 1 + MIN_NOISE_SHARE  # against rounding
-    root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-    both = np.column_stack((values, model.cross))
-    whitened = solve_triangular(root, both, lower=True, check_finite=False)
-    return root, whitened[:, 0], whitened[:, 1:]
+    def predict_from(self, values: Floats, count: int) -> tuple[Floats, Floats]:
+        """Return what the `count` oldest values predict of the integral, and miss of the others."""
+        errors = self.errors(values)
+        return errors[:count] @ self.weights[:count], self.root[count:, count:] @ errors[count:]
 
 
 def trend_covariance(ages: Ints) -> Floats:

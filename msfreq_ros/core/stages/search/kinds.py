@@ -54,6 +54,7 @@ class Scene(NamedTuple):
     new_peaks: Sequence[BroadPeak]  # of this window alone
     settings: Settings
     white_noise: float  # the residual's median floor; it is needed only in a sea's band
+    is_full: bool  # a whole window has passed since the last change
 
 
 class Kinds(dict[Line, Kind]):
@@ -150,7 +151,8 @@ def _may_be_young_sea(line: Line, scene: Scene) -> bool:
     Some lines fit a few waves of any sea closely, and no broad peak is known yet to expose them.
     But the rest of the sea then shows beside each line: as more lines, or as a raised floor.
     """
-    if not scene.settings.is_sea_band or line.cycles > MIN_SEA_CYCLES:
+    is_young = line.cycles < MIN_SEA_CYCLES and not scene.is_full
+    if not (scene.settings.is_sea_band and is_young):
         return False
     cluster = [
         other
