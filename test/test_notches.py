@@ -1,5 +1,6 @@
 import subprocess
 
+import cogging
 import cpp
 import numpy as np
 import pytest
@@ -25,8 +26,8 @@ T = times(4)
 TONE = np.sin(TAU * 50 * T)
 
 
-def told(time, status="locked", hz=50.0, number=0, drift=0.0, sigma=0.01):
-    return assemble(time, Status(status), [Tone(hz, sigma, 1, 0, number, drift)] if hz else [])
+def told(time, status="locked", hz=50.0, number=0, drift=0.0, sigma=0.01, size=1.0):
+    return assemble(time, Status(status), [Tone(hz, sigma, size, 0, number, drift)] if hz else [])
 
 
 def run(y, estimate_at, t=T, rate_hz=1000, tick=50, **settings):
@@ -99,7 +100,6 @@ def test_a_step_in_frequency_does_not_ring(hz, new_id):
         (lambda time: told(1.999, "stale", hz=0), False),
         (lambda time: None, False),
         (lambda time: told(1.999), False),
-        (lambda time: told(time - 1), False),
     ],
     ids=[
         "warming up",
@@ -110,13 +110,19 @@ def test_a_step_in_frequency_does_not_ring(hz, new_id):
         "stale",
         "silence",
         "frozen",
-        "old",
     ],
 )
 def test_what_it_does_on_each_status(later, stays):
     left = run(TONE, lambda time: told(time) if time < 2 else later(time))
     assert rms(left[T > 3]) == pytest.approx(0 if stays else rms(TONE), abs=0.01)
     assert np.abs(left).max() < 1.05
+
+
+@pytest.mark.parametrize("offset_s", [-100, -0.8, 0.8, 1.7e9])
+def test_the_estimates_may_be_on_another_clock(offset_s):
+    left = run(TONE, lambda time: told(time - offset_s) if time < 2 else told(1.999 - offset_s))
+    assert rms(left[1000:2000]) < 1e-3
+    assert rms(left[T > 3]) == pytest.approx(rms(TONE), abs=0.01)
 
 
 def test_slow_estimates_are_not_taken_for_silence():
@@ -172,13 +178,42 @@ def test_a_held_notch_stays(later):
     assert rms(run(TONE, lambda t: told(t) if t < 2 else later(t), hold=True)[T > 3]) < 1e-4
 
 
+def shown(notches, tones, start_s=0):
+    """Show these pairs of frequency and amplitude, and then silence. Return the notches left."""
+    estimates = [told(start_s + n / 20, hz=hz, size=size) for n, (hz, size) in enumerate(tones)]
+    for estimate in *estimates, told(start_s + len(tones) / 20, "no_signal", hz=0):
+        notches.follow(estimate)
+        notches.filter(estimate.time + T[:50], TONE[:50])
+    notches.filter(estimate.time + T[50:500], TONE[50:500])
+    return notches.frequency_hz
+
+
 def test_held_notches_follow_a_drifting_resonance_and_do_not_pile_up():
     notches = Notches(1000, hold=True, initial_hz=[50])
     for number, hz in enumerate(50 * 1.08 ** np.arange(1, 20)):
-        for estimate in told(number, hz=hz, number=number), told(number + 0.5, "no_signal", hz=0):
-            notches.follow(estimate)
-            notches.filter(estimate.time, 0.0)
-        assert notches.frequency_hz == [hz]
+        assert shown(notches, [(hz, size) for size in (0.5, 1, 0.4, 0.1)], number) == [hz]
+
+
+@pytest.mark.parametrize(
+    "tones",
+    [
+        [(hz, 1) for hz in range(80, 160)],
+        [(hz, (hz / 120) ** 2) for hz in range(120, 30, -3)],
+        [(112, 1)] * 40 + [(112, 0.5), (112, 0.1)],
+        [(125, 1), (125, 0.1)],
+    ],
+    ids=["a sweep", "a motor that runs down", "a motor that is switched off", "a chance line"],
+)
+def test_a_disturbance_neither_moves_a_held_notch_nor_leaves_one(tones):
+    assert shown(Notches(1000, hold=True, initial_hz=[120]), tones) == [120]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("duty", cogging.DUTIES.values(), ids=cogging.DUTIES)
+def test_a_held_notch_keeps_a_cogging_drive_stable(duty):
+    notches = Notches(cogging.RATE_HZ, 50, hold=True, initial_hz=[200])
+    assert cogging.saturated_share(duty, notches) < 0.03
+    assert len(notches.frequency_hz) <= 3
 
 
 def test_when_all_are_held_a_further_tone_gets_none():
@@ -211,6 +246,13 @@ def test_a_held_notch_keeps_a_drive_as_quiet_as_a_fixed_one():
 def test_the_rate_is_taken_from_the_times(declared_hz, jitter):
     left = run(TONE, told, T + noise(T, jitter), declared_hz)
     assert rms(left[T > 2]) < 0.02 * rms(TONE)
+
+
+def test_a_slow_change_of_the_rate_is_followed():
+    t = np.cumsum(np.linspace(1, 1.02, 120_000)) / 1000
+    stamps = t + np.random.default_rng(0).normal(0, 5e-5, len(t))
+    left = Notches(1000, 10, initial_hz=[50]).filter(stamps, np.sin(TAU * 50 * t))
+    assert rms(left[-2000:]) < 0.025
 
 
 def test_steps_of_two_and_three_milliseconds_give_their_mean_rate():
@@ -247,7 +289,7 @@ def test_no_retuning_makes_a_notch_grow(tunings, width_hz, tick, hz):
         return told(time, hz=tuned_hz, sigma=sigma)
 
     left = run(np.cos(TAU * hz * T[:2000]), estimate_at, T[:2000], tick=tick, width_hz=width_hz)
-    assert np.abs(left).max() < 4
+    assert np.abs(left).max() < 5  # a hop of a very wide notch rings for a few samples
 
 
 def test_a_narrow_notch_that_hops_for_a_minute_stays_bounded():
@@ -286,22 +328,27 @@ def test_cpp_gives_what_python_gives_and_allocates_nothing(
     t += rng.normal(0, 5e-5, len(t))
     y = np.where(rng.random(len(t)) < 0.001, np.nan, 5 + noise(t, 1))
     script, notches, expected = [], Notches(rate_hz, width_hz, hold, initial_hz), []
+    estimate = None
     for block in np.split(np.arange(len(t)), 600):
-        script += [f"sample {t[n]} {y[n]}" for n in block]
-        expected.append(notches.filter(t[block], y[block]))
+        for n in block:
+            script.append(f"sample {t[n]} {y[n]}")
+            if estimate:
+                notches.follow(estimate)
+            expected.append(notches.filter(t[n], y[n]))
         if t[block[0]] % 7 > 6:
             continue
-        hz = rng.choice([30, 33, 80, 200, 499, 600], rng.integers(5), replace=False)
+        hz = rng.choice([30, 31, 33, 80, 200, 499, 600], rng.integers(7), replace=False)
         numbers = rng.choice(7, len(hz), replace=False)
         drifts = rng.choice([np.nan, -5, 60], len(hz))
         rows = sorted(zip(hz, rng.exponential(1, len(hz)), numbers, drifts, strict=True))
         status = str(rng.choice(["locked"] * 6 + [status.value for status in Status]))
-        tones = [Tone(f, sigma, 1, 0, number, drift) for f, sigma, number, drift in rows]
-        notches.follow(assemble(t[block[-1]], Status(status), tones))
+        size = rng.choice([1, 0.5, 0.1])
+        tones = [Tone(f, sigma, size, 0, number, drift) for f, sigma, number, drift in rows]
+        estimate = assemble(t[block[-1]], Status(status), tones)
         script.append(f"{status} {t[block[-1]]} {len(rows)}")
-        script += [f"{number} {f} {sigma} {drift}" for f, sigma, number, drift in rows]
+        script += [f"{number} {f} {sigma} {size} {drift}" for f, sigma, number, drift in rows]
     command = [program, *map(str, [rate_hz, width_hz or 0, int(hold), *initial_hz])]
     printed = subprocess.check_output(command, input="\n".join(script), text=True)
-    expected = np.concatenate(expected)
+    expected = np.array(expected)
     assert np.nanstd(expected - y) > 0.1
     np.testing.assert_allclose(np.array(printed.split(), dtype=float), expected, atol=1e-9)

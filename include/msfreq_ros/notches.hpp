@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <optional>
 #include <stdexcept>
 #include <vector>
 
@@ -21,6 +22,42 @@ constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMaxWidthShare = 0.25;
 constexpr int kNoId = -1;
 
+inline double log_distance(double hz, double other_hz) noexcept {
+  return std::abs(std::log(hz / other_hz));
+}
+
+// Watches one tone from the estimate on which it got its notch. A resonance of the loop dies away
+// at once, and a disturbance does not.
+class Trial {
+public:
+  Trial(double start_s, double first_hz) noexcept : hz(first_hz), start_s_(start_s) {}
+
+  double hz;  // where the tone was strongest
+  bool has_died = false, has_moved = false;
+
+  void see(double time_s, const Tone & tone) noexcept {
+    ++sightings_;
+    if (tone.amplitude > peak_) {
+      peak_ = tone.amplitude;
+      hz = tone.frequency_hz;
+    }
+    has_moved = has_moved || log_distance(tone.frequency_hz, hz) > std::log(kMaxTravelRatio);
+    const bool is_soon = std::abs(time_s - start_s_) < std::max(kTrialCycles / hz, kMinTrialS);
+    const bool is_faint = tone.amplitude < kDiedShare * peak_ && sightings_ >= kMinSightings;
+    has_died = is_faint && is_soon && !has_moved;
+  }
+
+private:
+  static constexpr double kTrialCycles = 50;
+  static constexpr double kMinTrialS = 1;
+  static constexpr double kDiedShare = 0.25;
+  static constexpr long long kMinSightings = 3;
+  static constexpr double kMaxTravelRatio = 1.05;
+
+  double start_s_, peak_ = 0;
+  long long sightings_ = 0;
+};
+
 // One notch. Its state is the phasor of the tone that it subtracts, which retuning cannot pump up.
 class Notch {
 public:
@@ -29,7 +66,12 @@ public:
   double drift = 0;  // in Hz/s
   double width_hz = 0;
   bool is_wanted = true;
+  bool is_held = false;
+  std::optional<Trial> trial;  // with hold, until the notch is held
   double depth = 0;  // from 0, which passes everything, to 1
+
+  // Whether it is on a resonance, so that no tone may move it.
+  bool stays_put() const noexcept { return is_held || (trial && trial->has_died); }
 
   // Filter a sample that comes age_s after the last estimate.
   double step(double x, double age_s, bool is_fresh, double rate_hz) noexcept {
@@ -67,7 +109,7 @@ private:
   static constexpr double kFadeTimeConstants = 2;
 
   double real_ = 0, imag_ = 0;
-  // The signal's offset leaves these multiples of itself in the phasor.
+  // A constant offset in the signal adds to the phasor. These give its part: offset times share.
   double offset_ = kNaN, real_share_ = 0, imag_share_ = 0;
 };
 
@@ -150,7 +192,7 @@ class Notches {
 public:
   // sample_rate_hz is a first guess, which the times given to filter() correct.
   // width_hz is the full width at -3 dB. With 0, each notch gets one that suits its tone.
-  // With hold, a notch stays when its tone goes, as it must on a resonance of the loop itself.
+  // With hold, a notch stays once it has made its tone die away, as a resonance of the loop does.
   // initial_hz places notches before the first estimate.
   explicit Notches(
     double sample_rate_hz, double width_hz = 0, bool hold = false,
@@ -170,53 +212,57 @@ public:
       Notch & notch = notches_[count_++];
       notch.hz = hz;
       notch.width_hz = width(hz, 0);
+      notch.is_held = hold;
       notch.depth = 1;
     }
   }
 
   // Move the notches to the estimate's tones. A notch whose tone is missing fades out. It stays
-  // instead with hold, and while the status is warming_up or partial.
+  // instead if it is held, and while the status is warming_up or partial.
   // You may pass the same estimate again in every cycle.
   void follow(const Estimate & estimate) noexcept {
     if (estimate.status.empty()) return;  // a buffer that no estimate has reached yet
     if (estimate.time_s > time_s_) {
       interval_s_ = std::min(estimate.time_s - time_s_, 2 * interval_s_);
     }
+    const bool is_new = estimate.time_s != time_s_;
+    is_new_ = is_new_ || is_new;
     time_s_ = estimate.time_s;
     const bool is_partial = estimate.status == "partial";
-    const bool holds = hold_ || is_partial || estimate.status == "warming_up";
+    const bool waits = is_partial || estimate.status == "warming_up";
     std::size_t kept = 0;
     for (std::size_t n = 0; n < count_; ++n) {
       Notch notch = notches_[n];
       notch.drift = 0;
-      notch.is_wanted = notch.is_wanted && holds;
-      if (notch.is_wanted || notch.depth > 0) notches_[kept++] = notch;
+      notch.is_wanted = notch.is_wanted && (waits || notch.is_held);
+      if (notch.is_wanted || notch.depth > 0 || notch.trial) notches_[kept++] = notch;
     }
     count_ = kept;
-    if (!is_partial && estimate.status != "locked") return;
-
-    for (const Tone & tone : estimate.tones) {
-      const double hz = tone.frequency_hz;
-      Notch * notch = hz > 0 && hz < rate_.hz() / 2 ? notch_for(tone, estimate) : nullptr;
-      if (!notch) continue;
-      notch->id = tone.id;
-      notch->hz = hz;
-      notch->is_wanted = true;
-      notch->width_hz = width(hz, tone.sigma_hz);
-      notch->drift = std::isfinite(tone.drift_hz_per_s) ? tone.drift_hz_per_s : 0;
+    if (is_partial || estimate.status == "locked") {
+      for (const Tone & tone : estimate.tones) follow_tone(tone, estimate, is_new);
+    }
+    for (std::size_t n = 0; n < count_; ++n) {
+      if (notches_[n].trial && !notches_[n].is_wanted) end_trial(notches_[n]);
     }
   }
 
-  // Return the next sample without the tones. t is on the estimates' clock.
+  // Return the next sample without the tones. t is in seconds on any clock.
   // A sample that is not finite comes back as it is.
   double filter(double t, double y) noexcept {
     rate_.see(t);
+    const double longest_drift_s = kDriftIntervals * interval_s_;
+    if (is_new_) {
+      // The estimate's own time shows how late it is, unless it is on another clock.
+      is_new_ = false;
+      arrival_s_ = t;
+      latency_s_ = t > time_s_ && t - time_s_ < longest_drift_s ? t - time_s_ : 0;
+    }
     const bool is_usable = std::abs(y) < kMaxMagnitude;
     double x = last_ = is_usable ? y : last_;
-    double age_s = t - time_s_;
+    double age_s = t - arrival_s_;
     const double patience_s = std::max(kFreshIntervals * interval_s_, kMinFreshS);
     const bool is_fresh = hold_ || std::abs(age_s) <= patience_s || std::isnan(time_s_);
-    age_s = age_s > 0 ? std::min(age_s, kDriftIntervals * interval_s_) : 0;
+    age_s = age_s >= 0 ? std::min(age_s + latency_s_, longest_drift_s) : 0;
     for (std::size_t n = 0; n < count_; ++n) x = notches_[n].step(x, age_s, is_fresh, rate_.hz());
     return is_usable ? x : y;
   }
@@ -247,6 +293,19 @@ private:
     return std::min(std::max(kWidthShare * hz, kWidthSigmas * sigma_hz), hz);
   }
 
+  void follow_tone(const Tone & tone, const Estimate & estimate, bool is_new) noexcept {
+    const double hz = tone.frequency_hz;
+    Notch * notch = hz > 0 && hz < rate_.hz() / 2 ? notch_for(tone, estimate) : nullptr;
+    if (!notch) return;
+    notch->id = tone.id;
+    notch->is_wanted = true;
+    if (notch->stays_put()) return;
+    notch->hz = hz;
+    notch->width_hz = width(hz, tone.sigma_hz);
+    notch->drift = std::isfinite(tone.drift_hz_per_s) ? tone.drift_hz_per_s : 0;
+    if (notch->trial && is_new) notch->trial->see(time_s_, tone);
+  }
+
   // The tone's own notch, or else the nearest that has lost its tone, or a new one.
   Notch * notch_for(const Tone & tone, const Estimate & estimate) noexcept {
     const double reach = std::log(hold_ ? kMaxHeldRatio : kMaxHandoverRatio);
@@ -255,18 +314,37 @@ private:
     for (std::size_t n = 0; n < count_; ++n) {
       Notch & notch = notches_[n];
       const auto is_its_tone = [&](const Tone & other) { return other.id == notch.id; };
-      const double distance = std::abs(std::log(notch.hz / tone.frequency_hz));
+      const double distance = detail::log_distance(notch.hz, tone.frequency_hz);
       if (notch.id == tone.id) {
-        if (!hold_ || distance < reach) return &notch;
+        if (!notch.trial || distance < reach) return &notch;
         notch.id = detail::kNoId;  // a node that has restarted gives old ids to other tones
-      } else if (distance < nearest &&
+      } else if (!notch.stays_put() && distance < nearest &&
                  std::none_of(estimate.tones.begin(), estimate.tones.end(), is_its_tone)) {
         best = &notch;
         nearest = distance;
       }
     }
     if (!best && count_ < kMaxNotches) best = &(notches_[count_++] = Notch{});
+    if (best && hold_ && !best->trial) best->trial.emplace(time_s_, tone.frequency_hz);
     return best;
+  }
+
+  // Hold the notch of a tone that has gone, if that tone was a resonance.
+  void end_trial(Notch & notch) noexcept {
+    const detail::Trial trial = *notch.trial;
+    notch.trial.reset();
+    const auto is_held = [](const Notch & other) { return other.is_held; };
+    const bool is_first = std::none_of(notches_.begin(), notches_.begin() + count_, is_held);
+    if (!trial.has_died && (!is_first || trial.has_moved)) return;
+    for (std::size_t n = 0; n < count_; ++n) {
+      Notch & other = notches_[n];
+      if (other.is_held && detail::log_distance(other.hz, trial.hz) < std::log(kMaxHeldRatio)) {
+        other.is_held = other.is_wanted = false;
+      }
+    }
+    notch.id = detail::kNoId;
+    notch.hz = trial.hz;
+    notch.is_held = notch.is_wanted = true;
   }
 
   detail::LoopRate rate_;
@@ -275,6 +353,8 @@ private:
   std::array<Notch, kMaxNotches> notches_{};
   std::size_t count_ = 0;
   double time_s_ = detail::kNaN, interval_s_ = kFirstIntervalS;
+  bool is_new_ = false;  // whether no sample has come since the last new estimate
+  double arrival_s_ = detail::kNaN, latency_s_ = 0;
   double last_ = 0;
 };
 

@@ -11,6 +11,7 @@ from msfreq_ros.core.errors import SettingsError
 from msfreq_ros.core.estimate import Estimate, Status
 from msfreq_ros.notches.notch import MAX_WIDTH_SHARE, NO_ID, Notch
 from msfreq_ros.notches.rate import LoopRate
+from msfreq_ros.notches.trial import Trial
 
 MAX_NOTCHES = 32
 # By default a notch's width is this share of its frequency.
@@ -19,7 +20,8 @@ WIDTH_SHARE = 0.1
 WIDTH_SIGMAS = 10.0
 # A tone with a new id takes over a notch whose own tone has gone, if they are within this factor.
 MAX_HANDOVER_RATIO = 1.3
-# A held notch may still be needed where it is, so it moves only within this factor.
+# A newly held notch replaces those within this factor, as the same resonance that has drifted.
+# With `hold`, a notch is handed over only within it too.
 MAX_HELD_RATIO = 1.15
 # An estimate is used for this many of the usual intervals between estimates.
 FRESH_INTERVALS = 4.0
@@ -42,7 +44,7 @@ class Notches:
 
     `sample_rate_hz` is a first guess, which the times given to `filter` correct.
     `width_hz` is the full width at -3 dB. Without it, each notch gets one that suits its tone.
-    With `hold`, a notch stays when its tone goes, as it must on a resonance of the loop itself.
+    With `hold`, a notch stays once it has made its tone die away, as a resonance of the loop does.
     `initial_hz` places notches before the first estimate.
     """
 
@@ -70,8 +72,13 @@ class Notches:
         self._rate = LoopRate(float(sample_rate_hz))
         self._width_hz = width_hz
         self._hold = hold
-        self._notches = [Notch(hz, width_hz=self._width(hz, 0.0), depth=1.0) for hz in initial]
+        self._notches = [
+            Notch(hz, width_hz=self._width(hz, 0.0), is_held=hold, depth=1.0) for hz in initial
+        ]
         self._time, self._interval_s = math.nan, FIRST_INTERVAL_S
+        self._is_new = False  # whether no sample has come since the last new estimate
+        self._arrival = math.nan  # of that estimate, on the loop's clock
+        self._latency_s = 0.0
         self._last = 0.0
 
     @property
@@ -82,31 +89,46 @@ class Notches:
     def follow(self, estimate: Estimate) -> None:
         """Move the notches to the estimate's tones.
 
-        A notch whose tone is missing fades out. It stays instead with `hold`, and while the status
-        is `warming_up` or `partial`.
+        A notch whose tone is missing fades out. It stays instead if it is held, and while the
+        status is `warming_up` or `partial`.
         """
         if estimate.time > self._time:
             self._interval_s = min(estimate.time - self._time, 2 * self._interval_s)
+        is_new = estimate.time != self._time
+        self._is_new |= is_new
         self._time = estimate.time
         has_tones = estimate.status in (Status.LOCKED, Status.PARTIAL)
-        holds = self._hold or estimate.status in (Status.WARMING_UP, Status.PARTIAL)
+        waits = estimate.status in (Status.WARMING_UP, Status.PARTIAL)
+        ids = estimate.ids.tolist() if has_tones else []
         for notch in self._notches:
             notch.drift = 0.0
-            notch.is_wanted = notch.is_wanted and holds
-        self._notches = [notch for notch in self._notches if notch.is_wanted or notch.depth]
-        ids = estimate.ids.tolist() if has_tones else []
-        columns = estimate.frequency_hz, estimate.sigma_hz, estimate.drift_hz_per_s
+            notch.is_wanted = notch.is_wanted and (waits or notch.is_held)
+        self._notches = [n for n in self._notches if n.is_wanted or n.depth or n.trial]
+        columns = (
+            estimate.frequency_hz,
+            estimate.sigma_hz,
+            estimate.amplitude,
+            estimate.drift_hz_per_s,
+        )
         rows = zip(ids, *(column.tolist() for column in columns), strict=True) if has_tones else ()
-        for number, hz, sigma_hz, drift in rows:
+        for number, hz, sigma_hz, amplitude, drift in rows:
             if 0 < hz < self._rate.hz / 2 and (chosen := self._notch_for(number, hz, ids)):
-                chosen.id, chosen.hz, chosen.is_wanted = number, hz, True
+                chosen.id, chosen.is_wanted = number, True
+                if chosen.stays_put:
+                    continue
+                chosen.hz = hz
                 chosen.width_hz = self._width(hz, sigma_hz)
                 chosen.drift = drift if math.isfinite(drift) else 0.0
+                if chosen.trial and is_new:
+                    chosen.trial.see(estimate.time, hz, amplitude)
+        for notch in self._notches:
+            if notch.trial and not notch.is_wanted:
+                self._end_trial(notch, notch.trial)
 
     def filter(self, t: ArrayLike, y: ArrayLike) -> Any:
         """Return the next samples without the tones: a float for scalars, else an array.
 
-        `t` is on the estimates' clock. A sample that is not finite comes back as it is.
+        `t` is in seconds on any clock. A sample that is not finite comes back as it is.
         """
         if isinstance(t, float) and isinstance(y, float):
             return self._step(float(t), float(y))
@@ -129,23 +151,46 @@ class Notches:
         for notch in self._notches:
             distance = abs(math.log(notch.hz / hz))
             if notch.id == number:
-                if not self._hold or distance < reach:
+                # A node that has restarted gives old ids to other tones.
+                if not notch.trial or distance < reach:
                     return notch
-                notch.id = NO_ID  # a node that has restarted gives old ids to other tones
-            elif notch.id not in ids and distance < nearest:
+                notch.id = NO_ID
+            elif not notch.stays_put and notch.id not in ids and distance < nearest:
                 best, nearest = notch, distance
         if best is None and len(self._notches) < MAX_NOTCHES:
             self._notches.append(best := Notch(hz))
+        if best and self._hold and not best.trial:
+            best.trial = Trial(self._time, hz)
         return best
+
+    def _end_trial(self, notch: Notch, trial: Trial) -> None:
+        """Hold the notch of a tone that has gone, if that tone was a resonance.
+
+        While none is held the loop may be unstable, so the first tone has the benefit of the doubt.
+        """
+        notch.trial = None
+        is_first = not any(other.is_held for other in self._notches)
+        if not (trial.has_died or (is_first and not trial.has_moved)):
+            return
+        for other in self._notches:
+            if other.is_held and abs(math.log(other.hz / trial.hz)) < math.log(MAX_HELD_RATIO):
+                other.is_held = other.is_wanted = False
+        notch.id, notch.hz = NO_ID, trial.hz
+        notch.is_held = notch.is_wanted = True
 
     def _step(self, t: float, y: float) -> float:
         self._rate.see(t)
+        longest_drift_s = DRIFT_INTERVALS * self._interval_s
+        if self._is_new:
+            # The estimate's own time shows how late it is, unless it is on another clock.
+            self._is_new, self._arrival = False, t
+            self._latency_s = t - self._time if 0 < t - self._time < longest_drift_s else 0.0
         is_usable = abs(y) < MAX_MAGNITUDE
-        age_s = t - self._time
+        age_s = t - self._arrival
         x = self._last = y if is_usable else self._last
         patience_s = max(FRESH_INTERVALS * self._interval_s, MIN_FRESH_S)
         is_fresh = self._hold or abs(age_s) <= patience_s or math.isnan(self._time)
-        age_s = min(age_s, DRIFT_INTERVALS * self._interval_s) if age_s > 0 else 0.0
+        age_s = min(age_s + self._latency_s, longest_drift_s) if age_s >= 0 else 0.0
         for notch in self._notches:
             x = notch.step(x, age_s, is_fresh, self._rate.hz)
         return x if is_usable else y

@@ -8,6 +8,8 @@ itself. A biquad's state, in contrast, can grow without bound when it is retuned
 import math
 from dataclasses import dataclass
 
+from msfreq_ros.notches.trial import Trial
+
 # A notch fades in or out over this many of its time constants, 1 / (pi width).
 FADE_TIME_CONSTANTS = 2.0
 # No notch is wider than this share of the sample rate.
@@ -22,13 +24,20 @@ class Notch:
     drift: float = 0.0  # in Hz/s
     width_hz: float = 0.0
     is_wanted: bool = True
+    is_held: bool = False
+    trial: Trial | None = None  # with `hold`, until the notch is held
     depth: float = 0.0  # from 0, which passes everything, to 1
     _real: float = 0.0
     _imag: float = 0.0
-    # The signal's offset leaves these multiples of itself in the phasor.
+    # A constant offset in the signal adds to the phasor. These give its part: offset times share.
     _offset: float = math.nan
     _real_share: float = 0.0
     _imag_share: float = 0.0
+
+    @property
+    def stays_put(self) -> bool:
+        """Whether it is on a resonance, so that no tone may move it."""
+        return self.is_held or bool(self.trial and self.trial.has_died)
 
     def step(self, x: float, age_s: float, is_fresh: bool, rate_hz: float) -> float:
         """Filter a sample that comes `age_s` after the last estimate."""

@@ -28,20 +28,18 @@ int main(int count, char ** arguments) {
   msfreq::Notches notches(
     std::stod(arguments[1]), std::stod(arguments[2]), std::stoi(arguments[3]), initial_hz);
   msfreq::Estimate latest;
-  bool is_new = false;
   for (std::string word; std::cin >> word;) {
     if (word != "sample") {
       latest = {word, number(), {}};
       for (auto rows = number(); rows > 0; --rows) {
-        latest.tones.push_back({static_cast<int>(number()), number(), number(), 0, 0, number()});
+        const int id = static_cast<int>(number());
+        latest.tones.push_back({id, number(), number(), number(), 0, number()});
       }
-      is_new = true;
       continue;
     }
     const double t = number(), y = number();
     const long before = allocations;
-    if (is_new) notches.follow(latest);
-    is_new = false;
+    notches.follow(latest);  // in every cycle, as the manual has it
     const double filtered = notches.filter(t, y);
     if (allocations != before) return 1;
     std::cout << std::setprecision(17) << filtered << '\n';
