@@ -34,6 +34,9 @@ HARMONIC_SIGMAS = 3.0
 # A harmonic is at most this many times as strong as a square wave's, whose nth has 1 / n of the
 # amplitude. The fit of a clipped decay can come near that.
 MAX_HARMONIC_OVER_SQUARE_WAVE = 1.5
+# A harmonic dies no slower than its fundamental. A pole that decays at under this share of that
+# rate is a mode of its own.
+MIN_HARMONIC_RATE_SHARE = 0.75
 
 
 class Sighting(NamedTuple):
@@ -95,7 +98,9 @@ def _are_harmonics(fit: DampedFit) -> Bools:
     tolerances = HARMONIC_TOLERANCE + HARMONIC_SIGMAS * np.hypot(shares[:, None], shares)
     is_whole = np.abs(ratios / multiples - 1) < tolerances
     is_weak = multiples * amplitudes[:, None] < MAX_HARMONIC_OVER_SQUARE_WAVE * amplitudes
-    return (is_whole & is_weak).any(axis=1)
+    rates = -fit.poles.real
+    outlasts = (rates + HARMONIC_SIGMAS * fit.sigmas)[:, None] < MIN_HARMONIC_RATE_SHARE * rates
+    return (is_whole & is_weak & ~outlasts).any(axis=1)
 
 
 def _flaw(pole: Pole, is_harmonic: bool, settings: Settings) -> str | None:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msfreq_ros.core.methods.ringdown.clipping import first_unclipped
 from msfreq_ros.core.methods.ringdown.evidence import Sighting, sightings
 from msfreq_ros.core.methods.ringdown.fit import DampedFit, fit_poles
 from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE
@@ -155,7 +156,13 @@ class DecayFinder:
         return Measurement(stretch.number, start, end, found) if found else None
 
     def _measure(self, fit: DampedFit) -> list[Sighting]:
-        """Return the poles, fitted without the first samples, which still hold the move's end."""
+        """Return the poles, fitted after the move's end and after the last clipped sample."""
+        if first := first_unclipped(fit):
+            if len(fit.t) - first < MIN_FIT_SAMPLES:
+                return []
+            strongest = fit.poles[[fit.energies.argmax()]]  # the others may be of the clipping
+            inner = completed(fit_poles(fit.t[first:], fit.y[first:], strongest))
+            return sightings(inner, self._settings)
         first = min(fit.t.searchsorted(fit.t[0] + self._smear_s / 2), len(fit.t) - MIN_FIT_SAMPLES)
         inner = fit_poles(fit.t[first:], fit.y[first:], fit.poles) if first else fit
         return sightings(inner, self._settings)

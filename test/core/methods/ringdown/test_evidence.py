@@ -93,6 +93,18 @@ def test_a_pole_near_a_multiple_is_a_harmonic_only_if_it_is_weak(size, expected)
     assert e.frequency_hz == pytest.approx(expected, rel=0.002)
 
 
+def test_a_weak_pole_near_a_multiple_is_a_mode_if_it_outlasts_the_first():
+    e = estimates(ring(7, 0.03) + 0.2 * ring(21.1, 0.003))[-1]
+    assert e.frequency_hz == pytest.approx([7, 21.1], rel=0.002)
+
+
+@pytest.mark.parametrize("limits", [(-0.3, 0.3), (-0.7, 0.7), (-2, 0.2)])
+def test_a_clipped_decay_is_measured_after_its_last_clipped_sample(limits):
+    dampings = [e.damping[0] for e in estimates(np.clip(ring(7, 0.03), *limits)) if e.locked]
+    assert len(dampings) > 200
+    np.testing.assert_allclose(dampings, 0.03, rtol=0.1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("order", "hz"), [(1, 5), (8, 25)])
 def test_minutes_of_low_passed_noise_are_no_mode(order, hz):

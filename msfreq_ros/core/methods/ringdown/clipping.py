@@ -1,0 +1,28 @@
+"""Find where a decay has left the range in which the sensor clipped it."""
+
+import math
+
+import numpy as np
+
+from msfreq_ros.core.methods.ringdown.fit import DampedFit
+
+# A sample is at the end of the range if it is within this share of the amplitude from the extreme
+# one. Noise and the decimation's ripple keep clipped samples from being equal.
+FLAT_SHARE = 0.04
+# The sensor has clipped if the signal stays there for as long as this many crests of a sinusoid do.
+MIN_CRESTS = 2.5
+
+
+def first_unclipped(fit: DampedFit) -> int:
+    """Return the index after the last clipped sample of a decay, or 0 if none is clipped."""
+    pole = fit.poles[fit.energies.argmax()]
+    if pole.real >= 0:
+        return 0
+    period = fit.span / (len(fit.t) - 1)
+    crest_samples = max(2 * math.acos(1 - FLAT_SHARE) / pole.imag / period, 1)
+    margin = FLAT_SHARE * min(np.abs(fit.phasors).max(), np.ptp(fit.y) / 2)
+    ends = (
+        np.flatnonzero(fit.y > fit.y.max() - margin),
+        np.flatnonzero(fit.y < fit.y.min() + margin),
+    )
+    return max((int(at[-1]) + 1 for at in ends if len(at) > MIN_CRESTS * crest_samples), default=0)
