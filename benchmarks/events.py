@@ -23,9 +23,22 @@ def sea(number: int) -> Voyage:
 
 def slam(number: int) -> Voyage:
     """The hull gains 0.4 to 1 m/s within 0.06 to 0.2 s, and falls back at its own period."""
-    v, omega = sea(number), TAU / 3.5
-    push = np.sin(np.pi * np.clip((v.t - EVENT_S) / (0.06 + 0.07 * (number % 3)), 0, 1))
-    push *= (1 - 0.2 * (number % 4)) * RATE_HZ / push.sum()
+    return _struck(sea(number), 1 - 0.2 * (number % 4), 0.06 + 0.07 * (number % 3))
+
+
+def hard_slam(number: int) -> Voyage:
+    return _struck(sea(number), 3 + 0.2 * (number % 4), 0.1)
+
+
+def clipped_slam(number: int) -> Voyage:
+    v = hard_slam(number)
+    return v._replace(acceleration=np.minimum(v.acceleration, 4 * GRAVITY))
+
+
+def _struck(v: Voyage, speed: float, seconds: float) -> Voyage:
+    omega = TAU / 3.5
+    push = np.sin(np.pi * np.clip((v.t - EVENT_S) / seconds, 0, 1))
+    push *= speed * RATE_HZ / push.sum()
     heave, acceleration = (
         signal.lfilter(*signal.bilinear(numerator, [1, 0.7 * omega, omega**2], RATE_HZ), push)
         for numerator in ([1], [1, 0, 0])
@@ -80,7 +93,7 @@ def frozen_value(number: int) -> Voyage:
 
 EVENTS: list[Callable[[int], Voyage]] = [
     *(slam, shudder, turn, growing_waves, wake, leaving_harbour),
-    *(bias_step, zeros, frozen_value),
+    *(bias_step, zeros, frozen_value, clipped_slam),
 ]
 
 

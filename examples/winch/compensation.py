@@ -7,14 +7,25 @@ from scipy import signal
 from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 LAG_S = 0.08
+# The compensation fades in or out over no less than this.
+FADE_S = 2.0
 
 
-def load_motion(voyage: Voyage, heave: Floats, rate: Floats) -> Floats:
+def trusted_share(sigma: Floats, rms: Floats) -> Floats:
+    """Return how much to compensate: all while sigma is under half the RMS, and none above it."""
+    share, shares = 0.0, []
+    for wanted in np.clip(2 - 2 * sigma / rms, 0, 1).tolist():
+        share += min(max(wanted - share, -1 / (FADE_S * RATE_HZ)), 1 / (FADE_S * RATE_HZ))
+        shares.append(share)
+    return np.array(shares)
+
+
+def load_motion(voyage: Voyage, heave: Floats, rate: Floats, share: Floats | float = 1) -> Floats:
     """Return the load's motion, given estimates of the IMU's heave and its rate at each sample."""
     lever = voyage.orientation.apply(SHEAVE_PLACE - IMU_PLACE)[:, 2]
     lever_rate = np.diff(lever, prepend=lever[0]) * RATE_HZ
     # The winch follows its command with a first-order lag, for which the rate makes up.
-    command = heave + lever + LAG_S * (rate + lever_rate)
+    command = share * (heave + LAG_S * rate) + lever + LAG_S * lever_rate
     paid_out = signal.lfilter(*signal.bilinear([1], [LAG_S, 1], RATE_HZ), command)
     return voyage.sheave_heave - paid_out
 

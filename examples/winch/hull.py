@@ -1,4 +1,4 @@
-"""A rolling hull in a sea, which slams once, and the IMU that rides on it."""
+"""A rolling hull in a sea, which slams once and then turns, and the IMU that rides on it."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 
 RATE_HZ = 100
 SLAM_S = 390
-END_S = 420
+TURN_S = 420
+TURN_LASTS_S = 60
+END_S = 510
+SPEED = 6.2  # 12 knots
 GRAVITY = 9.81
 PEAK_HZ = 1 / 8
 SIGNIFICANT_HEIGHT = 2.0
@@ -34,6 +37,7 @@ class Voyage(NamedTuple):
     """Each array has a row a sample. The orientation is the attitude filter's, not the true one."""
 
     t: Floats
+    imu_heave: Floats
     sheave_heave: Floats
     acceleration: Floats
     orientation: Rotation
@@ -46,10 +50,12 @@ def sail(seed: int) -> Voyage:
     surge, sway = (0.3 * _waves(rng, len(t), PEAK_HZ) for _ in range(2))
     roll = np.radians(3) * _waves(rng, len(t), 1 / 9)
     pitch = np.radians(1) * _waves(rng, len(t), 1 / 7)
-    hull = Rotation.from_euler("xy", np.c_[roll, pitch])
+    heading = _heading(t)
+    hull = Rotation.from_euler("xyz", np.c_[roll, pitch, heading])
     centre = np.c_[surge, sway, heave]
 
     speed = np.gradient(centre + hull.apply(IMU_PLACE), t, axis=0)
+    speed[:, :2] += SPEED * np.c_[np.cos(heading), np.sin(heading)]
     felt = hull.inv().apply(np.gradient(speed, t, axis=0) + np.array([0, 0, GRAVITY]))
     felt += rng.normal(0, ACCELEROMETER_BIAS, 3) + rng.normal(0, ACCELEROMETER_NOISE, felt.shape)
     felt += rng.normal(0, ACCELEROMETER_WANDER, felt.shape).cumsum(axis=0)
@@ -60,7 +66,8 @@ def sail(seed: int) -> Voyage:
     attitude_filter = VQF(1 / RATE_HZ, tauAcc=ATTITUDE_TIME_CONSTANT_S, restBiasEstEnabled=False)
     w_first = attitude_filter.updateBatch(*map(np.ascontiguousarray, (turning, felt)))["quat6D"]
     sheave = (centre + hull.apply(SHEAVE_PLACE))[:, 2] - SHEAVE_PLACE[2]
-    return Voyage(t, sheave, felt, Rotation.from_quat(np.roll(w_first, -1, axis=1)))
+    imu = (centre + hull.apply(IMU_PLACE))[:, 2] - IMU_PLACE[2]
+    return Voyage(t, imu, sheave, felt, Rotation.from_quat(np.roll(w_first, -1, axis=1)))
 
 
 def _waves(rng: np.random.Generator, count: int, peak_hz: float) -> Floats:
@@ -71,6 +78,12 @@ def _waves(rng: np.random.Generator, count: int, peak_hz: float) -> Floats:
     phasors = np.sqrt(density) * (rng.standard_normal((len(ratio), 2)) @ [1, 1j])
     waves = np.fft.irfft(np.append(0, phasors))[:count]
     return waves / waves.std()
+
+
+def _heading(t: Floats) -> Floats:
+    """The vessel turns by 180 degrees. Its rudder takes 5 s to swing each way."""
+    rate = np.interp(t - TURN_S, [0, 5, TURN_LASTS_S - 5, TURN_LASTS_S], [0, 1, 1, 0])
+    return np.pi * rate.cumsum() / rate.sum()
 
 
 def _slam(t: Floats) -> Floats:

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from compensation import fixed_filter, load_motion
+from compensation import FADE_S, fixed_filter, load_motion, trusted_share
 from geometry_msgs.msg import Quaternion, Vector3
-from hull import END_S, RATE_HZ, SLAM_S, Voyage, sail
+from hull import END_S, RATE_HZ, SLAM_S, TURN_S, Voyage, sail
 from rclpy import spin_once
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 
 from msfreq_ros import estimate_from_message, forecast_from_message
 from msfreq_ros.core.errors import UsageError
@@ -28,7 +28,7 @@ from msfreq_ros.ros.process import StopRequest
 
 PRESET = Path(__file__).resolve().parents[2] / "config" / "heave_imu.yaml"
 PATIENCE_S = 30
-# The winch starts once the node has a whole window, and is scored from a second later.
+# The winch starts once the node has a whole window, and is scored once it has faded in.
 START_S = 300
 # The preset ticks at 10 Hz. Before the winch starts, longer ticks save time.
 TICK_SAMPLES = RATE_HZ // 10
@@ -47,7 +47,9 @@ class Vessel(Node):
         self._imu = self.create_publisher(Imu, "signal", WARM_UP_TICK_SAMPLES)
         self.create_subscription(Float64MultiArray, "msfreq/tones", self._hear_tones, 10)
         self.create_subscription(Float64MultiArray, "msfreq/forecast", self._hear_forecast, 10)
+        self.create_subscription(Float64, "msfreq/rms", self._hear_rms, 10)
         self.forecast: Any = None
+        self.rms = 0.0
         self._estimate: Any = None
         self.wait_until(lambda: self._estimate and self._imu.get_subscription_count())
 
@@ -66,7 +68,7 @@ class Vessel(Node):
         if end < START_S * RATE_HZ:
             self.wait_until(lambda: self._estimate.time > due)
         else:
-            self.wait_until(lambda: self.forecast and self.forecast.times[0] > due)
+            self.wait_until(lambda: self.rms and self.forecast and self.forecast.times[0] > due)
 
     def wait_until(self, condition: Callable[[], object]) -> None:
         deadline = time.monotonic() + PATIENCE_S
@@ -78,6 +80,9 @@ class Vessel(Node):
     def _hear_tones(self, message: Float64MultiArray) -> None:
         self._estimate = estimate_from_message(message)
 
+    def _hear_rms(self, message: Float64) -> None:
+        self.rms = message.data
+
     def _hear_forecast(self, message: Float64MultiArray) -> None:
         self.forecast = forecast_from_message(message)
 
@@ -87,7 +92,9 @@ def simulate(stop: StopRequest) -> None:
     vessel = Vessel(voyage)
     sent = 0
     heave, rate = np.zeros((2, len(voyage.t)))
-    print(f"Sailing for {END_S} s of simulated time, with a slam at {SLAM_S} s.", flush=True)
+    sigma, rms = np.full(len(voyage.t), np.inf), np.ones(len(voyage.t))
+    events = f"a slam at {SLAM_S} s and a turn at {TURN_S} s"
+    print(f"Sailing for {END_S} s of simulated time, with {events}.", flush=True)
     while sent < len(voyage.t):
         if stop:
             return
@@ -96,26 +103,31 @@ def simulate(stop: StopRequest) -> None:
         sent += count
         if sent >= START_S * RATE_HZ:
             cycles = slice(sent + LATENCY_SAMPLES, sent + LATENCY_SAMPLES + TICK_SAMPLES)
-            heave[cycles], rate[cycles], _ = vessel.forecast.at(voyage.t[cycles] + 1 / RATE_HZ)
-    report(voyage, load_motion(voyage, heave, rate))
+            due = voyage.t[cycles] + 1 / RATE_HZ
+            heave[cycles], rate[cycles], sigma[cycles] = vessel.forecast.at(due)
+            rms[cycles] = vessel.rms
+    ours = load_motion(voyage, heave, rate, trusted_share(sigma, rms))
+    report(voyage, ours, np.abs(heave - voyage.imu_heave) / sigma)
 
 
-def report(voyage: Voyage, ours: Floats) -> None:
+def report(voyage: Voyage, ours: Floats, sigmas_off: Floats) -> None:
     """Print the load's motion. The fixed filter gets the corner that is best for this sea."""
-    steady = (voyage.t > START_S + 1) & (voyage.t < SLAM_S)
-    slammed = voyage.t >= SLAM_S
+    steady = (voyage.t > START_S + FADE_S + 1) & (voyage.t < SLAM_S)
+    parts = steady, (voyage.t >= SLAM_S) & (voyage.t < TURN_S), voyage.t >= TURN_S
     peers = (load_motion(voyage, *fixed_filter(voyage, hz)) for hz in np.geomspace(0.003, 0.04, 12))
     fixed = min(peers, key=lambda motion: motion[steady].std())
     unaided = voyage.sheave_heave
     print("The load's motion: its RMS as a share of that with no compensation, and its worst.")
-    print(f"{'':16}{'steady sea':>18}{'after the slam':>20}")
+    print(f"{'':16}{'steady sea':>18}{'after the slam':>20}{'in the turn':>20}")
     for name, motion in ("no compensation", unaided), ("fixed filter", fixed), ("msfreq", ours):
         motion = motion - motion[steady].mean()
         cells = (
             f"{motion[part].std() / unaided[part].std():10.1%}{np.abs(motion[part]).max():7.2f} m"
-            for part in (steady, slammed)
+            for part in parts
         )
         print(f"{name:15}", *cells)
+    worst = ", ".join(f"{sigmas_off[part].max():.1f}" for part in parts)
+    print(f"In those three parts, the heave's error was at most {worst} times its sigma.")
 
 
 def main() -> int:

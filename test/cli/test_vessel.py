@@ -65,12 +65,14 @@ def test_a_length_without_gravity_is_neither_integrated_nor_offered_for_it(analy
     assert "--integrate" not in analyze(path, *flags)[1]
 
 
-def test_zeros_and_an_acceleration_in_g_are_noted(analyze, tmp_path):
+def test_zeros_are_noted_and_an_acceleration_in_g_is_scaled(analyze, tmp_path):
     v = voyage(2, height=2, rate_hz=10)
     path = save_table(tmp_path / "sea.csv", t=v.t, a=v.acceleration / 9.81 * (v.t // 1 != 200))
     out = analyze(path, "--min-hz", 0.04, "--max-hz", 0.4, "--window-s", 300, "--integrate", 2)[1]
     assert "frozen or sent zeros for 10 samples" in out
-    assert "an acceleration in g" in out
+    assert "the acceleration is in g" in out
+    height = float(out.split("four times that, ")[1].split()[0])
+    assert height == pytest.approx(2, rel=0.1)
 
 
 @needs_recordings

@@ -16,7 +16,7 @@ from voyages import voyage
 
 from msfreq_ros import forecast_from_message
 from msfreq_ros.core.errors import SettingsError
-from msfreq_ros.inertial.leveller import Leveller
+from msfreq_ros.inertial.accelerometer import Accelerometer
 from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.ros.message_types import describe
 
@@ -40,9 +40,9 @@ def message(number, variance=0.0, length=1.0):
 def decoded(field, messages):
     decoder = Decoder(describe("sensor_msgs/msg/Imu"), field)
     raw = [serialize_message(m) for m in messages]
-    batch, leveller = decoder.decode(raw, np.zeros(len(raw))), Leveller()
-    values = leveller.upward_parts(batch.oriented) if batch.oriented else batch.values
-    return values, " ".join(map(str, leveller.findings()))
+    sensor = Accelerometer(None)
+    values = sensor.values(decoder.decode(raw, np.zeros(len(raw))))
+    return values, " ".join(map(str, sensor.findings()))
 
 
 def test_the_node_gives_the_period_the_height_and_the_heave(rig):
@@ -74,9 +74,14 @@ def test_the_node_gives_the_period_the_height_and_the_heave(rig):
 
 
 class Driver:
-    """Sends a voyage as a level north-east-down IMU, as fast as the node takes it."""
+    """Sends a voyage as a rolling north-east-down IMU, as fast as the node takes it."""
 
-    def __init__(self, rig, v, *arguments):
+    def __init__(self, rig, v, *arguments, fault=None):
+        """`fault` may change the rows of acceleration and orientation."""
+        roll = Rotation.from_euler("x", np.c_[0.05 * np.sin(0.7 * v.t)])
+        self._rows = np.c_[roll.inv().apply(np.outer(v.acceleration, [0, 0, -1])), roll.as_quat()]
+        if fault:
+            fault(self._rows)
         self._rig, self._v, self._sent, self.forecasts, self.heaves = rig, v, 0, [], []
         self.node = rig.start({"reliable": True, "rate_hz": 50.0}, *PRESET, *arguments)
         listen = rig.node.create_subscription
@@ -89,32 +94,102 @@ class Driver:
         while self._sent < (last := round(seconds * self._v.rate_hz)):
             end = min(self._sent + 400, last)
             for number in range(self._sent, end):
-                self._publisher.publish(
-                    imu(1000 + self._v.t[number], -self._v.acceleration[number])
-                )
+                made, row = imu(1000 + self._v.t[number], 0.0), self._rows[number]
+                made.linear_acceleration = Vector3(**dict(zip("xyz", row[:3], strict=True)))
+                made.orientation = Quaternion(**dict(zip("xyzw", row[3:], strict=True)))
+                self._publisher.publish(made)
             self._sent, due = end, 1000 + self._v.t[end - 1] - 0.5 / self._v.rate_hz
             self._rig.until(lambda due=due: self.node.estimates[-1].time > due)
 
+    def misses(self, seconds):
+        """Send up to each of these times. Return the heave's errors and its sigmas."""
+        before = len(self.forecasts)
+        for until_s in seconds:
+            self.send_until(until_s)
+        forecasts = [forecast_from_message(m) for m in self.forecasts[before:]]
+        times, values, sigmas = np.transpose(
+            [(f.times[0], f.values[0], f.sigmas[0]) for f in forecasts]
+        )
+        return np.abs(values - np.interp(times - 1000, self._v.t, self._v.heave)), sigmas
+
+
+def from_200_s_before(v):
+    late = v.t >= events.EVENT_S - 200
+    return v._replace(t=v.t[late], heave=v.heave[late], acceleration=v.acceleration[late])
+
 
 def test_a_north_east_down_imu_keeps_its_heave_through_a_slam(rig):
-    v = events.slam(0)
-    late = v.t >= events.EVENT_S - 200
-    driver = Driver(rig, v._replace(t=v.t[late], acceleration=v.acceleration[late]))
+    driver = Driver(rig, from_200_s_before(events.slam(0)))
     driver.send_until(200)
     driver.node.says("up is the orientation frame's -z, as in north-east-down")
-    before = len(driver.forecasts)
-    for seconds in np.arange(200.2, 212, 0.4):
-        driver.send_until(seconds)
-    forecasts = [forecast_from_message(m) for m in driver.forecasts[before:]]
-    times = np.array([forecast.times[0] for forecast in forecasts])
-    values, _, sigmas = np.transpose([f.at(t) for f, t in zip(forecasts, times, strict=True)])
-    errors = np.abs(values - np.interp(times - 1000, v.t, v.heave))
+    errors, sigmas = driver.misses(np.arange(200.2, 212, 0.4))
     assert len(errors) > 20
     assert (errors < np.minimum(6 * sigmas, 0.2)).all()
 
 
+AT = 200 * events.RATE_HZ
+
+
+def clip(rows):
+    rows[:, :3] = np.clip(rows[:, :3], -4 * 9.81, 4 * 9.81)
+
+
+def freeze(rows):
+    rows[AT : AT + 150] = rows[AT]
+
+
+def freeze_the_accelerometer(rows):
+    rows[AT : AT + 150, :3] = rows[AT, :3]
+
+
+def freeze_the_orientation(rows):
+    rows[AT:, 3:] = rows[AT, 3:]
+
+
+def send_zeros(rows):
+    rows[AT : AT + 25, :3] = 0
+
+
+def send_no_orientation(rows):
+    rows[AT : AT + 100, 3:] = 0
+
+
+def send_a_glitch(rows):
+    rows[AT, 2] = 9999
+
+
+def send_g(rows):
+    rows[:, :3] /= 9.81
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        clip,
+        freeze,
+        freeze_the_accelerometer,
+        freeze_the_orientation,
+        send_zeros,
+        send_no_orientation,
+        send_a_glitch,
+        send_g,
+    ],
+)
+def test_no_fault_of_the_sensor_misleads_under_the_preset(rig, fault):
+    v = events.hard_slam(0) if fault is clip else events.sea(0)
+    driver = Driver(rig, from_200_s_before(v), fault=fault)
+    driver.send_until(199)
+    errors, sigmas = driver.misses(np.arange(200.2, 230, 0.7))
+    assert len(errors) > 30
+    assert events.misled(errors, sigmas) < 0.05
+    assert sigmas[-1] < 0.3
+
+
 def test_a_silent_or_frozen_imu_gives_no_heave_and_the_frozen_one_is_named(rig):
-    driver = Driver(rig, V._replace(acceleration=V.acceleration[np.minimum(range(9000), 1299)]))
+    def freeze_for_good(rows):
+        rows[1300:] = rows[1299]
+
+    driver = Driver(rig, V, fault=freeze_for_good)
     driver.send_until(130)
     driver.node.ticks(3)
     published = len(driver.heaves)
@@ -126,6 +201,21 @@ def test_a_silent_or_frozen_imu_gives_no_heave_and_the_frozen_one_is_named(rig):
     assert 0 < published == len(driver.heaves)
 
 
+def test_without_gravity_there_is_no_heave_until_the_frame_is_given(rig):
+    weightless = V._replace(acceleration=V.acceleration - 9.81)
+    driver = Driver(rig, weightless)
+    driver.send_until(150)
+    driver.node.says("Set world_frame")
+    assert driver.node.estimates[-1].locked
+    assert not (driver.heaves or driver.forecasts)
+    assert driver.node.set(world_frame="ned").successful
+    driver.node.becomes("warming_up")
+    driver.node.ticks(20)
+    driver.send_until(300)
+    errors, _ = driver.misses(range(301, 330))
+    assert rms(errors) < 0.25 * V.heave.std()
+
+
 def test_the_node_refuses_to_integrate_a_length_without_gravity(rig):
     weightless = V._replace(acceleration=V.acceleration - 9.81)
     driver = Driver(rig, weightless, "-p", "field:=linear_acceleration.norm")
@@ -134,10 +224,11 @@ def test_the_node_refuses_to_integrate_a_length_without_gravity(rig):
     assert (driver.node.estimates[-1].status, driver.heaves) == ("no_signal", [])
 
 
-def test_the_node_warns_of_an_acceleration_in_g(rig):
-    driver = Driver(rig, V._replace(acceleration=V.acceleration / 9.81))
-    driver.send_until(40)
-    driver.node.says("seems to be an acceleration in g")
+def test_the_node_refuses_a_chips_counts(rig):
+    driver = Driver(rig, V._replace(acceleration=V.acceleration * 417))
+    driver.send_until(130)
+    driver.node.says("Convert it to m/s^2")
+    assert (driver.node.estimates[-1].status, driver.heaves) == ("no_signal", [])
 
 
 def test_the_node_offers_the_length_where_there_is_no_orientation(rig):
@@ -166,10 +257,6 @@ def test_a_quaternion_that_is_no_rotation_gives_no_up(length):
     values, said = decoded("linear_acceleration.up", [message(0, length=length)])
     assert np.isnan(values).all()
     assert "no rotation. Take field linear_acceleration.norm" in said
-
-
-def test_an_orientation_that_was_never_set_is_warned_of():
-    assert "always the identity" in decoded("linear_acceleration.up", [imu(1, 9.8)])[1]
 
 
 def test_up_is_refused_for_a_type_without_an_orientation():

@@ -16,8 +16,14 @@ class Lifecycle:
     """Starts and ends tracks. An ended track's tone stays in the residual for the next search."""
 
     def __init__(
-        self, tracker: Tracker, schedule: Schedule, lines: LineFinder, journal: Journal
+        self,
+        tracker: Tracker,
+        schedule: Schedule,
+        lines: LineFinder,
+        journal: Journal,
+        is_sea_band: bool,
     ) -> None:
+        self._is_sea_band = is_sea_band
         self._tracker, self._schedule, self._lines = tracker, schedule, lines
         self._journal = journal
 
@@ -41,7 +47,9 @@ class Lifecycle:
             for verdict in verdicts
             if verdict.candidate.track and verdict.outcome is not Outcome.CONFIRMED
         }
-        if failed:
+        if failed and self._is_sea_band and self._tracker.have_swelled(failed):
+            self._end(failed)  # a wave group has passed, but the sea is the same
+        elif failed:
             # A tone whose amplitude leaps up still explains the samples, but it changed within its
             # last cycle.
             tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)

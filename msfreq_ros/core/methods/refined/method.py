@@ -15,7 +15,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.waveform import advanced
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.broadband.finder import PeakFinder
+from msfreq_ros.core.stages.broadband.finder import PeakFinder, peak_candidates
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.stages.reporting.reporter import Reporter
@@ -41,7 +41,9 @@ class RefinedMethod:
         self._schedule = Schedule(settings, self.conditioner.reach)
         self._lines = LineFinder(settings.window)
         self._peaks = PeakFinder(settings)
-        self._lifecycle = Lifecycle(self._tracker, self._schedule, self._lines, ledger.journal)
+        self._lifecycle = Lifecycle(
+            self._tracker, self._schedule, self._lines, ledger.journal, settings.is_sea_band
+        )
         self._reporter = Reporter(settings, self.conditioner, ledger)
         self._findings: Findings | None = None  # of the last search
         self._searched_at = 0.0
@@ -67,6 +69,7 @@ class RefinedMethod:
             if candidates != tracked:
                 verdicts = self._verify(candidates, now)
                 self._lifecycle.end_failed(verdicts, now)
+            verdicts = self._sea_behind(verdicts, now) or verdicts
         return self._reporter.report(verdicts, offset, now, time, self._schedule.is_full(now))
 
     def carried(self, now: float) -> list[Carried]:
@@ -99,6 +102,13 @@ class RefinedMethod:
     def _needs_search(self, now: float) -> bool:
         watching = self._findings and self._findings.need_watching
         return bool(self._schedule.is_due(now) or watching or not self._tracker.tracks)
+
+    def _sea_behind(self, verdicts: list[Verdict], now: float) -> list[Verdict]:
+        """Return the verdicts on a sea's peaks, if all lines that stood for them have failed."""
+        is_lost = not any(outcome is Outcome.CONFIRMED for _, outcome in verdicts)
+        if not (is_lost and self._settings.is_sea_band and self._findings):
+            return []
+        return self._verify(self._as_of(now, peak_candidates(self._findings.peaks, ())), now)
 
     def _has_news(self, now: float) -> bool:
         """Whether a search could find more. Ticks may come faster than the decimated samples."""
@@ -153,6 +163,7 @@ class RefinedMethod:
             is_due=self._schedule.is_due(now),
             is_broadband=bool(self._peaks.known(now)),
             is_full=self._schedule.is_full(now),
+            may_be_sea=self._settings.is_sea_band,
             skips_white=not self._settings.integrate,
             budget=budget,
         )

@@ -30,6 +30,7 @@ class Request(NamedTuple):
     is_due: bool  # a full search is wanted, and not just an update
     is_broadband: bool  # the signal is not expected to fit
     is_full: bool  # a whole window has passed since the last change
+    may_be_sea: bool  # lines that beat or swell may be wave groups, which predict badly
     skips_white: bool  # skip a white spectrum; not with integrate, where a sea looks white
     budget: Budget
 
@@ -64,9 +65,8 @@ class LineFinder:
         # A fit of only a cycle or two predicts badly even if nothing has changed, so it is not
         # tested for a change.
         if fit and (request.is_full or (fit.model.bins > MIN_SEPARATION_BINS).all()):
-            change = change_time(
-                fit, CHANGE_POWER_RATIO**2 if request.is_broadband else CHANGE_POWER_RATIO
-            )
+            is_loose = request.is_broadband or (request.may_be_sea and _beats_or_swells(fit.model))
+            change = change_time(fit, CHANGE_POWER_RATIO**2 if is_loose else CHANGE_POWER_RATIO)
             if change is not None:
                 return Change(change)
         fit = _searched(window, fit, request)
@@ -100,6 +100,10 @@ def quick_fit(window: Window, budget: Budget) -> Decomposition:
 def narrowing_s(peak: BroadPeak) -> float:
     """Return the length of a window in which this peak is as narrow as a line."""
     return NARROW_BINS / peak.tone.sigma_hz
+
+
+def _beats_or_swells(model: Sinusoids) -> bool:
+    return bool(model.orders[AMPLITUDES].any() or model.neighbours.sum() > model.count)
 
 
 def _searched(window: Window, carried: Fit | None, request: Request) -> Fit:

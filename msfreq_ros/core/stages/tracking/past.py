@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.numerics.shape import MAX_TONE_FADING, Shape, bends
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.shape import MAX_RIPPLE_BEND, MAX_TONE_FADING, Shape, bends
 
 # A second steady tone makes the path circle. The path circles if this share of its bends turns one
 # way.
@@ -31,6 +31,11 @@ class Past(NamedTuple):
         one_way = max(power[: len(power) // 2], power[: len(power) // 2 : -1], key=np.sum)
         turns = one_way.argmax() * len(departures) / len(power)
         return bool(turns >= 1 and one_way.sum() > MIN_CIRCULAR_SHARE * power.sum())
+
+    def has_swelled(self) -> bool:
+        """Whether the amplitude was already changing a cycle ago, as that of a wave group does."""
+        before = self.path[self.path.imag < self.path.imag[-1] - TAU]
+        return len(before) > 2 and Shape.of(before).swell > MAX_RIPPLE_BEND
 
     def failure_time(self) -> float:
         """Return the time from which the track explains under half of its earlier power.

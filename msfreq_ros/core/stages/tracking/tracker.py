@@ -113,6 +113,10 @@ class Tracker:
         pasts = zip(self.tracks, self._pasts(1), strict=True)
         return max(past.failure_time() for track, past in pasts if track in failed)
 
+    def have_swelled(self, failed: Collection[Track]) -> bool:
+        pasts = zip(self.tracks, self._pasts(1), strict=True)
+        return any(past.has_swelled() for track, past in pasts if track in failed)
+
     def beside(self, lines: Sequence[Line]) -> list[Track]:
         """Return the tracks that have one of these lines as a neighbour."""
         return [

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.signals import track
 from voyages import BAND, voyage
 
 from msfreq_ros import Estimator
@@ -44,3 +45,9 @@ def test_a_sensor_that_stays_frozen_is_counted_and_leaves_no_lock_and_no_heave()
     assert not estimator.estimate().locked
     assert np.isnan(estimator.rms())
     assert estimator.counters.samples_rejected >= estimator.counters.samples_stuck == 5000
+
+
+def test_a_measured_height_that_freezes_loses_its_lock():
+    v = voyage(0, rate_hz=10)
+    estimates = track(v.t[:5000], v.heave[np.minimum(np.arange(5000), 4000)], 10, **BAND)
+    assert 399 < max(e.time for e in estimates if e.locked) < 405

@@ -6,6 +6,8 @@ from support.signals import DATA, needs_recordings, recording, rms, track
 from voyages import BAND, voyage
 
 from msfreq_ros import Estimator
+from msfreq_ros.core.stages.integration.bank import _mixture
+from msfreq_ros.core.stages.integration.wiener import Solution
 
 
 def sail(v, kept=slice(None), t=None):
@@ -101,9 +103,10 @@ def test_a_real_seas_heave_differentiated_twice_has_its_own_period():
 @pytest.mark.parametrize("event", events.EVENTS)
 def test_something_new_neither_throws_the_heave_nor_fools_its_sigma(event):
     errors, sigmas = np.hstack([events.watch(event(number)) for number in range(2)])
-    is_fault = event in (events.bias_step, events.frozen_value)
+    is_fault = event in (events.bias_step, events.frozen_value, events.clipped_slam)
     assert errors.max() < (1 if is_fault else 0.25)
     assert events.misled(errors, sigmas) < 0.05
+    assert 0.3 < rms(errors / sigmas) < 1.5
 
 
 @pytest.mark.slow
@@ -118,6 +121,37 @@ def test_a_lone_glitch_is_no_slam():
     v = events.sea(0)
     v.acceleration[events.EVENT_S * events.RATE_HZ] = 150
     assert events.watch(v)[0].max() < 0.1
+
+
+def test_where_the_models_disagree_sigma_says_so():
+    def solution(integral):
+        return Solution(np.array([integral]), np.array([0.01]), np.zeros(5))
+
+    mean, variance = _mixture([solution(0.0), solution(1.0)], np.ones(5))
+    assert (mean[0], variance[0]) == pytest.approx((0.5, 0.26))
+
+
+def test_filters_that_are_reused_between_ticks_give_what_fresh_ones_give():
+    v = voyage(0, rate_hz=50)
+    ticking = Estimator(**BAND, integrate=2)
+    ticking.push(v.t[:20_000], v.acceleration[:20_000])
+    for end in range(20_005, 20_050, 5):
+        ticking.push(v.t[end - 5 : end], v.acceleration[end - 5 : end])
+        reused = ticking.forecast(v.t[end - 1])
+    fresh = Estimator(**BAND, integrate=2)
+    fresh.push(v.t[:end], v.acceleration[:end])
+    value, sigma = fresh.forecast(v.t[end - 1])
+    assert reused == pytest.approx((value, sigma), abs=0.2 * sigma)
+
+
+@pytest.mark.parametrize("integrate", [0, 2])
+@pytest.mark.parametrize("period_s", [16, 20, 26, 35, 45])
+def test_a_following_seas_height_is_right_or_withheld(period_s, integrate):
+    for number in range(4):
+        v, estimator = voyage(number, 2, 1 / period_s, 10), Estimator(**BAND, integrate=integrate)
+        estimator.push(v.t, v.acceleration if integrate else v.heave)
+        height = estimator.rms() / v.heave[-3000:].std()
+        assert height == pytest.approx(1, abs=0.2) or (period_s > 20 and np.isnan(height))
 
 
 def test_a_pure_swell_is_forecast_far_ahead():
