@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import cogging
 import cpp
 import drive
 import numpy as np
@@ -89,6 +90,13 @@ def drive_row(hz: float) -> list[object]:
     return [hz, *fixed, drive.ripple(hz, notches(False)), drive.ripple(hz, notches(True))]
 
 
+def cogging_row(name: str) -> list[object]:
+    duty = cogging.DUTIES[name]
+    fixed = cogging.saturated_share(duty, Notches(cogging.RATE_HZ, 50, True, [200]), follows=False)
+    held = cogging.saturated_share(duty, Notches(cogging.RATE_HZ, 50, True, [200]))
+    return [name.capitalize(), f"{fixed:.0%}", f"{held:.0%}"]
+
+
 def cost_rows() -> Iterator[list[object]]:
     notches, samples = Notches(1000), np.sin(np.arange(20_000.0)).tolist()
     notches.follow(locked_on(0, np.array([47, 95, 180])))
@@ -124,4 +132,6 @@ def main() -> None:
         )
     headings = ["Resonance, Hz", "No notch", "A fixed notch", "Without hold", "With hold"]
     print_table("A drive's peak ripple", headings, map(drive_row, (100, 120, 140)))
+    headings = ["Duty", "A fixed notch", "With hold"]
+    print_table("A drive's saturated torque", headings, map(cogging_row, cogging.DUTIES))
     print_table("A sample in three notches", ["", "ns", "Over three fixed biquads"], cost_rows())

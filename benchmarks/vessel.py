@@ -82,7 +82,9 @@ def following_sea_row(period_s: float) -> list[object]:
     for v in (voyage(number, 2, 1 / period_s) for number in range(EVENT_VOYAGES)):
         for estimator, newest in ticks(v, v.acceleration, 2):
             heights.append(estimator.rms() / v.heave[newest - 300 * v.rate_hz : newest].std())
-    return [period_s, f"{np.median(heights):.0%}"]
+    given = [height for height in heights if np.isfinite(height)]
+    median = f"{np.median(given):.0%}" if given else "none"
+    return [period_s, median, f"{1 - len(given) / len(heights):.0%}"]
 
 
 def sea_row(name: str, voyages: list[Voyage], integrate: int) -> list[object]:
@@ -131,8 +133,8 @@ def main() -> None:
     print_table("The minute after something new", headings, event_rows())
     headings = ["Buoy", "Error", "The unit's own", "Within 2 sigma", "Least height"]
     print_table("Real buoys", headings, buoy_rows())
-    headings = ["Encounter period, s", "Height over the true one"]
-    print_table("Following seas", headings, map(following_sea_row, (16, 20, 26)))
+    headings = ["Encounter period, s", "Height over the true one", "Withheld"]
+    print_table("Following seas", headings, map(following_sea_row, (16, 20, 26, 35)))
     rows = sea_row("The IMU", voyages, 2), sea_row("True heave", voyages, 0)
     print_table("The sea", ["From", "Peak within 15 %", "Error of rms, 90th percentile"], rows)
     harbours = (voyage(number, height=0) for number in range(VOYAGES))
