@@ -123,6 +123,7 @@ def test_settings_change_atomically_or_not_at_all(rig):
     assert node.call(GetParameters, "get_parameters", names=["tones"]).values[0].integer_value == 2
     assert node.set(rate_hz=30).successful
     node.locks_on()
+    node.says("Reading")
     assert node.log.count("Reading") == 1  # the old settings went on throughout
     assert node.set(min_hz=8, tones=1).successful
     assert not node.set(max_hz=150).successful  # the sensor's rate is not forgotten

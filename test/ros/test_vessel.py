@@ -99,7 +99,8 @@ class Driver:
                 made.orientation = Quaternion(**dict(zip("xyzw", row[3:], strict=True)))
                 self._publisher.publish(made)
             self._sent, due = end, 1000 + self._v.t[end - 1] - 0.5 / self._v.rate_hz
-            self._rig.until(lambda due=due: self.node.estimates[-1].time > due)
+            if self._rows[end - 1, 3:].any():  # a sample with no orientation does not count
+                self._rig.until(lambda due=due: self.node.estimates[-1].time > due)
 
     def misses(self, seconds):
         """Send up to each of these times. Return the heave's errors and its sigmas."""
@@ -247,9 +248,9 @@ def test_up_and_norm():
 
 
 def test_without_gravity_the_frame_id_says_which_way_is_up():
-    messages = [imu(1, 0.25), imu(2, 0.25)]
+    messages = [imu(1, 0.25), imu(2, 0.125)]
     messages[1].header.frame_id = "imu_link_ned"
-    assert list(decoded("linear_acceleration.up", messages)[0]) == [0.25, -0.25]
+    assert list(decoded("linear_acceleration.up", messages)[0]) == [0.25, -0.125]
 
 
 @pytest.mark.parametrize("length", [0.0, 0.5, np.nan])

@@ -128,7 +128,8 @@ def _refuse_if_moved(
 
 
 def _is_notable(level: Level, run: Run) -> bool:
-    strongest = max((tone.amplitude for tone in run.tones), default=math.inf)
+    whole_band = math.sqrt(2 * run.spectrum.band_power)
+    strongest = max((tone.amplitude for tone in run.tones), default=whole_band)
     return level.amplitude > NOTABLE_SHARE * strongest
 
 

@@ -59,7 +59,9 @@ class BandRms:
 
 def _slowest_motion_hz(split: Split) -> float:
     """Return where a sea begins. One near 0 Hz has too few bins below it for a sure trough."""
-    rises = np.flatnonzero(split.level > MIN_PEAK_OVER_FLOOR * np.minimum.accumulate(split.level))
+    # Among so few bins, a level below the rest of the spectrum is a chance dip.
+    feet = np.maximum(np.minimum.accumulate(split.level), np.percentile(split.level, 25))
+    rises = np.flatnonzero(split.level > MIN_PEAK_OVER_FLOOR * feet)
     valley_hz = split.hz[split.level[: rises[0]].argmin()] if len(rises) else math.inf
     return split.trough_hz if split.has_trough else min(split.trough_hz, float(valley_hz))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
+from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Bools, Floats
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
 # One turn, in radians and in degrees.
@@ -18,6 +18,8 @@ MAX_STEP_TURNS = 0.25
 # A wrap differs from a whole turn by at most this many times the largest of the steps before it.
 # A square wave's edge differs by more.
 MAX_STEP_RATIO = 4.0
+# A few steps of noise can be small by chance, so that rule needs this many.
+MIN_EARLIER_STEPS = 8
 # However still the angle was, it may differ by this share of a turn.
 STILL_STEP_TURNS = 0.01
 
@@ -58,6 +60,8 @@ class WrapFinder:
         first = len(self._recent)
         joined = np.concatenate((self._recent, values[known]))
         self._recent = joined[-CONTEXT_SAMPLES:]
+        if self.turn and _are_outside(values[known], self.turn).any():
+            self.turn = None
         shifts = np.zeros(len(values))
         for at in self._jumps(joined, first):
             if self._is_wrap(joined[max(at - CONTEXT_SAMPLES, 0) : at + 1]) and self.turn:
@@ -72,7 +76,7 @@ class WrapFinder:
         found = np.zeros(len(steps), dtype=bool)
         for turn in TURNS:
             if (is_jump := steps > turn / 2).any():
-                is_outside = np.abs(joined - turn / 4) > (0.75 + RANGE_TOLERANCE) * turn
+                is_outside = _are_outside(joined, turn)
                 nearby = np.convolve(is_outside, np.ones(CONTEXT_SAMPLES + 1))[1 : len(joined)]
                 found |= is_jump & (nearby == 0)
         return [at for at in (np.flatnonzero(found) + 1).tolist() if at >= first]
@@ -91,9 +95,22 @@ class WrapFinder:
             return True
         if turn == TAU and not (values % 1).any():  # radians are no whole numbers
             return False
-        *earlier, last = np.abs((np.diff(values) + turn / 2) % turn - turn / 2).tolist()
-        largest = max(earlier, default=STILL_STEP_TURNS * turn)
-        is_usual = last <= max(MAX_STEP_RATIO * largest, STILL_STEP_TURNS * turn)
-        if is_usual and max(largest, last) < MAX_STEP_TURNS * turn and self.turn is None:
+        steps = ((np.diff(values) + turn / 2) % turn - turn / 2) / turn
+        if self.turn is None and _goes_on_as_before(steps):
             self.turn = turn
         return turn == self.turn
+
+
+def _are_outside(values: Floats, turn: float) -> Bools:
+    """Return which values fit neither an angle that starts at 0, nor one that is centred there."""
+    return np.abs(values - turn / 4) > (0.75 + RANGE_TOLERANCE) * turn
+
+
+def _goes_on_as_before(steps: Floats) -> bool:
+    """Whether the last of an angle's steps, in turns, is like the earlier ones."""
+    *earlier, last = steps.tolist()
+    if np.abs(steps).max() >= MAX_STEP_TURNS:
+        return False
+    if len(earlier) < MIN_EARLIER_STEPS:
+        return bool(np.abs(last - np.array(earlier or [0])).max() <= STILL_STEP_TURNS)
+    return abs(last) <= max(MAX_STEP_RATIO * max(map(abs, earlier)), STILL_STEP_TURNS)

@@ -82,3 +82,9 @@ def test_a_heading_with_markers():
 def test_an_infinite_wrap_leaves_a_sawtooth():
     sawtooth = TAU * (40 * T % 1)
     np.testing.assert_array_equal(read(sawtooth, math.inf), sawtooth)
+
+
+def test_noise_of_an_angles_size_is_not_taken_for_one_by_its_first_samples():
+    for seed in range(300):
+        noise = 1.5 * np.random.default_rng(seed).standard_normal(100)
+        assert (WrapFinder().unwrap(noise) == noise).all()

@@ -141,7 +141,7 @@ def test_filters_that_are_reused_between_ticks_give_what_fresh_ones_give():
     fresh = Estimator(**BAND, integrate=2)
     fresh.push(v.t[:end], v.acceleration[:end])
     value, sigma = fresh.forecast(v.t[end - 1])
-    assert reused == pytest.approx((value, sigma), abs=0.2 * sigma)
+    np.testing.assert_allclose(reused, (value, sigma), atol=0.2 * sigma)
 
 
 @pytest.mark.parametrize("integrate", [0, 2])
