@@ -62,7 +62,10 @@ def _slowest_motion_hz(split: Split) -> float:
     # Among so few bins, a level below the rest of the spectrum is a chance dip.
     feet = np.maximum(np.minimum.accumulate(split.level), np.percentile(split.level, 25))
     rises = np.flatnonzero(split.level > MIN_PEAK_OVER_FLOOR * feet)
-    valley_hz = split.hz[split.level[: rises[0]].argmin()] if len(rises) else math.inf
+    valley_hz = math.inf
+    if len(rises):
+        below = slice(int(rises[0] / SWELL_RANGE_RATIO), rises[0] + 1)
+        valley_hz = split.hz[below][split.level[below].argmin()]
     return split.trough_hz if split.has_trough else min(split.trough_hz, float(valley_hz))
 
 

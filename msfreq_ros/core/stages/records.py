@@ -5,6 +5,7 @@ A field named `noise` holds the noise floor beside a tone, as the variance of wh
 level.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -81,6 +82,7 @@ class Track:
 
     strength: float  # the amplitude, smoothed
     seed: Line | None = None  # a steady tone's fit, which is reported until new samples come
+    noise: float = math.inf  # the floor beside it, which falls at once but rises slowly
 
 
 class Candidate(NamedTuple):
@@ -94,6 +96,12 @@ class Candidate(NamedTuple):
     track: Track | None = None  # a tone keeps its id for as long as it keeps its track
     orders: tuple[Tone, ...] = ()  # if `tone` is a shaft's rate, the tones that it makes
     clutter: float = 0.0  # the power of all else in the samples, which lengthens the verification
+    is_ridge: bool = False  # earlier windows have proved it, so this one need not
+
+    @property
+    def usual_noise(self) -> float:
+        """The floor without what a track's own failure has just added to it."""
+        return min(self.noise, self.track.noise) if self.track else self.noise
 
     @property
     def tones(self) -> tuple[Tone, ...]:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
+from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.journal import Journal
 from msfreq_ros.core.stages.records import Decomposition, Line, Track
 from msfreq_ros.core.stages.reporting.verification import MAX_DAMPING, Outcome, Verdict
@@ -10,6 +12,10 @@ from msfreq_ros.core.stages.search.finder import LineFinder
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.follower import GAP_REASON
 from msfreq_ros.core.stages.tracking.tracker import Tracker
+
+# The samples that a failed track has explained would come back as a broad peak at its old
+# frequency. So only this many cycles still count, or this many beats of the closest tones.
+KEPT_CYCLES = 4
 
 
 class Lifecycle:
@@ -32,6 +38,8 @@ class Lifecycle:
     ) -> None:
         """Start a track on each line, and search again, since weaker lines may now show."""
         gap = self._tracker.start(found, lines, others_hz, now)
+        strongest_first = sorted(lines, key=lambda line: -line.strength)
+        self._schedule.note_tracks([line.tone.frequency_hz for line in strongest_first])
         self._schedule.restart(gap or -math.inf)
         outcome = "starts" if gap is None else "cannot start across a gap in the samples"
         for line in lines:
@@ -47,14 +55,19 @@ class Lifecycle:
             for verdict in verdicts
             if verdict.candidate.track and verdict.outcome is not Outcome.CONFIRMED
         }
-        if failed and self._is_sea_band and self._tracker.have_swelled(failed):
+        if not failed:
+            return
+        pasts = self._tracker.pasts_of(failed)
+        if self._is_sea_band and any(past.has_swelled() for past in pasts):
             self._end(failed)  # a wave group has passed, but the sea is the same
-        elif failed:
-            # A tone whose amplitude leaps up still explains the samples, but it changed within its
-            # last cycle.
-            tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
-            leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
-            self._end(failed, max([self._tracker.change_time(failed), *leaps]))
+            return
+        # A tone whose amplitude leaps up still explains the samples, but it changed within its
+        # last cycle.
+        tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
+        leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
+        kept_since = now - _kept_s([candidate.tone for candidate, _ in verdicts])
+        failures = (past.failure_time() for past in pasts)
+        self._end(failed, max(kept_since, pasts[0].surprise_time(), *failures, *leaps))
 
     def end_unfit(self) -> None:
         """End the weakest tracks if there are too many, and those that seem to follow two tones."""
@@ -73,11 +86,12 @@ class Lifecycle:
         self._restart(time)
         self._journal.note(f"The search restarts: the signal changed {now - time:.3g} s ago.")
 
-    def restart_on_wandering_tone(self, time: float, now: float) -> None:
-        self._restart(time)
+    def restart_on_moving_tone(self, time: float, now: float) -> None:
+        self._schedule.skip_to(time)
+        self._restart(-math.inf)
         self._journal.note(
             f"The search restarts: over the last {now - time:.3g} s, a broad peak has turned out "
-            "to be one wandering tone."
+            "to be a tone that moves."
         )
 
     def postpone_search(self) -> None:
@@ -101,3 +115,9 @@ class Lifecycle:
     def _restart(self, since: float) -> None:
         self._schedule.restart(since)
         self._lines.forget()
+
+
+def _kept_s(tones: Sequence[Tone]) -> float:
+    hz = sorted(abs(tone.frequency_hz) for tone in tones)
+    spacing_hz = min(higher - lower for lower, higher in pairwise([0.0, *hz]))
+    return KEPT_CYCLES / spacing_hz if spacing_hz > 0 else math.inf

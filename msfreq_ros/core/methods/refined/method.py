@@ -5,10 +5,12 @@ gives each line a kind. Whatever is no line is searched for broad peaks. Every t
 the same verification before it is reported.
 """
 
+from itertools import islice
 from typing import ClassVar
 
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.method import Tick
+from msfreq_ros.core.methods.refined.faint import FaintTones
 from msfreq_ros.core.methods.refined.lifecycle import Lifecycle
 from msfreq_ros.core.methods.refined.sorting import Findings, sort
 from msfreq_ros.core.numerics.arrays import Floats
@@ -21,8 +23,9 @@ from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.stages.reporting.reporter import Reporter
 from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
 from msfreq_ros.core.stages.search.budget import MAX_FITS, Budget
-from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, narrowing_s, quick_fit
+from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, quick_fit
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
+from msfreq_ros.core.stages.search.scales import rungs
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.gains import SPAN_TIME_CONSTANTS
 from msfreq_ros.core.stages.tracking.tracker import Tracker
@@ -41,12 +44,16 @@ class RefinedMethod:
         self._schedule = Schedule(settings, self.conditioner.reach)
         self._lines = LineFinder(settings.window)
         self._peaks = PeakFinder(settings)
+        # A sea's chance lines last for windows on end, and would pass for faint tones.
+        is_machine = not (settings.integrate or settings.is_sea_band)
+        self._faint = FaintTones(settings, self.conditioner.period) if is_machine else None
         self._lifecycle = Lifecycle(
             self._tracker, self._schedule, self._lines, ledger.journal, settings.is_sea_band
         )
         self._reporter = Reporter(settings, self.conditioner, ledger)
         self._findings: Findings | None = None  # of the last search
         self._searched_at = 0.0
+        self._untracked: list[Candidate] = []  # the last tick's lines that have no track
 
     def push(self, t: Floats, y: Floats) -> None:
         """Drop spikes, decimate, and slide the window."""
@@ -70,14 +77,18 @@ class RefinedMethod:
                 verdicts = self._verify(candidates, now)
                 self._lifecycle.end_failed(verdicts, now)
             verdicts = self._sea_behind(verdicts, now) or verdicts
+        verdicts = self._with_faint_tones(verdicts, now)
+        self._untracked = [
+            c
+            for c, outcome in verdicts
+            if outcome is Outcome.CONFIRMED and not (c.track or c.broad)
+        ]
         return self._reporter.report(verdicts, offset, now, time, self._schedule.is_full(now))
 
     def carried(self, now: float) -> list[Carried]:
         """Return the lines of the latest estimate, in the band or not, for a forecast."""
-        verdicts = self._verify(self._as_of(now, self._fitted), now)
-        fitted = [line.tone for line, outcome in verdicts if outcome is Outcome.CONFIRMED]
         memory_s = self._settings.window / SPAN_TIME_CONSTANTS
-        return [Carried(tone, memory_s) for tone in fitted] + self._tracker.carried()
+        return [Carried(line.tone, memory_s) for line in self._untracked] + self._tracker.carried()
 
     @property
     def _fitted(self) -> list[Candidate]:
@@ -110,6 +121,12 @@ class RefinedMethod:
             return []
         return self._verify(self._as_of(now, peak_candidates(self._findings.peaks, ())), now)
 
+    def _with_faint_tones(self, verdicts: list[Verdict], now: float) -> list[Verdict]:
+        if not self._faint:
+            return verdicts
+        samples = self._schedule.counted(self.conditioner.samples(now))
+        return self._faint.merged(verdicts, samples, self._peaks.known(now), now)
+
     def _has_news(self, now: float) -> bool:
         """Whether a search could find more. Ticks may come faster than the decimated samples."""
         if not self._findings or self._schedule.is_due(now):
@@ -140,7 +157,7 @@ class RefinedMethod:
                 crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
                 if not crowded:
                     self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
-                    return self._find_wandering_tone(findings, residual, now, budget)
+                    return self._find_moving_tone(findings, residual, now, budget)
                 self._lifecycle.end_crowded(crowded)
             if not budget.affords_search:
                 break
@@ -181,23 +198,27 @@ class RefinedMethod:
             self._schedule.is_full(now),
         )
 
-    def _find_wandering_tone(
+    def _find_moving_tone(
         self, findings: Findings, residual: Floats, now: float, budget: Budget
     ) -> Findings:
-        """Search a shorter window if a broad peak may be a single tone that wanders far.
-
-        In the newest samples alone, such a tone is a line and can get a track.
-        """
-        peak = next((peak for peak in findings.peaks if peak.shape.is_one_tone), None)
-        if peak is None:
+        """Shorten the window if the newest samples contradict its broad peaks, or are one line."""
+        peaks, t = findings.peaks, residual[0]
+        if not peaks or self._settings.integrate:
             return findings
-        t = residual[0]
-        seconds = min(self._schedule.span(t) / 2, narrowing_s(peak))
-        if window := self._open_window(residual[:, t > t[-1] - seconds], now):
-            newest = self._sort(quick_fit(window, budget), now)
-            if any(peak.covers(line.mean_hz) for line in newest.kinds.of(Kind.ISOLATED)):
-                self._lifecycle.restart_on_wandering_tone(window.t[0], now)
-                return newest
+        values = findings.fit.residual_with(findings.kinds.of(*BROADBAND))
+        suspects = (
+            x
+            for x in rungs(findings.fit.window, values)
+            if x.contradicts(peaks) or any(p.shape.is_one_tone and p.covers(x.hz) for p in peaks)
+        )
+        for rung in islice(suspects, 2):
+            if window := self._open_window(residual[:, t > t[-1] - rung.seconds], now):
+                fit, unbiased = quick_fit(window, budget), PeakFinder(self._settings)
+                shorter = sort(fit, self._tracker.skirts(), unbiased, self._settings, now, False)
+                if rung.contradicts(peaks) or shorter.kinds.of(Kind.ISOLATED):
+                    self._peaks.forget()
+                    self._lifecycle.restart_on_moving_tone(window.t[0], now)
+                    return shorter
         return findings
 
     def _open_window(self, samples: Floats, now: float) -> Window | None:

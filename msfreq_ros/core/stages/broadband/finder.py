@@ -62,6 +62,9 @@ class PeakFinder:
             and _power_on_top(peak, tones) < 1 / NEGLIGIBLE_POWER_SHARE
         ]
 
+    def forget(self) -> None:
+        self._seen, self._latest_hz = [], []
+
     def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
         """Store these peaks. They replace the older peaks that they cover."""
         self._latest_hz = [peak.tone.frequency_hz for peak in peaks]

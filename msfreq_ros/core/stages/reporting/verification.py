@@ -18,6 +18,7 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.numerics.window import ON_GRID_PERIODS
 from msfreq_ros.core.stages.records import Candidate
+from msfreq_ros.core.stages.reporting.rivals import RIVAL_CYCLES, has_moved
 
 # A tone is confirmed or refuted once the log likelihood ratio between it and silence reaches this.
 DECISIVE_LOG_LIKELIHOOD = 20.0
@@ -78,7 +79,7 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
     slowest_hz = min((line.tone.frequency_hz for line in lines), default=0.0)
     rest = _detrended(y[: len(ages)] - np.add.reduce(waves), ages, period, slowest_hz)
     with_all = np.add.accumulate(rest * rest)
-    without_each = iter(np.add.accumulate(np.square(rest + waves), axis=1))
+    each_line = zip(waves, np.add.accumulate(np.square(rest + waves), axis=1), strict=True)
     verdicts = []
     for candidate, cycle, length in zip(candidates, cycles, lengths, strict=True):
         if not length:
@@ -86,7 +87,9 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
         elif candidate.broad:
             present = _has_power(candidate, rest[:length], ages[:length])
         else:
-            present = _beats_silence(candidate, cycle, next(without_each), with_all)
+            wave, without = next(each_line)
+            present = _beats_silence(candidate, cycle, without, with_all)
+            present = present and not _has_moved(candidate, cycle, wave, rest, ages)
         verdicts.append(Verdict(candidate, _outcome(candidate, present)))
     return verdicts
 
@@ -114,7 +117,8 @@ def _samples_to_decide(candidate: Candidate, cycle: int, ages: Floats, nyquist_h
     power = sum(part.amplitude * part.amplitude for part in tones) / 2
     evidence = power / (2 * max(candidate.noise, candidate.clutter) + 1e-300)  # per sample
     is_sound = 0 < tone.frequency_hz < nyquist_hz and math.isfinite(power + sum(tone))
-    if not (is_sound and len(ages) * power > 2 * MIN_WINDOW_LOG_LIKELIHOOD * candidate.noise):
+    is_lost = not len(ages) * power > 2 * MIN_WINDOW_LOG_LIKELIHOOD * candidate.noise
+    if not is_sound or (is_lost and not candidate.is_ridge):
         return 0
     if candidate.broad:
         lull_s = min(MAX_LULL_COHERENCE_TIMES / (TAU * tone.sigma_hz + 1e-300), ages[-1] / 2)
@@ -161,15 +165,24 @@ def _beats_silence(line: Candidate, cycle: int, without: Floats, with_all: Float
 
     The arrays are running sums of the squared errors: without this line, and with all lines.
     """
-    noise = max(line.noise, line.clutter)
+    noise, usual = max(line.noise, line.clutter), max(line.usual_noise, line.clutter)
     for n in range(max(cycle, MIN_SAMPLES - 1), len(with_all)):
         squares = without.item(n)
         evidence = (squares - with_all.item(n)) / (2 * DECISIVE_LOG_LIKELIHOOD)
         # A knock does not prove that a tone has stopped. So silence must win by a margin that grows
         # with its own errors.
-        if evidence > noise or evidence < -max(noise, squares / (n + 1)):
+        if evidence > noise or evidence < -max(usual, squares / (n + 1)):
             return evidence > 0
     return bool(without[-1] > with_all[-1])
+
+
+def _has_moved(line: Candidate, cycle: int, wave: Floats, rest: Floats, ages: Floats) -> bool:
+    if line.orders:
+        return False
+    newest, tone = slice(max(RIVAL_CYCLES * cycle, MIN_SAMPLES)), line.tone
+    size = max(line.strength, tone.amplitude)
+    parts = wave[newest], rest[newest], ages[newest]
+    return has_moved(tone.frequency_hz, *parts, line.usual_noise, size)
 
 
 def _cycles(candidates: Sequence[Candidate], ages: Floats) -> list[int]:

@@ -8,19 +8,17 @@ import numpy as np
 
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.numerics.arrays import EMPTY
+from msfreq_ros.core.numerics.change_point import CHANGE_POWER_RATIO
 from msfreq_ros.core.numerics.shape import Shape
 from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS, Window
-from msfreq_ros.core.stages.records import BroadPeak, Decomposition, Line
+from msfreq_ros.core.stages.records import Decomposition, Line
 from msfreq_ros.core.stages.search.budget import WORK_PER_QUICK_SEARCH, WORK_PER_SEARCH, Budget
-from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO, change_time
+from msfreq_ros.core.stages.search.changes import change_time
 from msfreq_ros.core.stages.search.fit import Fit, refine
 from msfreq_ros.core.stages.search.persistence import Persistence
 from msfreq_ros.core.stages.search.search import GROWING_STEPS, Search
 from msfreq_ros.core.stages.search.significance import HYSTERESIS_SHARE, contrast, is_white, support
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
-
-# The search can follow a tone whose frequency strays by this many bins.
-NARROW_BINS = 2.0
 
 
 class Request(NamedTuple):
@@ -95,11 +93,6 @@ def quick_fit(window: Window, budget: Budget) -> Decomposition:
     budget.grant(WORK_PER_QUICK_SEARCH)
     fit = Search(window, budget).improve()
     return _decompose(fit, *fit.newest(), [False] * fit.model.count)
-
-
-def narrowing_s(peak: BroadPeak) -> float:
-    """Return the length of a window in which this peak is as narrow as a line."""
-    return NARROW_BINS / peak.tone.sigma_hz
 
 
 def _beats_or_swells(model: Sinusoids) -> bool:

@@ -31,6 +31,10 @@ FIRST_DAMPING = 1e-5
 DAMPING_FACTOR = 30
 # Below this value the damping is switched off.
 MIN_DAMPING = 1e-7
+# A chirp of one sigma moves the newest frequency by this many times a steady tone's variance.
+CHIRP_VARIANCE_RATIO = 15
+# Noise alone hints at a chirp of up to two sigma.
+CHANCE_CHI_SQUARED = 4.0
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ class Fit:
             terms = slice(ends[row - 1], ends[row])
             weights = slopes[: orders[row] + 1]
             variance = abs(weights @ self.covariance[terms, terms] @ weights) * self.noise[row]
-            sigma = math.sqrt(variance) * to_hz
+            sigma = math.sqrt(variance * self._chirp_doubt(row)) * to_hz
             # A fit may end on a negative frequency or amplitude. The phase then makes up for it.
             hz = rates[row] * to_hz
             amplitude = now[row - 1] * window.scale
@@ -113,6 +117,13 @@ class Fit:
             phase = (phase + math.pi) % TAU - math.pi
             tones.append(Tone(abs(hz), sigma, abs(amplitude), phase, -1, drift, damping))
         return window.mean + window.scale * now[0], tones
+
+    def _chirp_doubt(self, row: int) -> float:
+        """Return the factor on a steady frequency's variance for a chirp too faint to be fitted."""
+        if self.model.orders[row] > 1:
+            return 1.0
+        chi_squared = self.further_terms[row, 2] / self.noise[row]
+        return 1 + CHIRP_VARIANCE_RATIO * max(chi_squared - CHANCE_CHI_SQUARED, 0)
 
 
 def refine(window: Window, model: Sinusoids, steps: int = MAX_STEPS) -> Fit:

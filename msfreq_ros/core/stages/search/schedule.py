@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.change_point import CHANGE_POWER_RATIO
 from msfreq_ros.core.numerics.window import Window
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.search.changes import CHANGE_POWER_RATIO
 
 MIN_FITTED_SAMPLES = 12
 # A search is due when all its samples are new, or the tracks' residual gains this factor in power.
@@ -21,6 +21,8 @@ BROADBAND_SEARCH_WINDOWS = 2
 # that signal, as for a mode that is struck again and again. The window is then left to fill, unless
 # the signal gets far louder.
 MAX_CHANGES = 2
+# A tone that comes back within this share of its frequency is the same.
+SAME_TONE_SHARE = 0.05
 # The samples before a gap of this share of the window are left out. Across such a gap, frequencies
 # that differ by one cycle fit almost equally well.
 MAX_GAP_SHARE = 1 / 3
@@ -37,11 +39,8 @@ class Schedule:
         self._start = -math.inf  # samples up to this time no longer count
         self._due, self._interval, self._quietest = -math.inf, 1.0, 0.0
         self._power, self._changes = 0.0, 0
+        self._tracked_hz: list[float] = []  # at which tracks last started
         self._samples: Floats = np.empty((2, 0))
-
-    def span(self, t: Floats) -> float:
-        """Return how many seconds of these times still count."""
-        return float(t[-1] - max(t[0], self._start))
 
     def observe(self, samples: Floats, residual_power: float) -> None:
         """Note the window's samples, and the power of what the tracks leave of them."""
@@ -73,9 +72,16 @@ class Schedule:
         start = change_time + self._delay_s
         if start > self._start:
             is_news = self.is_full(change_time) or self._is_far_louder_since(change_time)
-            self._changes = 1 if is_news else self._changes + 1
+            is_first_window = not self._settings.is_full(change_time)
+            self._changes = 1 if is_news or is_first_window else self._changes + 1
             if self._changes <= MAX_CHANGES:
                 self._start = start
+
+    def note_tracks(self, hz: list[float]) -> None:
+        """Note new tracks, the strongest first. Changes that have moved it do not count."""
+        if not any(abs(hz[0] / old - 1) < SAME_TONE_SHARE for old in self._tracked_hz):
+            self._changes = 0
+        self._tracked_hz = hz
 
     def skip_to(self, time: float) -> None:
         """Leave out the samples up to this time, without counting a change of the signal."""
@@ -90,9 +96,13 @@ class Schedule:
         is_long = t[longest + 1] - t[longest] > MAX_GAP_SHARE * (t[-1] - t[0])
         return float(t[longest]) if is_long else None
 
+    def counted(self, samples: Floats) -> Floats:
+        """Return those of these samples that still count."""
+        return samples[:, samples[0].searchsorted(self._start, "right") :]
+
     def window(self, samples: Floats, now: float) -> Window | None:
         """Return those of these samples that still count, if they are worth a search."""
-        samples = samples[:, samples[0].searchsorted(self._start, "right") :]
+        samples = self.counted(samples)
         if samples.shape[1] < MIN_FITTED_SAMPLES:
             return None
         window = Window(samples, now, self._settings)

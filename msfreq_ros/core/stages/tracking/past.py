@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.numerics.change_point import first_louder
 from msfreq_ros.core.numerics.shape import MAX_RIPPLE_BEND, MAX_TONE_FADING, Shape, bends
 
 # A second steady tone makes the path circle. The path circles if this share of its bends turns one
@@ -36,6 +37,11 @@ class Past(NamedTuple):
         """Whether the amplitude was already changing a cycle ago, as that of a wave group does."""
         before = self.path[self.path.imag < self.path.imag[-1] - TAU]
         return len(before) > 2 and Shape.of(before).swell > MAX_RIPPLE_BEND
+
+    def surprise_time(self) -> float:
+        """Return the time from which the residual is far larger, or else minus infinity."""
+        first = first_louder(self.rest * self.rest + 1e-300)
+        return -math.inf if first is None else float(self.times[first])
 
     def failure_time(self) -> float:
         """Return the time from which the track explains under half of its earlier power.

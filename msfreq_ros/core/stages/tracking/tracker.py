@@ -16,6 +16,8 @@ from msfreq_ros.core.stages.tracking.past import Past
 
 # At most this many lines are tracked. A signal that is rich in harmonics can have more.
 MAX_TRACKS = 2 * MAX_TONES
+# A track's usual noise rises by at most this factor in a third of a window.
+MAX_NOISE_RISE = 10.0
 # Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
 PATH_WINDOWS = 3
 
@@ -108,14 +110,10 @@ class Tracker:
         rows = zip(self.candidates, self._filters.memories_s, self._pasts(1), strict=True)
         return [Carried(c.tone, memory_s, past.times, past.path) for c, memory_s, past in rows]
 
-    def change_time(self, failed: Collection[Track]) -> float:
-        """Return when these tracks began to fail; minus infinity if none did so abruptly."""
+    def pasts_of(self, tracks: Collection[Track]) -> list[Past]:
+        """Return these tracks' last windows."""
         pasts = zip(self.tracks, self._pasts(1), strict=True)
-        return max(past.failure_time() for track, past in pasts if track in failed)
-
-    def have_swelled(self, failed: Collection[Track]) -> bool:
-        pasts = zip(self.tracks, self._pasts(1), strict=True)
-        return any(past.has_swelled() for track, past in pasts if track in failed)
+        return [past for track, past in pasts if track in tracks]
 
     def beside(self, lines: Sequence[Line]) -> list[Track]:
         """Return the tracks that have one of these lines as a neighbour."""
@@ -152,6 +150,7 @@ class Tracker:
             if track.seed:
                 tone, noise = track.seed.tone, track.seed.noise
             track.strength += (tone.amplitude - track.strength) * share
+            track.noise = min(noise, track.noise * MAX_NOISE_RISE**share)
             self.candidates.append(Candidate(tone, track.strength, noise, track=track))
 
     def _pasts(self, windows: float) -> list[Past]:

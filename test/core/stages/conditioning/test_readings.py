@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import square
 from support.signals import TAU, noise, times, track
 
+from msfreq_ros.core.stages.conditioning.angles import WrapFinder
 from msfreq_ros.core.stages.conditioning.readings import Readings
 
 T = times(4)

@@ -1,0 +1,1 @@
+"""Faint tones, whose evidence adds up along their courses."""

@@ -1,0 +1,67 @@
+"""Keep the list of ridges. A *ridge* is a faint tone's course through the last windows."""
+
+import math
+from collections.abc import Collection
+
+from msfreq_ros.core.numerics.arrays import Floats
+from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
+from msfreq_ros.core.settings import Settings
+from msfreq_ros.core.stages.ridges.chirps import ChirpBank
+from msfreq_ros.core.stages.ridges.odds import CREST_BINS, Odds
+from msfreq_ros.core.stages.ridges.ridge import Ridge
+
+# The samples must span this share of the window.
+MIN_SPAN_SHARE = 0.9
+MIN_SAMPLES = 32
+# A ridge needs this many bins below it, or it has no floor on that side.
+MIN_BINS = 2 * MIN_SEPARATION_BINS
+# A ridge is found at these odds.
+ENTER_ODDS = math.exp(12)
+# It is kept down to these.
+STAY_ODDS = math.exp(5)
+# All is forgotten once the middle of the last window that was seen is this many windows old.
+MAX_AGE_WINDOWS = 2
+
+
+class RidgeFinder:
+    """Finds the ridges in one run of samples."""
+
+    def __init__(self, settings: Settings, period: float) -> None:
+        self._window_s, self._period = settings.window, period
+        self._chirps = ChirpBank(settings, period)
+        bins = self._chirps.bins
+        low, high = settings.min_hz * settings.window, settings.max_hz * settings.window
+        self._odds = Odds(bins, self._chirps.step, (bins >= max(low, MIN_BINS)) & (bins <= high))
+        self._time = -math.inf  # of the middle of the last window that was seen
+        self.ridges: list[Ridge] = []
+
+    def see(self, samples: Floats, now: float, min_hop: float) -> None:
+        """Take these samples, if they fill a window of which the share `min_hop` is new."""
+        t, y = samples[:2]
+        if math.isfinite(self._time) and now - self._time > MAX_AGE_WINDOWS * self._window_s:
+            self._odds.clear()
+            self._time, self.ridges = -math.inf, []
+        if len(t) < MIN_SAMPLES or t[-1] - t[0] < MIN_SPAN_SHARE * self._window_s:
+            return
+        middle = float(t[0] + t[-1]) / 2
+        if (hop := min((middle - self._time) / self._window_s, 1)) >= min_hop:
+            self._time = middle
+            self._update(*self._chirps.contrasts(t, y), hop)
+
+    def end(self, ended: Collection[Ridge]) -> None:
+        for ridge in ended:
+            self._odds.clear_around(ridge.crest)
+        self.ridges = [ridge for ridge in self.ridges if ridge not in ended]
+
+    def _update(self, contrasts: Floats, floor: Floats, hop: float) -> None:
+        before, self.ridges = self.ridges, []
+        for crest in self._odds.update(contrasts, hop, STAY_ODDS):
+            origin = crest.bins - crest.drift * hop
+            last = next((r for r in before if abs(r.crest.bins - origin) < CREST_BINS), None)
+            if last or crest.odds > ENTER_ODDS:
+                contrast = last.contrast if last else crest.contrast
+                contrast += (crest.contrast - contrast) * hop
+                noise = float(floor[crest.point])
+                self.ridges.append(
+                    Ridge(crest, self._time, contrast, noise, self._window_s, self._period)
+                )
