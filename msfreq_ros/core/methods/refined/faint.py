@@ -5,56 +5,72 @@ from collections.abc import Sequence
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
 from msfreq_ros.core.settings import Settings
-from msfreq_ros.core.stages.records import BroadPeak
+from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
+from msfreq_ros.core.stages.records import BroadPeak, Candidate
 from msfreq_ros.core.stages.reporting.identity import SAME_TONE_SIGMAS
-from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
+from msfreq_ros.core.stages.reporting.verification import (
+    Outcome,
+    Verdict,
+    verdict_on_present,
+    verify,
+)
 from msfreq_ros.core.stages.ridges.finder import RidgeFinder
 from msfreq_ros.core.stages.ridges.ridge import Ridge
+from msfreq_ros.core.stages.search.schedule import Schedule
+from msfreq_ros.core.stages.tracking.tracker import Tracker
 
-# The ridges are updated whenever this share of the window is new.
-HOP = 0.19
-# While all known tones have tracks, this is often enough.
-IDLE_HOP = 0.95
+# A track with this much contrast is subtracted. A fainter one keeps a ridge, which can take over.
+STRONG_CONTRAST = 600.0
+# A track's model leaves errors within this many bins.
+SKIRT_BINS = 2 * MIN_SEPARATION_BINS
 
 
 class FaintTones:
     """Merges the ridges with the other tones of one run of samples."""
 
-    def __init__(self, settings: Settings, period: float) -> None:
-        self._settings = settings
-        self._finder = RidgeFinder(settings, period)
-        self._is_in_use = False
+    def __init__(
+        self, settings: Settings, conditioner: Conditioner, tracker: Tracker, schedule: Schedule
+    ) -> None:
+        self._settings, self._conditioner = settings, conditioner
+        self._tracker, self._schedule = tracker, schedule
+        self._finder = RidgeFinder(settings, conditioner.period)
 
     def merged(
-        self, verdicts: list[Verdict], samples: Floats, peaks: Sequence[BroadPeak], now: float
+        self, verdicts: list[Verdict], peaks: Sequence[BroadPeak], now: float
     ) -> list[Verdict]:
         """Return the verdicts with those on the ridges. `peaks` are the known broad peaks."""
-        settings = self._settings
-        tracked_hz = [c.tone.frequency_hz for c, _ in verdicts if c.track]
-        if 0 < settings.tones <= sum(map(settings.in_band, tracked_hz)):
+        finder, settings = self._finder, self._settings
+        if not (finder.ridges or finder.is_due(now)):
             return verdicts
-        is_idle = not self._is_in_use and 0 < len(tracked_hz) == len(verdicts)
-        self._finder.see(samples, now, IDLE_HOP if is_idle else HOP)
-        self._is_in_use, ended = False, []
-        for ridge in self._finder.ridges:
+        strong = [c for c in self._tracker.candidates if self._is_strong(c)]
+        if 0 < settings.tones <= sum(settings.in_band(c.tone.frequency_hz) for c in strong):
+            return verdicts
+        samples = self._schedule.counted(self._conditioner.samples(now))
+        residual = self._tracker.residual(samples, [c.track for c in strong if c.track])
+        finder.see(residual, now)
+        for ridge in finder.ridges:
             near = [verdict for verdict in verdicts if _is_on(ridge, verdict, now)]
             if not _is_needed(ridge, near, peaks, now):
                 continue
-            self._is_in_use = True
             others = [verdict for verdict in verdicts if verdict not in near]
-            if verdict := _verified(ridge, others, samples, now):
-                verdicts = [*others, verdict]
+            candidate = ridge.candidate(residual, now)
+            if candidate and not _is_echo(candidate, others, samples, now):
+                verdicts = [*others, verdict_on_present(candidate)]
             elif ridge.is_clear:
-                ended.append(ridge)
-        self._finder.end(ended)
+                finder.end(ridge)
         return verdicts
+
+    def _is_strong(self, line: Candidate) -> bool:
+        samples = self._settings.window / self._conditioner.period
+        return samples * line.strength**2 > 4 * STRONG_CONTRAST * line.noise
 
 
 def _is_on(ridge: Ridge, verdict: Verdict, now: float) -> bool:
     """Whether a tone that is present lies where the ridge is, or was half a window ago."""
     tone = verdict.candidate.tone
     distance = min(abs(tone.frequency_hz - ridge.hz(time)) for time in (ridge.time, now))
-    reach = MIN_SEPARATION_BINS / ridge.window_s + SAME_TONE_SIGMAS * tone.sigma_hz
+    bins = SKIRT_BINS if verdict.candidate.track else MIN_SEPARATION_BINS
+    reach = bins / ridge.window_s + SAME_TONE_SIGMAS * tone.sigma_hz
     return distance < reach and verdict.outcome is not Outcome.REFUTED
 
 
@@ -74,12 +90,9 @@ def _is_needed(
     )
 
 
-def _verified(
-    ridge: Ridge, others: Sequence[Verdict], samples: Floats, now: float
-) -> Verdict | None:
-    """Return the verdict on a ridge that is present. It may be no mere echo of the other lines."""
-    if (candidate := ridge.candidate(samples, now)) is None:
-        return None
-    lines = [c for c, outcome in others if outcome is Outcome.CONFIRMED and not c.broad]
-    verdict = verify([candidate, *lines], samples, now)[0]
-    return None if verdict.outcome is Outcome.REFUTED else verdict
+def _is_echo(ridge: Candidate, others: Sequence[Verdict], samples: Floats, now: float) -> bool:
+    """Whether the other lines explain a ridge, as they do the images that regular gaps make."""
+    lines = [
+        c for c, outcome in others if outcome is Outcome.CONFIRMED and not (c.broad or c.is_ridge)
+    ]
+    return bool(lines) and verify([ridge, *lines], samples, now)[0].outcome is Outcome.REFUTED

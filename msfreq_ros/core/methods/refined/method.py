@@ -25,10 +25,13 @@ from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, veri
 from msfreq_ros.core.stages.search.budget import MAX_FITS, Budget
 from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, quick_fit
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
-from msfreq_ros.core.stages.search.scales import rungs
+from msfreq_ros.core.stages.search.scales import shorter_spans
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.gains import SPAN_TIME_CONSTANTS
 from msfreq_ros.core.stages.tracking.tracker import Tracker
+
+# A tick tries at most this many shorter windows on a broad peak.
+MAX_SHORTER_FITS = 2
 
 
 class RefinedMethod:
@@ -46,7 +49,11 @@ class RefinedMethod:
         self._peaks = PeakFinder(settings)
         # A sea's chance lines last for windows on end, and would pass for faint tones.
         is_machine = not (settings.integrate or settings.is_sea_band)
-        self._faint = FaintTones(settings, self.conditioner.period) if is_machine else None
+        self._faint = (
+            FaintTones(settings, self.conditioner, self._tracker, self._schedule)
+            if is_machine
+            else None
+        )
         self._lifecycle = Lifecycle(
             self._tracker, self._schedule, self._lines, ledger.journal, settings.is_sea_band
         )
@@ -124,8 +131,7 @@ class RefinedMethod:
     def _with_faint_tones(self, verdicts: list[Verdict], now: float) -> list[Verdict]:
         if not self._faint:
             return verdicts
-        samples = self._schedule.counted(self.conditioner.samples(now))
-        return self._faint.merged(verdicts, samples, self._peaks.known(now), now)
+        return self._faint.merged(verdicts, self._peaks.known(now), now)
 
     def _has_news(self, now: float) -> bool:
         """Whether a search could find more. Ticks may come faster than the decimated samples."""
@@ -206,16 +212,13 @@ class RefinedMethod:
         if not peaks or self._settings.integrate:
             return findings
         values = findings.fit.residual_with(findings.kinds.of(*BROADBAND))
-        suspects = (
-            x
-            for x in rungs(findings.fit.window, values)
-            if x.contradicts(peaks) or any(p.shape.is_one_tone and p.covers(x.hz) for p in peaks)
-        )
-        for rung in islice(suspects, 2):
-            if window := self._open_window(residual[:, t > t[-1] - rung.seconds], now):
-                fit, unbiased = quick_fit(window, budget), PeakFinder(self._settings)
-                shorter = sort(fit, self._tracker.skirts(), unbiased, self._settings, now, False)
-                if rung.contradicts(peaks) or shorter.kinds.of(Kind.ISOLATED):
+        spans = shorter_spans(findings.fit.window, values, peaks, self._settings.is_sea_band)
+        for seconds, contradicts in islice(spans, MAX_SHORTER_FITS):
+            if window := self._open_window(residual[:, t > t[-1] - seconds], now):
+                # The known peaks are left out, since a line on one of them would not count.
+                fit, no_peaks = quick_fit(window, budget), PeakFinder(self._settings)
+                shorter = sort(fit, self._tracker.skirts(), no_peaks, self._settings, now, False)
+                if contradicts or shorter.kinds.of(Kind.ISOLATED):
                     self._peaks.forget()
                     self._lifecycle.restart_on_moving_tone(window.t[0], now)
                     return shorter

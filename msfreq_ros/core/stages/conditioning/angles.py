@@ -52,8 +52,8 @@ class WrapFinder:
 
     def unwrap(self, values: Floats) -> Floats:
         joined = np.concatenate((self._recent, values))
-        spread = np.maximum.reduce(joined, initial=-math.inf) - joined.min(initial=math.inf)
-        if spread < TAU / 2:  # the usual block of a small signal, which holds no NaN either
+        largest_step = np.maximum.reduce(np.abs(joined[1:] - joined[:-1]), initial=0)
+        if largest_step < TAU / 2 and len(joined) > 1 and not self.turn:  # and so there is no NaN
             self._recent = joined[-CONTEXT_SAMPLES:]
             return values + self._offset if self._offset else values
         known = np.flatnonzero(np.abs(values) < MAX_MAGNITUDE)

@@ -22,6 +22,12 @@ MIN_RIVAL_LOG_LIKELIHOOD = 8.0
 MIN_MISFIT_SHARE = 0.1
 
 
+def may_have_moved(misfit: float, samples: int, noise: float, size: float) -> bool:
+    """Whether a line leaves enough of these samples for a rival to win. That is cheap to ask."""
+    by_noise = (samples + 2 * MIN_RIVAL_LOG_LIKELIHOOD) * noise
+    return misfit > max(by_noise, MIN_MISFIT_SHARE * samples * size * size / 2)
+
+
 def has_moved(
     hz: float, wave: Floats, rest: Floats, ages: Floats, noise: float, size: float
 ) -> bool:
@@ -31,8 +37,6 @@ def has_moved(
     explain more than the knock.
     """
     energy, misfit = len(wave) * size * size / 2, float(rest @ rest)
-    if misfit < MIN_MISFIT_SHARE * energy:
-        return False
     misfits = _misfits(hz * RATIOS, wave + rest, ages)
     own, rival = min(misfits[IS_SAME].min(), misfit), misfits.min()
     is_significant = own - rival > 2 * MIN_RIVAL_LOG_LIKELIHOOD * noise

@@ -18,7 +18,7 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.waveform import waveforms
 from msfreq_ros.core.numerics.window import ON_GRID_PERIODS
 from msfreq_ros.core.stages.records import Candidate
-from msfreq_ros.core.stages.reporting.rivals import RIVAL_CYCLES, has_moved
+from msfreq_ros.core.stages.reporting.rivals import RIVAL_CYCLES, has_moved, may_have_moved
 
 # A tone is confirmed or refuted once the log likelihood ratio between it and silence reaches this.
 DECISIVE_LOG_LIKELIHOOD = 20.0
@@ -89,15 +89,15 @@ def verify(candidates: Sequence[Candidate], samples: Floats, now: float) -> list
         else:
             wave, without = next(each_line)
             present = _beats_silence(candidate, cycle, without, with_all)
-            present = present and not _has_moved(candidate, cycle, wave, rest, ages)
-        verdicts.append(Verdict(candidate, _outcome(candidate, present)))
+            present = present and not _has_moved(candidate, cycle, wave, rest, ages, with_all)
+        verdicts.append(
+            verdict_on_present(candidate) if present else Verdict(candidate, Outcome.REFUTED)
+        )
     return verdicts
 
 
-def _outcome(candidate: Candidate, present: bool) -> Outcome:
-    if not present:
-        return Outcome.REFUTED
-    return Outcome.UNCERTAIN if _doubt(candidate) else Outcome.CONFIRMED
+def verdict_on_present(candidate: Candidate) -> Verdict:
+    return Verdict(candidate, Outcome.UNCERTAIN if _doubt(candidate) else Outcome.CONFIRMED)
 
 
 def _doubt(candidate: Candidate) -> str | None:
@@ -176,13 +176,17 @@ def _beats_silence(line: Candidate, cycle: int, without: Floats, with_all: Float
     return bool(without[-1] > with_all[-1])
 
 
-def _has_moved(line: Candidate, cycle: int, wave: Floats, rest: Floats, ages: Floats) -> bool:
-    if line.orders:
+def _has_moved(
+    line: Candidate, cycle: int, wave: Floats, rest: Floats, ages: Floats, misfits: Floats
+) -> bool:
+    """`misfits` is the running sum of the squares of `rest`."""
+    if line.orders or line.is_ridge:
         return False
-    newest, tone = slice(max(RIVAL_CYCLES * cycle, MIN_SAMPLES)), line.tone
-    size = max(line.strength, tone.amplitude)
-    parts = wave[newest], rest[newest], ages[newest]
-    return has_moved(tone.frequency_hz, *parts, line.usual_noise, size)
+    n = min(max(RIVAL_CYCLES * cycle, MIN_SAMPLES), len(ages))
+    noise, size = line.usual_noise, max(line.strength, line.tone.amplitude)
+    return may_have_moved(misfits.item(n - 1), n, noise, size) and has_moved(
+        line.tone.frequency_hz, wave[:n], rest[:n], ages[:n], noise, size
+    )
 
 
 def _cycles(candidates: Sequence[Candidate], ages: Floats) -> list[int]:

@@ -1,7 +1,6 @@
 """Keep the list of ridges. A *ridge* is a faint tone's course through the last windows."""
 
 import math
-from collections.abc import Collection
 
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
@@ -10,6 +9,12 @@ from msfreq_ros.core.stages.ridges.chirps import ChirpBank
 from msfreq_ros.core.stages.ridges.odds import CREST_BINS, Odds
 from msfreq_ros.core.stages.ridges.ridge import Ridge
 
+# The odds are updated whenever this share of the window is new.
+HOP = 0.29
+# While there are none to speak of, the spectra are only glanced at, this many windows apart.
+IDLE_HOP = 0.95
+# Then a peak with this contrast is worth following up. Noise has one in some windows.
+HINT_CONTRAST = 9.0
 # The samples must span this share of the window.
 MIN_SPAN_SHARE = 0.9
 MIN_SAMPLES = 32
@@ -31,27 +36,33 @@ class RidgeFinder:
         self._chirps = ChirpBank(settings, period)
         bins = self._chirps.bins
         low, high = settings.min_hz * settings.window, settings.max_hz * settings.window
-        self._odds = Odds(bins, self._chirps.step, (bins >= max(low, MIN_BINS)) & (bins <= high))
+        self._is_open = (bins >= max(low, MIN_BINS)) & (bins <= high)
+        self._odds = Odds(bins, self._chirps.step, self._is_open)
+        self._due = -math.inf
         self._time = -math.inf  # of the middle of the last window that was seen
         self.ridges: list[Ridge] = []
 
-    def see(self, samples: Floats, now: float, min_hop: float) -> None:
-        """Take these samples, if they fill a window of which the share `min_hop` is new."""
-        t, y = samples[:2]
-        if math.isfinite(self._time) and now - self._time > MAX_AGE_WINDOWS * self._window_s:
-            self._odds.clear()
-            self._time, self.ridges = -math.inf, []
-        if len(t) < MIN_SAMPLES or t[-1] - t[0] < MIN_SPAN_SHARE * self._window_s:
-            return
-        middle = float(t[0] + t[-1]) / 2
-        if (hop := min((middle - self._time) / self._window_s, 1)) >= min_hop:
-            self._time = middle
-            self._update(*self._chirps.contrasts(t, y), hop)
+    def is_due(self, now: float) -> bool:
+        return now >= self._due
 
-    def end(self, ended: Collection[Ridge]) -> None:
-        for ridge in ended:
-            self._odds.clear_around(ridge.crest)
-        self.ridges = [ridge for ridge in self.ridges if ridge not in ended]
+    def see(self, samples: Floats, now: float) -> None:
+        """Take these samples, if an update is due and they fill a window."""
+        t, y = samples[:2]
+        if not self._odds.is_blank and now - self._time > MAX_AGE_WINDOWS * self._window_s:
+            self._odds.clear()
+            self.ridges = []
+        is_full = len(t) >= MIN_SAMPLES and t[-1] - t[0] > MIN_SPAN_SHARE * self._window_s
+        if not (is_full and self.is_due(now)):
+            return
+        contrasts, floor = self._chirps.contrasts(t, y)
+        before, self._time = self._time, float(t[0] + t[-1]) / 2
+        if not self._odds.is_blank or contrasts[:, self._is_open].max(initial=0) > HINT_CONTRAST:
+            self._update(contrasts, floor, min((self._time - before) / self._window_s, 1))
+        self._due = now + (IDLE_HOP if self._odds.is_blank else HOP) * self._window_s
+
+    def end(self, ridge: Ridge) -> None:
+        self._odds.clear_around(ridge.crest)
+        self.ridges = [other for other in self.ridges if other is not ridge]
 
     def _update(self, contrasts: Floats, floor: Floats, hop: float) -> None:
         before, self.ridges = self.ridges, []

@@ -5,12 +5,13 @@ middle of the window. Drifts are in bins per window, and times in windows.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from msfreq_ros.core.numerics.arrays import Bools, Floats
+from msfreq_ros.core.numerics.arrays import Bools, Floats, Ints
 from msfreq_ros.core.stages.ridges.chirps import CHIRPS
 from msfreq_ros.core.stages.search.spectrum import SIDE_BINS
 
@@ -29,6 +30,8 @@ USUAL_CONTRAST = 8.0
 CREST_BINS = 1.5
 # They are limited to this, so that a tone that has ended is soon forgotten.
 MAX_ODDS = math.exp(16)
+# Odds that are all below this are not worth keeping.
+BLANK_ODDS = 0.1
 
 
 class Crest(NamedTuple):
@@ -51,6 +54,7 @@ class Odds:
         self._reach = round(CREST_BINS / self._step)
         self._births = is_open / (max(int(is_open.sum()), 1) * len(DRIFTS))
         self._odds = np.zeros((len(DRIFTS), len(bins)))
+        self.is_blank = True
 
     def update(self, contrasts: Floats, hop: float, least: float) -> list[Crest]:
         """Take the spectra of a window that is `hop` later. Return the crests above `least`."""
@@ -59,20 +63,24 @@ class Odds:
         profile, width = odds.sum(axis=0), 2 * self._reach + 1
         totals = width * uniform_filter1d(profile, width, mode="constant")
         self._odds = odds / np.maximum(maximum_filter1d(totals, width) / MAX_ODDS, 1)
+        if totals.max() < BLANK_ODDS:
+            self.clear()
+            return []
+        self.is_blank = False
         is_top = (totals > least) & (profile == maximum_filter1d(profile, 2 * width - 1))
         return [self._crest(odds, contrasts, top) for top in np.flatnonzero(is_top).tolist()]
 
     def clear(self) -> None:
         self._odds[:] = 0
+        self.is_blank = True
 
     def clear_around(self, crest: Crest) -> None:
         self._odds[:, np.abs(self._bins - crest.bins) < 2 * CREST_BINS] = 0
 
     def _moved(self, hop: float) -> Floats:
         """Return the odds, moved along their drifts and blurred by the wander."""
-        bins = self._bins
-        rows = zip(DRIFTS.tolist(), self._odds, strict=True)
-        odds = np.array([np.interp(bins - drift * hop, bins, row, 0, 0) for drift, row in rows])
+        sources, weights = _shifts(len(self._bins), round(hop / self._step, 3))
+        odds = np.einsum("kij,kij->ij", self._odds.take(sources), weights)
         odds = _diffused(odds, hop * (DRIFT_WANDER / DRIFT_STEP) ** 2)
         return _diffused(odds.T, hop * (FREQUENCY_WANDER / self._step) ** 2).T
 
@@ -92,6 +100,16 @@ class Odds:
             float((weights * contrasts[NEAREST_CHIRP, part]).sum()),
             top,
         )
+
+
+@lru_cache(maxsize=4)
+def _shifts(size: int, points_per_drift: float) -> tuple[Ints, Floats]:
+    """Return the two cells that each cell's odds come from, and their weights."""
+    origins = np.arange(size) - DRIFTS[:, None] * points_per_drift
+    points = np.floor(origins) + np.arange(2)[:, None, None]
+    weights = (1 - np.abs(points - origins)) * ((points >= 0) & (points < size))
+    rows = size * np.arange(len(DRIFTS))[:, None]
+    return rows + np.clip(points, 0, size - 1).astype(int), weights
 
 
 def _log_likelihood_ratio(contrasts: Floats) -> Floats:

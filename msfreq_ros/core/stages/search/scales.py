@@ -7,7 +7,6 @@ short ones agree with it.
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,56 +26,59 @@ MIN_PURITY = 0.5
 MIN_OFFSET_WIDTHS = 2.0
 
 
-class Rung(NamedTuple):
-    """The one peak that rules the newest `seconds`."""
+def shorter_spans(
+    window: Window, values: Floats, peaks: Sequence[BroadPeak], may_be_sea: bool
+) -> Iterator[tuple[float, bool]]:
+    """Yield ever shorter spans in which the newest `values` may be a line and not these peaks.
 
-    seconds: float
-    hz: float
-    purity: float
-    rise: float  # its power over the mean that older stretches had at that frequency
-
-    def contradicts(self, peaks: Sequence[BroadPeak]) -> bool:
-        """A sea's few newest waves often lie off its peak, but not where it had no power."""
-        return self.rise >= CHANGE_POWER_RATIO and all(
-            abs(self.hz - peak.tone.frequency_hz) > MIN_OFFSET_WIDTHS * peak.tone.sigma_hz
-            for peak in peaks
-        )
-
-
-def rungs(window: Window, values: Floats) -> Iterator[Rung]:
-    """Yield ever shorter stretches of the newest `values`, if one peak rules them."""
+    Each comes with whether it contradicts the peaks. A few waves of any broad peak often lie off
+    its centre, but not where it had no power. A sea's freak waves can do even that.
+    """
+    single = [peak for peak in peaks if peak.shape.is_one_tone]
+    if may_be_sea and not single:
+        return
     values = values - values.mean()
+    for size, hz, power in _ruling_peaks(window, values):
+        offsets = (abs(hz - peak.tone.frequency_hz) / peak.tone.sigma_hz for peak in peaks)
+        is_off = not may_be_sea and min(offsets) > MIN_OFFSET_WIDTHS
+        if is_off and power > CHANGE_POWER_RATIO * _older_power(values, size, hz * window.period):
+            yield size * window.period, True
+        elif any(peak.covers(hz) for peak in single):
+            yield size * window.period, False
+
+
+def _ruling_peaks(window: Window, values: Floats) -> Iterator[tuple[int, float, float]]:
+    """Yield the size, frequency and power of each stretch that one peak rules."""
     size = window.size
     while (size := int(size / RUNG_RATIO)) >= MIN_SAMPLES:
-        ramp, taper = _ramp_and_taper(size)
-        newest = values[-size:] - values[-size:].mean()
-        points = next_fast_len(2 * PADDING * size, real=True)
-        power = np.abs(rfft((newest - ramp * (ramp @ newest)) * taper, points)) ** 2
+        trends, taper, lobe_bins = _shapes(size)
+        points = next_fast_len(PADDING * size, real=True)
+        spectrum = rfft((values[-size:] - trends.dot(values[-size:]).dot(trends)) * taper, points)
         step_hz = 1 / (points * window.period)
         low, high = (int(bins / window.span / step_hz) for bins in window.band)
-        band = slice(min(low, len(power) - 1), high + 1)
-        top = band.start + int(power[band].argmax())
-        if top * size / points < MIN_SEPARATION_BINS:
+        low = min(low, len(spectrum) - 1)
+        power = np.abs(spectrum[low : high + 1]) ** 2
+        top = int(power.argmax())
+        if (low + top) * size / points < MIN_SEPARATION_BINS:
             return
-        lobe_points = points * (taper @ taper) / taper.sum() ** 2
-        purity = power[top] * lobe_points / power[band].sum()
-        if purity > MIN_PURITY:
-            before = _older_power(values, taper, top / points)
-            yield Rung(size * window.period, top * step_hz, purity, power[top] / before)
+        if power[top] * lobe_bins * points / size > MIN_PURITY * power.sum():
+            yield size, (low + top) * step_hz, power[top]
 
 
-def _older_power(values: Floats, taper: Floats, cycles_per_sample: float) -> float:
+def _older_power(values: Floats, size: int, cycles_per_sample: float) -> float:
     """Return the mean power of the older stretches at a frequency; infinity if there are none."""
-    size = len(taper)
     older = values[: -size // 2]
     if len(older) <= size:
         return math.inf
-    carrier = taper * np.exp(1j * TAU * cycles_per_sample * np.arange(size))
+    carrier = _shapes(size)[1] * np.exp(1j * TAU * cycles_per_sample * np.arange(size))
     phasors = sliding_window_view(older, size)[:: size // 4] @ carrier
-    return float(np.mean(np.abs(phasors) ** 2)) + 1e-300
+    return float(np.mean(np.abs(phasors) ** 2))
 
 
 @lru_cache(maxsize=64)
-def _ramp_and_taper(size: int) -> tuple[Floats, Floats]:
+def _shapes(size: int) -> tuple[Floats, Floats, float]:
+    """Return an orthonormal offset and slope, a taper, and the width of its lobe in bins."""
     x = np.linspace(-1, 1, size)
-    return x / math.sqrt(x @ x), np.cos(np.pi / 2 * x)
+    taper = np.cos(np.pi / 2 * x)
+    trends = np.array([np.ones(size) / math.sqrt(size), x / math.sqrt(x @ x)])
+    return trends, taper, size * (taper @ taper) / taper.sum() ** 2

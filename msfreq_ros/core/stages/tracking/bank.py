@@ -61,10 +61,14 @@ class Channels(NamedTuple):
 
 
 class Update(NamedTuple):
-    """The state that the bank will have if it accepts some measurements."""
+    """What the filters have made of some measurements."""
 
-    channels: Channels
     innovations: Floats  # weighted, as [block, channel]
+    state: Floats
+    states: Floats
+    weights: Floats
+    misses: Floats  # each filter's sum of squared forecast errors
+    missed: Floats  # the same, weighted
 
 
 class Bank:
@@ -115,11 +119,8 @@ class Bank:
         self.channels = self.channels._replace(shortest=shortest)
         self._admit()
 
-    def attempt(self, measured: Floats, filled: int) -> Update:
-        """Filter the measurements [block, channel] without changing the bank.
-
-        `filled` is the number of blocks that held any samples. Pass the result to `accept`.
-        """
+    def attempt(self, measured: Floats) -> Update:
+        """Filter the measurements [block, channel], but change nothing until `accept`."""
         old = self.channels
         blocks = len(measured)
         outputs = self._gains.run(old.states, measured)
@@ -134,7 +135,13 @@ class Bank:
             weights = _reweighed(weights, recent, old.noise, blocks, 1.0)
             missed = _total(weights * misses)
         weighted = np.add.reduce(weights[:, None] * outputs)
-        innovation, state = weighted[:blocks], weighted[blocks:]
+        return Update(weighted[:blocks], weighted[blocks:], states, weights, misses, missed)
+
+    def accept(self, update: Update, filled: int) -> None:
+        """`filled` is the number of blocks that held any samples."""
+        old = self.channels
+        innovation, state, states, weights, misses, missed = update
+        blocks = len(innovation)
         astray = misses > RESTART_POWER_RATIO * (missed + blocks * old.forecast_noise)
         if np.count_nonzero(astray):
             states = np.where(astray[:, None], state, states)
@@ -143,17 +150,24 @@ class Bank:
         means = MEMORY_BLOCKS * np.array((old.forecast_noise, old.noise, old.lagged)) + sums
         forecast_noise, noise, lagged = means / (MEMORY_BLOCKS + filled) + 1e-300
         correlation = np.minimum(np.maximum(lagged / noise, 0), MAX_CORRELATION)
-        renewed = self._forecast_age + blocks >= MIN_FORECAST_BLOCKS
+        self._forecast_age += blocks
+        if renewed := self._forecast_age >= MIN_FORECAST_BLOCKS:
+            self._forecast_age = 0
         speed = self._gains.speeds.dot(weights)
         catching_up = min(blocks / self._gains.longest, 1)
-        channels = Channels(
+        # After a step the slow filters would ring for several windows. So the channel's age is
+        # reset, and they come back one by one, each from the state of the next faster filter.
+        age = old.age + blocks
+        if np.count_nonzero(stepped := speed > STEP_SPEED_RATIO * old.usual_speed):
+            age = np.where(stepped, SPAN_TIME_CONSTANTS / speed, age)
+        self.channels = Channels(
             state=state,
             states=states,
             forecasts=states if renewed else advance(old.forecasts, blocks),
             weights=(weights + SWITCHING_CHANCE * blocks) * old.allowed,
             allowed=old.allowed,
             shortest=old.shortest,
-            age=old.age + blocks,
+            age=age,
             speed=speed,
             usual_speed=old.usual_speed + (speed - old.usual_speed) * catching_up,
             forecast_noise=forecast_noise,
@@ -162,23 +176,7 @@ class Bank:
             colour=(1 + correlation) / (1 - correlation),
             last_innovation=innovation[-1],
         )
-        return Update(channels, innovation)
-
-    def accept(self, update: Update) -> None:
-        before = self.channels
-        blocks = len(update.innovations)
-        self.channels = after = update.channels
-        self._forecast_age += blocks
-        if self._forecast_age >= MIN_FORECAST_BLOCKS:
-            self._forecast_age = 0
-        # After a step the slow filters would ring for several windows. So the channel's age is
-        # reset, and they come back one by one, each from the state of the next faster filter.
-        stepped = after.speed > STEP_SPEED_RATIO * before.usual_speed
-        if np.count_nonzero(stepped):
-            self.channels = after._replace(
-                age=np.where(stepped, SPAN_TIME_CONSTANTS / after.speed, after.age)
-            )
-        if min(self.channels.age.tolist()) - blocks <= self._gains.ages[-1]:
+        if min(age.tolist()) - blocks <= self._gains.ages[-1]:
             self._admit()
 
     def shift(self, step: Floats) -> None:

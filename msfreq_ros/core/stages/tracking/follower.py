@@ -134,7 +134,7 @@ class Follower(ABC):
         bank = self._bank
         predicted = stretch.at_blocks.dot(bank.state)
         measured = stretch.measure(model, bank.state, None, self.power)
-        update = bank.attempt(predicted + measured.errors, stretch.filled)
+        update = bank.attempt(predicted + measured.errors)
         corrections = measured.errors - update.innovations
         if np.count_nonzero(
             2 * corrections[-1] ** 2 > np.minimum(bank.channels.noise, MAX_PHASE_VARIANCE)
@@ -147,8 +147,8 @@ class Follower(ABC):
             corrections[:, logs] = np.clip(corrections[:, logs], -MAX_PATH_ERROR, MAX_PATH_ERROR)
             measured = stretch.measure(model, bank.state, corrections, self.power)
             measured.errors[:, logs] = np.clip(measured.errors[:, logs], -bound, bound)
-            update = bank.attempt(predicted + corrections + measured.errors, stretch.filled)
-        bank.accept(update)
+            update = bank.attempt(predicted + corrections + measured.errors)
+        bank.accept(update, stretch.filled)
         share = stretch.filled / (stretch.filled + POWER_MEMORY_BLOCKS)
         self.power += (measured.power - self.power) * share
         self._block += len(predicted)

@@ -89,14 +89,15 @@ class Tracker:
             self._filters = None
         self._read(self._now)
 
-    def residual(self, samples: Floats) -> Floats:
-        """Return the samples that all tracks have seen, with the tracked tones subtracted."""
-        if not (filters := self._filters):
+    def residual(self, samples: Floats, tracks: Collection[Track] | None = None) -> Floats:
+        """Subtract all tracks, or these, and return the samples that each of them has seen."""
+        columns = [n for n, track in enumerate(self.tracks) if tracks is None or track in tracks]
+        if not ((filters := self._filters) and columns):
             return samples
         t = samples[0]
-        shared = filters.times[filters.births.max() :]
+        shared = filters.times[filters.births[columns].max() :]
         samples = samples[:, t.searchsorted(shared[0]) : t.searchsorted(shared[-1], "right")].copy()
-        paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)
+        paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)[:, columns]
         samples[1] -= np.einsum("ij,ij->i", np.exp(paths.real), np.cos(paths.imag))
         return samples
 
