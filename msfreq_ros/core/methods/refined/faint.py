@@ -19,8 +19,6 @@ from msfreq_ros.core.stages.ridges.ridge import Ridge
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.tracker import Tracker
 
-# A track with this much contrast is subtracted. A fainter one keeps a ridge, which can take over.
-STRONG_CONTRAST = 600.0
 # A track's model leaves errors within this many bins.
 SKIRT_BINS = 2 * MIN_SEPARATION_BINS
 
@@ -42,12 +40,14 @@ class FaintTones:
         finder, settings = self._finder, self._settings
         if not (finder.ridges or finder.is_due(now)):
             return verdicts
-        strong = [c for c in self._tracker.candidates if self._is_strong(c)]
-        if 0 < settings.tones <= sum(settings.in_band(c.tone.frequency_hz) for c in strong):
+        # A track that is not strong stays in the residual, so that its ridge can take over.
+        tracks = zip(self._tracker.tracks, self._tracker.hz, strict=True)
+        strong = {track: hz for track, hz in tracks if self._tracker.is_strong(track)}
+        if 0 < settings.tones <= sum(map(settings.in_band, strong.values())):
             return verdicts
         samples = self._schedule.counted(self._conditioner.samples(now))
-        residual = self._tracker.residual(samples, [c.track for c in strong if c.track])
-        finder.see(residual, now)
+        residual = self._tracker.residual(samples, strong)
+        finder.see(residual, now, bool(strong))
         for ridge in finder.ridges:
             near = [verdict for verdict in verdicts if _is_on(ridge, verdict, now)]
             if not _is_needed(ridge, near, peaks, now):
@@ -59,10 +59,6 @@ class FaintTones:
             elif ridge.is_clear:
                 finder.end(ridge)
         return verdicts
-
-    def _is_strong(self, line: Candidate) -> bool:
-        samples = self._settings.window / self._conditioner.period
-        return samples * line.strength**2 > 4 * STRONG_CONTRAST * line.noise
 
 
 def _is_on(ridge: Ridge, verdict: Verdict, now: float) -> bool:
@@ -92,7 +88,7 @@ def _is_needed(
 
 def _is_echo(ridge: Candidate, others: Sequence[Verdict], samples: Floats, now: float) -> bool:
     """Whether the other lines explain a ridge, as they do the images that regular gaps make."""
-    lines = [
-        c for c, outcome in others if outcome is Outcome.CONFIRMED and not (c.broad or c.is_ridge)
-    ]
-    return bool(lines) and verify([ridge, *lines], samples, now)[0].outcome is Outcome.REFUTED
+    lines = [c for c, outcome in others if outcome is Outcome.CONFIRMED and not c.broad]
+    if not any(line.strength > ridge.strength and not line.is_ridge for line in lines):
+        return False
+    return verify([ridge, *lines], samples, now)[0].outcome is Outcome.REFUTED

@@ -13,7 +13,7 @@ from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.follower import GAP_REASON
 from msfreq_ros.core.stages.tracking.tracker import Tracker
 
-# The samples that a failed track has explained would come back as a broad peak at its old
+# The samples that a strong track has explained would come back as a broad peak at its old
 # frequency. So only this many cycles still count, or this many beats of the closest tones.
 KEPT_CYCLES = 4
 
@@ -65,7 +65,9 @@ class Lifecycle:
         # last cycle.
         tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
         leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
-        kept_since = now - _kept_s([candidate.tone for candidate, _ in verdicts])
+        kept_since = -math.inf
+        if any(map(self._tracker.is_strong, failed)):
+            kept_since = now - _kept_s([candidate.tone for candidate, _ in verdicts])
         failures = (past.failure_time() for past in pasts)
         self._end(failed, max(kept_since, pasts[0].surprise_time(), *failures, *leaps))
 

@@ -21,7 +21,12 @@ from msfreq_ros.core.stages.broadband.finder import PeakFinder, peak_candidates
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner, decimation_factor
 from msfreq_ros.core.stages.records import Candidate, Carried, Decomposition
 from msfreq_ros.core.stages.reporting.reporter import Reporter
-from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict, verify
+from msfreq_ros.core.stages.reporting.verification import (
+    Outcome,
+    Verdict,
+    verdict_on_present,
+    verify,
+)
 from msfreq_ros.core.stages.search.budget import MAX_FITS, Budget
 from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, quick_fit
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
@@ -69,7 +74,7 @@ class RefinedMethod:
     def tick(self, now: float, time: float) -> Tick:
         self._follow(now)
         tracked, offset = self._tracker.candidates, self._tracker.offset
-        verdicts = self._verify(tracked, now)
+        verdicts = self._verify_tracks(now)
         self._end(verdicts, now)
         if self._needs_search(now):
             if self._has_news(now):
@@ -109,6 +114,11 @@ class RefinedMethod:
 
     def _verify(self, candidates: list[Candidate], now: float) -> list[Verdict]:
         return verify(candidates, self.conditioner.samples(now), now)
+
+    def _verify_tracks(self, now: float) -> list[Verdict]:
+        if self._tracker.explains_newest():
+            return [verdict_on_present(candidate) for candidate in self._tracker.candidates]
+        return self._verify(self._tracker.candidates, now)
 
     def _end(self, verdicts: list[Verdict], now: float) -> None:
         """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
@@ -162,7 +172,7 @@ class RefinedMethod:
                 # A track with a line right beside it has not explained its part of the spectrum.
                 crowded = self._tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
                 if not crowded:
-                    self._lines.drop(fit, findings.kinds.of(Kind.ISOLATED, Kind.TANGLED))
+                    self._lines.drop(fit, findings.not_carried)
                     return self._find_moving_tone(findings, residual, now, budget)
                 self._lifecycle.end_crowded(crowded)
             if not budget.affords_search:
@@ -172,8 +182,7 @@ class RefinedMethod:
 
     def _start(self, findings: Findings, now: float) -> None:
         """Remember the broad peaks, and give each isolated line a track."""
-        if self._schedule.is_full(now):
-            self._peaks.remember(findings.peaks, now)
+        self._peaks.remember(findings.peaks, now, self._schedule.is_full(now))
         if isolated := findings.kinds.of(Kind.ISOLATED):
             others_hz = [line.mean_hz for line in findings.kinds.of(Kind.FITTED)]
             self._lifecycle.start_tracks(findings.fit, isolated, others_hz, now)
@@ -181,17 +190,18 @@ class RefinedMethod:
     def _fit(self, residual: Floats, now: float, budget: Budget) -> Decomposition | Change | None:
         window = self._open_window(residual, now)
         in_band = sum(map(self._settings.in_band, self._tracker.hz))
+        broadband_s = self._peaks.broadband_s(now)
         request = Request(
             tones=max(self._settings.tones - in_band, 0),
             is_due=self._schedule.is_due(now),
-            is_broadband=bool(self._peaks.known(now)),
+            is_broadband=broadband_s is not None,
             is_full=self._schedule.is_full(now),
             may_be_sea=self._settings.is_sea_band,
             skips_white=not self._settings.integrate,
             budget=budget,
         )
         if window and request.is_due:
-            self._schedule.searched(window, request.is_broadband)
+            self._schedule.searched(window, broadband_s)
         return self._lines.refit(window, request)
 
     def _sort(self, fit: Decomposition, now: float) -> Findings:

@@ -1,5 +1,6 @@
 """Keep track of the band's broad peaks, and tell them from the errors beside strong tones."""
 
+import math
 from collections.abc import Sequence
 
 from msfreq_ros.core.numerics.series import MIN_WINDOW_SHARE
@@ -13,6 +14,8 @@ from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, 
 NEGLIGIBLE_POWER_SHARE = 0.1
 # A peak is remembered for this many windows.
 MEMORY_WINDOWS = 2
+# A signal counts as broadband for as long again as it has been so, up to this many times as long.
+MAX_BROADBAND_MEMORIES = 4
 # A peak below this share of the strongest tone's amplitude is taken for that tone's model error,
 # unless the user has asked for more tones than were found.
 MIN_AMPLITUDE_SHARE = 0.03
@@ -25,6 +28,7 @@ class PeakFinder:
         self._settings = settings
         self._memory_s = MEMORY_WINDOWS * settings.window
         self._seen: list[tuple[BroadPeak, float]] = []
+        self._first_seen, self._last_seen = 0.0, -math.inf
         self._latest_hz: list[float] = []
 
     def known(self, now: float) -> list[BroadPeak]:
@@ -62,11 +66,22 @@ class PeakFinder:
             and _power_on_top(peak, tones) < 1 / NEGLIGIBLE_POWER_SHARE
         ]
 
+    def broadband_s(self, now: float) -> float | None:
+        """Return for how long the signal has had broad peaks, or None if it has had none lately."""
+        lasted_s = min(self._last_seen - self._first_seen, MAX_BROADBAND_MEMORIES * self._memory_s)
+        is_lately = now - self._last_seen < max(self._memory_s, lasted_s)
+        return now - self._first_seen if is_lately else None
+
     def forget(self) -> None:
         self._seen, self._latest_hz = [], []
 
-    def remember(self, peaks: Sequence[BroadPeak], now: float) -> None:
-        """Store these peaks. They replace the older peaks that they cover."""
+    def remember(self, peaks: Sequence[BroadPeak], now: float, is_full: bool) -> None:
+        """Store the peaks of a full window. They replace the older peaks that they cover."""
+        is_new = self.broadband_s(now) is None
+        if peaks and (is_full or not is_new):
+            self._first_seen, self._last_seen = now if is_new else self._first_seen, now
+        if not is_full:
+            return
         self._latest_hz = [peak.tone.frequency_hz for peak in peaks]
         self._seen = [(peak, now) for peak in peaks] + [
             (old, time)

@@ -72,7 +72,7 @@ class WrapFinder:
 
     def _jumps(self, joined: Floats, first: int) -> list[int]:
         """Return the new samples that jump by over half a turn, within an angle's range."""
-        steps = np.abs(np.diff(joined))
+        steps = np.abs(joined[1:] - joined[:-1])
         found = np.zeros(len(steps), dtype=bool)
         for turn in TURNS:
             if (is_jump := steps > turn / 2).any():

@@ -13,8 +13,10 @@ from msfreq_ros.core.stages.ridges.ridge import Ridge
 HOP = 0.29
 # While there are none to speak of, the spectra are only glanced at, this many windows apart.
 IDLE_HOP = 0.95
+# Beside strong tones a faint one is less urgent, and this is often enough.
+IDLE_HOP_BESIDE_STRONG = 3.0
 # Then a peak with this contrast is worth following up. Noise has one in some windows.
-HINT_CONTRAST = 9.0
+HINT_CONTRAST = 10.0
 # The samples must span this share of the window.
 MIN_SPAN_SHARE = 0.9
 MIN_SAMPLES = 32
@@ -45,7 +47,7 @@ class RidgeFinder:
     def is_due(self, now: float) -> bool:
         return now >= self._due
 
-    def see(self, samples: Floats, now: float) -> None:
+    def see(self, samples: Floats, now: float, is_beside_strong: bool) -> None:
         """Take these samples, if an update is due and they fill a window."""
         t, y = samples[:2]
         if not self._odds.is_blank and now - self._time > MAX_AGE_WINDOWS * self._window_s:
@@ -58,7 +60,8 @@ class RidgeFinder:
         before, self._time = self._time, float(t[0] + t[-1]) / 2
         if not self._odds.is_blank or contrasts[:, self._is_open].max(initial=0) > HINT_CONTRAST:
             self._update(contrasts, floor, min((self._time - before) / self._window_s, 1))
-        self._due = now + (IDLE_HOP if self._odds.is_blank else HOP) * self._window_s
+        idle_hop = IDLE_HOP_BESIDE_STRONG if is_beside_strong else IDLE_HOP
+        self._due = now + (idle_hop if self._odds.is_blank else HOP) * self._window_s
 
     def end(self, ridge: Ridge) -> None:
         self._odds.clear_around(ridge.crest)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,8 +56,7 @@ class Ridge:
         if len(t) < MIN_SAMPLES:
             return None
         ages, hz, drift = now - t, self.hz(now), self.crest.drift / self.window_s**2
-        taper = np.sin(np.pi * np.linspace(1, 0, len(t) + 2)[1:-1] ** TAPER_SKEW)
-        taper /= taper.sum()
+        taper = _taper(len(t))
         phasor = 2j * ((y - y @ taper) * taper) @ np.exp(1j * TAU * ages * (hz - drift * ages / 2))
         contrast = abs(phasor) ** 2 / (4 * self.noise * (taper @ taper))
         if contrast < max(MIN_POWER_SHARE * self.contrast * len(t) / window_size, MIN_CONTRAST):
@@ -66,3 +66,9 @@ class Ridge:
         sigma = (self.crest.newest_sigma + overdue * self.crest.drift_sigma) / self.window_s
         tone = Tone(hz, sigma, amplitude, float(np.angle(phasor)), drift_hz_per_s=drift)
         return Candidate(tone, amplitude, self.noise, is_ridge=True)
+
+
+@lru_cache(maxsize=64)
+def _taper(size: int) -> Floats:
+    taper = np.sin(np.pi * np.linspace(1, 0, size + 2)[1:-1] ** TAPER_SKEW)
+    return taper / taper.sum()

@@ -20,6 +20,9 @@ from msfreq_ros.core.stages.search.search import GROWING_STEPS, Search
 from msfreq_ros.core.stages.search.significance import HYSTERESIS_SHARE, contrast, is_white, support
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
 
+# The lines of a broadband signal fit loosely anyway, so they get this many steps a tick.
+BROADBAND_STEPS = 1
+
 
 class Request(NamedTuple):
     """What the method asks of this tick's search."""
@@ -59,7 +62,7 @@ class LineFinder:
         if request.skips_white and not expects_more and is_white(window):
             self._last = window, Sinusoids.none()
             return None
-        fit = self._carried(window)
+        fit = self._carried(window, BROADBAND_STEPS if request.is_broadband else GROWING_STEPS)
         # A fit of only a cycle or two predicts badly even if nothing has changed, so it is not
         # tested for a change.
         if fit and (request.is_full or (fit.model.bins > MIN_SEPARATION_BINS).all()):
@@ -79,13 +82,13 @@ class LineFinder:
             window, model = self._last
             self._last = window, model.only(np.array([x not in dropped for x in found.lines], bool))
 
-    def _carried(self, window: Window) -> Fit | None:
+    def _carried(self, window: Window, steps: int) -> Fit | None:
         if not self._last:
             return None
         before, model = self._last
         if model.count and not window.follows(before):
             return None
-        return refine(window, model.moved(before, window), GROWING_STEPS)
+        return refine(window, model.moved(before, window), steps)
 
 
 def quick_fit(window: Window, budget: Budget) -> Decomposition:

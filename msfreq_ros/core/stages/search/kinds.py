@@ -18,6 +18,8 @@ from msfreq_ros.core.stages.search.significance import CLEAR_LINE_CONTRAST
 MINOR_AMPLITUDE_SHARE = 0.17
 # A track would lose a line with less contrast than this.
 MIN_TRACK_CONTRAST = CLEAR_LINE_CONTRAST / 2
+# A steady line with this much contrast is no ripple of a broad peak. The peak has gone.
+PURE_CONTRAST = 1000.0
 # On a broad peak's flank the floor is this factor above that at its foot.
 FLANK_FLOOR_RATIO = 3.0
 # Lines that are closer than this can be the harmonics of a few moves. Moves there and back have
@@ -137,7 +139,7 @@ def _is_tangled(line: Line, scene: Scene) -> bool:
 def _is_on_peak(line: Line, scene: Scene) -> bool:
     """Whether the line is on top of a known broad peak, or is weak and on a new peak's flank."""
     if any(peak.covers(line.mean_hz) for peak in scene.known_peaks):
-        return True
+        return not (line.is_steady and line.contrast > PURE_CONTRAST and _is_alone(line, scene))
     return line.contrast < CLEAR_LINE_CONTRAST and any(
         peak.valleys_hz[0] < line.mean_hz < peak.valleys_hz[1]
         and line.noise > FLANK_FLOOR_RATIO * peak.noise

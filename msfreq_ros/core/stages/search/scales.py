@@ -19,7 +19,7 @@ from msfreq_ros.core.stages.records import BroadPeak
 
 MIN_SAMPLES = 16
 # Each stretch is shorter than the last by this factor.
-RUNG_RATIO = math.sqrt(2)
+RUNG_RATIO = 1.7
 # A stretch has a frequency of its own if its highest peak holds this share of the band's power.
 MIN_PURITY = 0.5
 # That frequency is off a broad peak if it is this many widths from the centre.

@@ -15,8 +15,9 @@ LOUDER_POWER_RATIO = 2.0
 # The cause of a louder residual may take time to show. So the next search follows after this share
 # of a window, and the intervals double from there.
 NEXT_SEARCH_SHARE = 1 / 8
-# In a broadband signal searches cost most and find least, so they come every this many windows.
-BROADBAND_SEARCH_WINDOWS = 2
+# In a broadband signal searches cost most and find least, so they come ever more seldom, down to
+# once in this many windows.
+BROADBAND_SEARCH_WINDOWS = 4
 # The window restarts for at most this many changes before it has filled again. More are normal for
 # that signal, as for a mode that is struck again and again. The window is then left to fill, unless
 # the signal gets far louder.
@@ -55,14 +56,15 @@ class Schedule:
         """Whether a whole window has passed since the start or the last abrupt change."""
         return self._settings.is_full(now - max(self._start, 0))
 
-    def searched(self, window: Window, broadband: bool) -> None:
+    def searched(self, window: Window, broadband_s: float | None) -> None:
         """Note that a full search was made, and set the time of the next one."""
         alarm = self._power > LOUDER_POWER_RATIO * self._quietest
-        self._interval = (
-            NEXT_SEARCH_SHARE
-            if alarm
-            else min(2 * self._interval, BROADBAND_SEARCH_WINDOWS if broadband else 1)
-        )
+        longest = 1.0
+        if (
+            broadband_s is not None
+        ):  # a young broad peak may be a burst, which soon leaves the window
+            longest = min(max(broadband_s / self._settings.window, 1) / 2, BROADBAND_SEARCH_WINDOWS)
+        self._interval = NEXT_SEARCH_SHARE if alarm else min(2 * self._interval, longest)
         self._due = float(window.t[-1]) + self._interval * window.span
         self._quietest = self._power
 

@@ -18,6 +18,14 @@ from msfreq_ros.core.stages.tracking.past import Past
 MAX_TRACKS = 2 * MAX_TONES
 # A track's usual noise rises by at most this factor in a third of a window.
 MAX_NOISE_RISE = 10.0
+# A strong track has this much contrast, which is eight times what a track needs.
+STRONG_CONTRAST = 600.0
+# A tone fits better than silence for certain if the residual has under this share of its power.
+MAX_MISFIT_SHARE = 0.25
+# A residual of up to this many times the usual noise is no sign of a change.
+MAX_MISFIT_OVER_USUAL = 3.0
+# The residual is judged over the slowest tone's newest cycle, and at least this many samples.
+MIN_SAMPLES = 16
 # Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
 PATH_WINDOWS = 3
 
@@ -100,6 +108,23 @@ class Tracker:
         paths = filters.paths.take(filters.times.searchsorted(samples[0]), axis=0)[:, columns]
         samples[1] -= np.einsum("ij,ij->i", np.exp(paths.real), np.cos(paths.imag))
         return samples
+
+    def explains_newest(self) -> bool:
+        """Whether the tracks leave so little of the newest samples that they need no test."""
+        if not (filters := self._filters):
+            return False
+        tones = [candidate.tone for candidate in self.candidates]
+        slowest_hz = max(min(tone.frequency_hz for tone in tones), 1 / self._window_s)
+        rest = filters.rest[-max(round(1 / (slowest_hz * self._grid.period)), MIN_SAMPLES) :]
+        weakest_power = min(tone.amplitude for tone in tones) ** 2 / 2
+        usual_power = min(track.noise for track in self.tracks)
+        limit = min(MAX_MISFIT_SHARE * weakest_power, MAX_MISFIT_OVER_USUAL * usual_power)
+        return bool(rest.dot(rest) < limit * len(rest))
+
+    def is_strong(self, track: Track) -> bool:
+        """Whether the track's tone is too far above the noise to fade into it unnoticed."""
+        samples = self._window_s / self._grid.period
+        return samples * track.strength**2 / 4 > STRONG_CONTRAST * track.noise
 
     def skirts(self) -> list[Skirt]:
         return [Skirt(hz, track.strength) for track, hz in zip(self.tracks, self.hz, strict=True)]
