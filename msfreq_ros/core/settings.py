@@ -136,6 +136,11 @@ class Settings(Options):
         return self.top_hz <= MAX_SEA_HZ and self.method == "refined"
 
     @property
+    def may_be_machine(self) -> bool:
+        """Whether the signal is no sea, whose chance lines and freak waves would pass for tones."""
+        return not (self.integrate or self.is_sea_band)
+
+    @property
     def turn(self) -> float | None:
         """`wrap`, or infinity for a signal that is integrated, since that is no angle."""
         return math.inf if self.integrate else self.wrap

@@ -28,7 +28,7 @@ def test_a_steady_tone_has_nothing_to_tell_once_it_is_locked():
 @pytest.mark.parametrize(
     ("t", "y", "settings", "reason"),
     [
-        (T, TONE * (T < 2), {}, "the signal changed 0.04"),
+        (T, TONE * (T < 2), {}, "no longer show it"),
         (T + 0.4 * (T > 2), np.sin(angle(47 + 9 * np.sin(9 * T))), {}, "gap"),
         (T + 0.6 * (T > 2), TONE, {}, "no sample came for 0.601 s"),
         (T - 1.5 * (T > 2) + 1.5, TONE, {}, "the clock jumped back by 1.5 s"),

@@ -1,5 +1,6 @@
 """Add the faint tones that no single window shows, and replace those that a window's fit lags."""
 
+import math
 from collections.abc import Sequence
 
 from msfreq_ros.core.numerics.arrays import Floats
@@ -16,9 +17,12 @@ from msfreq_ros.core.stages.reporting.verification import (
 )
 from msfreq_ros.core.stages.ridges.finder import RidgeFinder
 from msfreq_ros.core.stages.ridges.ridge import Ridge
+from msfreq_ros.core.stages.search.kinds import MINOR_AMPLITUDE_SHARE
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.tracker import Tracker
 
+# A ridge stands for a broad peak if it has this share of its amplitude, or half of its power.
+MIN_PEAK_SHARE = 0.7
 # A track's model leaves errors within this many bins.
 SKIRT_BINS = 2 * MIN_SEPARATION_BINS
 
@@ -50,14 +54,18 @@ class FaintTones:
         finder.see(residual, now, bool(strong))
         for ridge in finder.ridges:
             near = [verdict for verdict in verdicts if _is_on(ridge, verdict, now)]
-            if not _is_needed(ridge, near, peaks, now):
+            if any(candidate.track in strong for candidate, _ in near):
+                finder.end(ridge)
+            least = _least_amplitude(ridge, near, peaks, now)
+            if not (ridge.is_seen and ridge.amplitude > least):
                 continue
             others = [verdict for verdict in verdicts if verdict not in near]
             candidate = ridge.candidate(residual, now)
-            if candidate and not _is_echo(candidate, others, samples, now):
+            if candidate is None or _is_echo(candidate, others, samples, now):
+                if ridge.is_clear:
+                    finder.end(ridge)
+            elif candidate.strength > least:
                 verdicts = [*others, verdict_on_present(candidate)]
-            elif ridge.is_clear:
-                finder.end(ridge)
         return verdicts
 
 
@@ -70,20 +78,21 @@ def _is_on(ridge: Ridge, verdict: Verdict, now: float) -> bool:
     return distance < reach and verdict.outcome is not Outcome.REFUTED
 
 
-def _is_needed(
+def _least_amplitude(
     ridge: Ridge, near: Sequence[Verdict], peaks: Sequence[BroadPeak], now: float
-) -> bool:
-    """Whether the ridge shows a further tone, or knows better than the `near` ones where one is.
-
-    A steady line or a broad peak is a mean over the window, and so lags a tone that moves.
-    """
-    if not ridge.moves:
-        return not (near or any(peak.covers(ridge.hz(now)) for peak in peaks))
-    return all(
-        candidate.broad
-        or (len(near) == 1 and not (candidate.track or candidate.tone.drift_hz_per_s))
-        for candidate, _ in near
-    )
+) -> float:
+    """Return the amplitude from which a ridge is reported, in place of the tones `near` it."""
+    lines = [candidate for candidate, _ in near if not candidate.broad]
+    if ridge.moves:
+        # A steady line or a broad peak is a mean over the window, and so lags a tone that moves.
+        is_known = any(x.track or x.tone.drift_hz_per_s or len(near) > 1 for x in lines)
+    else:
+        is_known = bool(near) or any(peak.covers(ridge.hz(now)) for peak in peaks)
+    if is_known:
+        return math.inf
+    # A minor ridge may be a broad peak's harmonic that sampling has folded into the band.
+    minor = [MINOR_AMPLITUDE_SHARE * peak.tone.amplitude for peak in peaks]
+    return max([0, *minor, *(MIN_PEAK_SHARE * c.strength for c, _ in near if c.broad)])
 
 
 def _is_echo(ridge: Candidate, others: Sequence[Verdict], samples: Floats, now: float) -> bool:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from msfreq_ros.core.estimate import Tone
 from msfreq_ros.core.journal import Journal
 from msfreq_ros.core.stages.records import Decomposition, Line, Track
-from msfreq_ros.core.stages.reporting.verification import MAX_DAMPING, Outcome, Verdict
+from msfreq_ros.core.stages.reporting.verification import Outcome, Verdict
 from msfreq_ros.core.stages.search.finder import LineFinder
 from msfreq_ros.core.stages.search.schedule import Schedule
 from msfreq_ros.core.stages.tracking.follower import GAP_REASON
@@ -32,6 +32,7 @@ class Lifecycle:
         self._is_sea_band = is_sea_band
         self._tracker, self._schedule, self._lines = tracker, schedule, lines
         self._journal = journal
+        self.lost_strong_at = -math.inf  # when a strong track last failed
 
     def start_tracks(
         self, found: Decomposition, lines: Sequence[Line], others_hz: Sequence[float], now: float
@@ -61,15 +62,12 @@ class Lifecycle:
         if self._is_sea_band and any(past.has_swelled() for past in pasts):
             self._end(failed)  # a wave group has passed, but the sea is the same
             return
-        # A tone whose amplitude leaps up still explains the samples, but it changed within its
-        # last cycle.
-        tones = (candidate.tone for candidate, _ in verdicts if candidate.track in failed)
-        leaps = [now - 1 / abs(x.frequency_hz) for x in tones if x.damping < -MAX_DAMPING]
         kept_since = -math.inf
         if any(map(self._tracker.is_strong, failed)):
+            self.lost_strong_at = now
             kept_since = now - _kept_s([candidate.tone for candidate, _ in verdicts])
         failures = (past.failure_time() for past in pasts)
-        self._end(failed, max(kept_since, pasts[0].surprise_time(), *failures, *leaps))
+        self._end(failed, max(kept_since, pasts[0].surprise_time(), *failures))
 
     def end_unfit(self) -> None:
         """End the weakest tracks if there are too many, and those that seem to follow two tones."""

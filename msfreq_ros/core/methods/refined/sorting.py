@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.broadband.finder import PeakFinder, peak_candidates
-from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, Line, Skirt
+from msfreq_ros.core.stages.records import BroadPeak, Candidate, Decomposition, Skirt
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind, Kinds, Scene
 
 
@@ -24,12 +24,6 @@ class Findings(NamedTuple):
     def candidates(self) -> list[Candidate]:
         """The tones that get no track, and so are reported straight from the search."""
         return self.kinds.candidates() + peak_candidates(self.peaks, _skirts(self.kinds))
-
-    @property
-    def not_carried(self) -> list[Line]:
-        """The lines that the next tick's fit leaves out: they get tracks, or will never last."""
-        faded = [line for line in self.kinds.of(Kind.CHANCE) if not line.is_significant]
-        return self.kinds.of(Kind.ISOLATED, Kind.TANGLED) + (faded if self.peaks else [])
 
     @property
     def need_watching(self) -> bool:

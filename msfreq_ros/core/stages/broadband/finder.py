@@ -73,6 +73,7 @@ class PeakFinder:
         return now - self._first_seen if is_lately else None
 
     def forget(self) -> None:
+        """Forget the peaks, which have turned out to be the trail of a tone."""
         self._seen, self._latest_hz = [], []
 
     def remember(self, peaks: Sequence[BroadPeak], now: float, is_full: bool) -> None:

@@ -39,7 +39,8 @@ class Identities:
         for known, (last, time) in entries.items():
             for index, tone in enumerate(candidate.tone for candidate in candidates):
                 moved = tone.frequency_hz - last.tone.frequency_hz
-                distance = min(abs(moved), abs(moved - tone.drift_hz_per_s * (now - time)))
+                drifts = 0, tone.drift_hz_per_s, last.tone.drift_hz_per_s
+                distance = min(abs(moved - drift * (now - time)) for drift in drifts)
                 doubt = SAME_TONE_SIGMAS * (tone.sigma_hz + last.tone.sigma_hz)
                 lower_hz = min(tone.frequency_hz, last.tone.frequency_hz)
                 if distance < 1 / self._window_s + min(doubt, MAX_SAME_TONE_SHARE * lower_hz):

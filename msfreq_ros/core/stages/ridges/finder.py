@@ -26,6 +26,10 @@ MIN_BINS = 2 * MIN_SEPARATION_BINS
 ENTER_ODDS = math.exp(12)
 # It is kept down to these.
 STAY_ODDS = math.exp(5)
+# The odds take many windows to fall. So a ridge is not seen once a window shows less than this.
+FADED_CONTRAST = 3.0
+# It is seen again at this contrast, which noise seldom has along one course.
+RETURNED_CONTRAST = 6.0
 # All is forgotten once the middle of the last window that was seen is this many windows old.
 MAX_AGE_WINDOWS = 2
 
@@ -72,10 +76,18 @@ class RidgeFinder:
         for crest in self._odds.update(contrasts, hop, STAY_ODDS):
             origin = crest.bins - crest.drift * hop
             last = next((r for r in before if abs(r.crest.bins - origin) < CREST_BINS), None)
-            if last or crest.odds > ENTER_ODDS:
-                contrast = last.contrast if last else crest.contrast
-                contrast += (crest.contrast - contrast) * hop
-                noise = float(floor[crest.point])
-                self.ridges.append(
-                    Ridge(crest, self._time, contrast, noise, self._window_s, self._period)
+            if not (last or crest.odds > ENTER_ODDS):
+                continue
+            usual = last.contrast if last else crest.contrast
+            least = FADED_CONTRAST if last and last.is_seen else RETURNED_CONTRAST
+            self.ridges.append(
+                Ridge(
+                    crest,
+                    self._time,
+                    contrast=usual + (crest.contrast - usual) * hop,
+                    noise=float(floor[crest.point]),
+                    is_seen=crest.contrast > least,
+                    window_s=self._window_s,
+                    period=self._period,
                 )
+            )

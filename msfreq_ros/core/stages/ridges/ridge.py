@@ -24,6 +24,8 @@ MIN_POWER_SHARE = 0.15
 MIN_CONTRAST = 2.0
 # The taper peaks among the newer samples, since the phase is wanted at the newest.
 TAPER_SKEW = 0.6
+# The spectra's cosine taper leaves this share of a tone's contrast.
+TAPER_GAIN = 8 / math.pi**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Ridge:
     time: float  # of the middle of the crest's window
     contrast: float  # over a whole window, smoothed
     noise: float
+    is_seen: bool  # or else it has faded, and may come back
     window_s: float
     period: float
 
@@ -43,6 +46,11 @@ class Ridge:
     def is_clear(self) -> bool:
         """Whether it is too strong to be missing from the newest samples by chance."""
         return self.contrast > MEASURED_CONTRAST
+
+    @property
+    def amplitude(self) -> float:
+        """Its usual amplitude."""
+        return 2 * math.sqrt(self.contrast * self.noise * self.period / self.window_s / TAPER_GAIN)
 
     def hz(self, time: float) -> float:
         windows = (time - self.time) / self.window_s

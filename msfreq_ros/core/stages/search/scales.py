@@ -24,27 +24,31 @@ RUNG_RATIO = 1.7
 MIN_PURITY = 0.5
 # That frequency is off a broad peak if it is this many widths from the centre.
 MIN_OFFSET_WIDTHS = 2.0
+# The search can follow a tone whose frequency strays by this many bins.
+NARROW_BINS = 2.0
 
 
-def shorter_spans(
-    window: Window, values: Floats, peaks: Sequence[BroadPeak], may_be_sea: bool
-) -> Iterator[tuple[float, bool]]:
-    """Yield ever shorter spans in which the newest `values` may be a line and not these peaks.
+def contradicting_s(window: Window, values: Floats, peaks: Sequence[BroadPeak]) -> float | None:
+    """Return the longest span in which the newest `values` contradict the peaks, if there is one.
 
-    Each comes with whether it contradicts the peaks. A few waves of any broad peak often lie off
-    its centre, but not where it had no power. A sea's freak waves can do even that.
+    A few waves of any broad peak often lie off its centre, but not where it had no power.
     """
-    single = [peak for peak in peaks if peak.shape.is_one_tone]
-    if may_be_sea and not single:
-        return
     values = values - values.mean()
     for size, hz, power in _ruling_peaks(window, values):
         offsets = (abs(hz - peak.tone.frequency_hz) / peak.tone.sigma_hz for peak in peaks)
-        is_off = not may_be_sea and min(offsets) > MIN_OFFSET_WIDTHS
+        is_off = min(offsets) > MIN_OFFSET_WIDTHS
         if is_off and power > CHANGE_POWER_RATIO * _older_power(values, size, hz * window.period):
-            yield size * window.period, True
-        elif any(peak.covers(hz) for peak in single):
-            yield size * window.period, False
+            return size * window.period
+    return None
+
+
+def narrowing_s(window: Window, peaks: Sequence[BroadPeak], is_trail: bool) -> float | None:
+    """Return a span in which a peak is as narrow as a line, if it may be a wandering tone.
+
+    `is_trail` says that any peak may be one.
+    """
+    widths_hz = (peak.tone.sigma_hz for peak in peaks if is_trail or peak.shape.is_one_tone)
+    return next((min(window.span / 2, NARROW_BINS / width) for width in widths_hz), None)
 
 
 def _ruling_peaks(window: Window, values: Floats) -> Iterator[tuple[int, float, float]]:

@@ -16,6 +16,8 @@ MIN_CIRCULAR_SHARE = 0.9
 BEAT_POINTS = 128
 # Their transform is padded by this factor.
 BEAT_PADDING = 4
+# A residual with less than this share of the tone's power says nothing about the tone.
+NEGLIGIBLE_POWER_SHARE = 0.002
 
 
 class Past(NamedTuple):
@@ -40,7 +42,8 @@ class Past(NamedTuple):
 
     def surprise_time(self) -> float:
         """Return the time from which the residual is far larger, or else minus infinity."""
-        first = first_louder(self.rest * self.rest + 1e-300)
+        negligible = NEGLIGIBLE_POWER_SHARE * np.exp(2 * np.median(self.path.real)) / 2
+        first = first_louder(self.rest * self.rest + negligible)
         return -math.inf if first is None else float(self.times[first])
 
     def failure_time(self) -> float:
