@@ -121,6 +121,7 @@ class RefinedMethod:
     def _end(self, verdicts: list[Verdict], now: float) -> None:
         """End the tracks that failed and, where a search is due anyway, those that seem unfit."""
         self._lifecycle.end_failed(verdicts, now)
+        self._reporter.note_ended(verdicts, now)
         self._schedule.observe(self.conditioner.samples(now), self._tracker.power)
         if self._schedule.is_due(now):
             self._lifecycle.end_unfit()

@@ -58,5 +58,11 @@ class Identities:
             self._entries[known] = _Entry(candidate, now)
         return self.reported
 
+    def update(self, candidate: Candidate, now: float) -> None:
+        """Note where a track was last seen, so that its successor can have its id."""
+        for known, entry in self._entries.items():
+            if entry.candidate.track is candidate.track:
+                self._entries[known] = _Entry(candidate, now)
+
     def _recent(self, now: float) -> dict[int, _Entry]:
         return {i: e for i, e in self._entries.items() if now - e.time <= self._window_s}

@@ -71,6 +71,12 @@ class Reporter:
         status = Status.LOCKED if complete else Status.PARTIAL
         return self._issue(assemble(time, status, tones, offset), verdicts, left_out)
 
+    def note_ended(self, verdicts: Sequence[Verdict], now: float) -> None:
+        """Note the tracks that end although their tones are still there."""
+        for candidate, outcome in verdicts:
+            if outcome is Outcome.UNCERTAIN and candidate.track:
+                self._identities.update(candidate, now)
+
     def report_all(
         self, verdicts: Sequence[Verdict], offset: float, now: float, time: float, full: bool
     ) -> Tick:
