@@ -9,6 +9,7 @@ import cogging
 import cpp
 import drive
 import numpy as np
+import running
 from cost import timed
 from peers import Task, fft
 from random_scenes import Scene, draw
@@ -82,6 +83,24 @@ def recording_row(name: str, file: str, **settings: float) -> list[object]:
     return [name, decibels(*(signal.sosfiltfilt(sections, v)[steady] for v in (y, filtered)))]
 
 
+def car_row(by_orders: bool) -> list[object]:
+    """The least that the notches remove of orders 2 and 4, which the tachometer picks out."""
+    run, notches, parts = running.car(), Notches(running.car().rate_hz), []
+    for end, estimate in zip(run.ends, running.estimates(run, by_orders), strict=True):
+        block = slice(end - run.ends.step, end)
+        parts.append(notches.filter(run.t[block], run.y[block]))
+        notches.follow(estimate)
+    left = np.concatenate(parts)
+    angle = TAU * np.cumsum(run.hz[: len(left)]) / run.rate_hz
+
+    def level(y: Floats, order: int) -> Floats:
+        still = y[: len(left)] * np.exp(-1j * order * angle)
+        return np.abs(signal.fftconvolve(still, np.hanning(1300), "same"))[round(run.rate_hz) :]
+
+    removed = min(decibels(level(run.y, order), level(left, order)) for order in (2, 4))
+    return ["Car, by its orders" if by_orders else "Car, by its tones", removed]
+
+
 def drive_row(hz: float) -> list[object]:
     def notches(hold: bool, *initial_hz: float) -> Notches:
         return Notches(drive.RATE_HZ, 30, hold, initial_hz)
@@ -128,7 +147,9 @@ def main() -> None:
         mains = recording_row("Mains", "mains.csv", min_hz=40, max_hz=60, window_s=1)
         drone = recording_row("Drone", "drone_gyro.csv", min_hz=80, max_hz=260, window_s=0.15)
         print_table(
-            "Notches on recordings", ["Recording", "dB removed from the band"], [mains, drone]
+            "Notches on recordings",
+            ["Recording", "dB removed from the band"],
+            [mains, drone, car_row(False), car_row(True)],
         )
     headings = ["Resonance, Hz", "No notch", "A fixed notch", "Without hold", "With hold"]
     print_table("A drive's peak ripple", headings, map(drive_row, (100, 120, 140)))

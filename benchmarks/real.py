@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -130,33 +129,6 @@ def harmonic_sum(y: Floats, rate_hz: float, orders: Floats, band_hz: tuple[float
     return float(rates[heights.sum(axis=0).argmax()])
 
 
-def helicopter_rows() -> Iterator[list[object]]:
-    """Roll and pitch, while the rotor turns in the band. The peer has the best of its windows."""
-    t, roll, pitch, _, hz = load("helicopter_gyro.csv")
-    orders, band_hz, rate_hz = np.array([2, 3, 5, 6]), (18, 65), 1 / np.median(np.diff(t))
-    tick = round(0.05 * rate_hz)
-    ends = np.arange(tick, len(t) + 1, tick)
-
-    def by_msfreq(y: Floats) -> Iterator[float]:
-        estimator = Estimator(orders=orders, min_hz=band_hz[0], max_hz=band_hz[1])
-        for end in ends:
-            estimator.push(t[end - tick : end], y[end - tick : end])
-            yield estimator.estimate().shaft_hz or np.nan
-
-    def by_sum(window_s: float, y: Floats) -> Iterator[float]:
-        starts = np.maximum(ends - round(window_s * rate_hz), 0)
-        for start, end in zip(starts, ends, strict=True):
-            yield harmonic_sum(y[start:end], rate_hz, orders, band_hz)
-
-    def shares(method: Callable[[Floats], Iterator[float]]) -> list[float]:
-        found, true = np.array([list(method(y)) for y in (roll, pitch)]), hz[ends - 1]
-        errors = np.abs(found[:, true > 20] / true[true > 20] - 1)
-        return [100 * float(np.mean(x)) for x in (errors < 0.03, errors > 0.1, np.isnan(errors))]
-
-    yield ["msfreq", *shares(by_msfreq)]
-    yield ["Harmonic sum", *max(shares(partial(by_sum, s)) for s in (0.125, 0.25, 0.5, 1))]
-
-
 def main() -> None:
     if not DATA.is_dir():
         print(f"\nNo recordings in {DATA}; set MSFREQ_DATA to their folder.")
@@ -166,5 +138,3 @@ def main() -> None:
         ["Recording", "Reference", "Window", "Locked", "Within 2 sigma", "msfreq", "FFT"],
         map(row, cases()),
     )
-    headings = ["Method", "Within 3 %", "Over 10 % off", "No answer"]
-    print_table("A helicopter's rotor from its orders, % of ticks", headings, helicopter_rows())

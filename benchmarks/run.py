@@ -10,6 +10,7 @@ PARTS = (
     "wander",
     "scenes",
     "real",
+    "running",
     "vessel",
     "ringdowns",
     "closed_loops",

@@ -95,7 +95,6 @@ class Candidate(NamedTuple):
     tentative: bool = False  # too little of it has been seen
     track: Track | None = None  # a tone keeps its id for as long as it keeps its track
     orders: tuple[Tone, ...] = ()  # if `tone` is a shaft's rate, the tones that it makes
-    clutter: float = 0.0  # the power of all else in the samples, which lengthens the verification
     is_ridge: bool = False  # earlier windows have proved it, so this one need not
 
     @property

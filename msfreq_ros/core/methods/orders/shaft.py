@@ -1,258 +1,220 @@
-"""Follow the one phase that all of a shaft's orders share.
+"""Follow the one phase that all of a shaft's orders share."""
 
-The shaft's path is its log amplitude + i phase, which is common to all orders. Each carrier also
-has a complex amplitude of its own. The carriers are first the orders and then the *hums*, which are
-steady tones from elsewhere. Those amplitudes are not logarithmic, since an order may be zero.
-"""
-
-import cmath
 import math
+from collections import deque
 
 import numpy as np
 
 from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.methods.orders.amplitudes import fit_amplitudes, polished_rate
-from msfreq_ros.core.numerics.arrays import LARGEST_EXPONENT, TAU, Bools, Floats
-from msfreq_ros.core.numerics.window import Window
-from msfreq_ros.core.settings import MIN_SAMPLES
-from msfreq_ros.core.stages.records import Candidate, Track
-from msfreq_ros.core.stages.tracking.bank import Bank
-from msfreq_ros.core.stages.tracking.follower import MAX_PHASE_VARIANCE, Follower, Grid, sine_phase
-from msfreq_ros.core.stages.tracking.gains import RATE, SPAN_TIME_CONSTANTS, STATES, VALUE
-from msfreq_ros.core.stages.tracking.measurement import Stretch
+from msfreq_ros.core.methods.orders import kalman
+from msfreq_ros.core.methods.orders.block import Block, correct
+from msfreq_ros.core.methods.orders.frames import Proposal
+from msfreq_ros.core.methods.orders.kalman import AMPLITUDES, DRIFT, MOTION, PHASE, RATE, Belief
+from msfreq_ros.core.methods.orders.multiples import Multiples
+from msfreq_ros.core.methods.orders.orders import Orders
+from msfreq_ros.core.methods.orders.scores import MEMORY_TURNS, PROOF_TURNS, Scores
+from msfreq_ros.core.methods.orders.start import first_fit
+from msfreq_ros.core.methods.orders.surroundings import Surroundings
+from msfreq_ros.core.numerics.arrays import TAU, Floats
+from msfreq_ros.core.stages.records import Carried
+from msfreq_ros.core.stages.tracking.follower import sine_phase
 
-# The complex columns of the state. The carriers' amplitudes fill all from the third on.
-TREND = 0
-PATH = 1
-FIRST_CARRIER = 2
-# The bank has two real channels for each column. The path's are its log amplitude and its phase.
-LEVEL = 2 * PATH
-PHASE = 2 * PATH + 1
-# While an order passes a hum, its amplitude is held and it has this weight in the shaft's phase.
-CROSSING_WEIGHT = 0.05
-# The clutter is the power of all else in the signal. It may rise by only this factor a tick, or a
-# failing track's own errors would pass for clutter and hide the failure.
-MAX_CLUTTER_RISE = 4.0
-# A filter that need not be fast gets a time constant of at least this many radians of the beat with
-# its nearest neighbour.
-WIDE_CLEARANCE_RAD = 12.0
-# From an abrupt change on, the errors have this many times their median power.
-CHANGE_POWER_RATIO = 10.0
-# An order can be seen up to this share of the sample rate.
-MAX_SHARE_OF_RATE = 0.49
+# A track starts in the middle of its proposal's frame, but at most this many turns ago.
+MAX_BACK_TURNS = 10.0
+# The strongest order's phase, rate and drift are then known to about this many radians in a frame.
+FIRST_MOTION_SIGMAS = np.array((0.2, 1.5, 6.0))
+# An amplitude's variance is this many times that of a plain fit.
+FIRST_NOISE_FACTOR = 8.0
+# This share of its square is added.
+FIRST_AMPLITUDE_SHARE = 0.03
+# The filters take a block of samples at a time. It lasts at most this many turns.
+BLOCK_TURNS = 2.0
+# It also lasts at most this many cycles of the highest order.
+BLOCK_CYCLES = 5.0
+# A calm shaft gets longer blocks, of this share of the filters' memory.
+CALM_BLOCK_SHARE = 0.3
+# A block that was predicted badly is halved, down to this many cycles of the highest order.
+MIN_BLOCK_CYCLES = 0.3
+MIN_BLOCK_SAMPLES = 2
+# A steady shaft's memory counts up to this many turns.
+MAX_MEMORY_TURNS = 300.0
+# A forecast gets the states after this many blocks.
+KEPT_STATES = 512
 
 
-class Shaft(Follower):
-    """The track of a shaft. `paths` holds only the shaft's path. Values are divided by `scale`."""
+class Shaft:
+    """The track of one rate. Its state belongs to `time`."""
 
-    def __init__(
-        self, grid: Grid, window: Window, orders: Floats, hz: float, hums_hz: Floats
-    ) -> None:
-        """Start in the middle of a window in which the shaft has turned at about `hz`."""
-        self._orders, self.hums_hz, self.scale = orders, hums_hz, window.scale
-        first_hum = FIRST_CARRIER + len(orders)
-        self._order_columns = slice(FIRST_CARRIER, first_hum)
-        self._order_channels = slice(2 * FIRST_CARRIER, 2 * first_hum)
-        self._hum_columns = slice(first_hum, None)
-        self._seen = hz * orders * grid.period < MAX_SHARE_OF_RATE
-        self._clear_of_hums = np.ones(len(orders))
-        self._track = Track(1.0)
-        self._t = window.t  # the times that the carriers are for
-        self._limits_expire = 0.0
-        self._clutter = window.scale**2
-        self.floors = np.ones(len(orders))  # the noise beside each order
+    def __init__(self, orders: Orders, period: float, samples: Floats, proposal: Proposal) -> None:
+        """Start within the proposal's frame. The caller then passes the samples to `follow`."""
+        self._orders, self._period = orders, period
+        t, y = samples[:2, samples[0].searchsorted(proposal.time - proposal.span_s) :]
+        start = max(t[-1] - MAX_BACK_TURNS / (proposal.hz * orders.spacing), (t[0] + t[-1]) / 2)
+        known = max(int(t.searchsorted(start)), 1)
+        self.time = float(t[known - 1])
+        change_hz = proposal.drift_hz_per_s * (self.time - proposal.time)
+        self._unit = TAU * max(proposal.hz + change_hz, proposal.hz / 2)  # radians a second
+        self._seen = np.isfinite(orders.apparent_hz(proposal.hz))
 
-        block, half = grid.halfway(window.t)
-        radians = TAU * (window.t - grid.middle(block))
-        seen = np.append(self._seen, np.ones(len(hums_hz)))
-
-        def carriers_at(rate: float) -> Floats:
-            return self._carriers(1j * rate * radians) * seen
-
-        hz = polished_rate(hz, carriers_at, orders, radians, window.y)
-        amplitudes, offset, rest = fit_amplitudes(carriers_at(hz), window.y)
-        self.times = window.t[:half]
-        self.paths = 1j * hz * radians[:half]
-        self.rest = rest[:half]
-
-        state = np.zeros((STATES, FIRST_CARRIER + len(amplitudes)), dtype=complex)
-        state[VALUE, TREND] = window.mean / self.scale + offset
-        state[VALUE, FIRST_CARRIER:] = amplitudes
-        state[RATE, PATH] = 1j * TAU * hz * grid.block_s
-        power = float(rest.var()) + 1e-30
-        sizes = np.abs(amplitudes[: len(orders)]) ** 2 + 1e-30
-        noise = np.full(2 * state.shape[1], 2 * power * grid.period / grid.block_s)
-        noise[[LEVEL, PHASE]] /= sizes.sum(), sizes.dot(orders**2)
-        bank = Bank(grid.gains, state.view(float), noise, window.span / grid.block_s)
-        super().__init__(grid, bank, block, power)
+        x, drift = (t - self.time) * self._unit, TAU * proposal.drift_hz_per_s / self._unit**2
+        carriers = np.exp(1j * np.outer(x + drift * x * x / 2, orders.values)) * self._seen
+        fit = first_fit(carriers, y)
+        self._state = np.concatenate(((0, 1, drift), fit.amplitudes))
+        self._around = Surroundings(fit.rest, known, self.amplitudes, self._radians(orders.values))
+        self._belief = Belief.first(self._state, self._first_variances(x))
+        self._habits = kalman.FIRST_HABITS
+        self._multiples = Multiples(orders)
+        self._history: deque[tuple[float, Floats]] = deque([(self.time, self._state)], KEPT_STATES)
+        self._growth_per_s = 0.0
+        self.usual_squares = self._squares  # the sum of the amplitudes' squares, smoothed
+        self.scores = Scores(len(orders))
 
     @property
     def hz(self) -> float:
-        return float(self._bank.state[RATE, PHASE]) / (TAU * self._grid.block_s)
+        return self._state.item(RATE) * self._unit / TAU
 
     @property
-    def memory_s(self) -> float:
-        return self._grid.block_s / float(self._bank.speeds[PHASE])
+    def turns_per_s(self) -> float:
+        return self.hz * self._orders.spacing
 
     @property
-    def hum_amplitudes(self) -> Floats:
-        return np.abs(self._hums[VALUE]) * self.scale
+    def sigma_hz(self) -> float:
+        return math.sqrt(abs(self._belief.variance(RATE))) * self._unit / TAU
+
+    @property
+    def amplitudes(self) -> Floats:
+        return self._state[AMPLITUDES].view(complex)
 
     @property
     def unexplained(self) -> float:
         """The residual's power, as a multiple of the orders'."""
-        level = math.exp(min(2 * self._bank.state[VALUE, LEVEL], LARGEST_EXPONENT))
-        return 2 * self.power / (level * float(np.sum(np.abs(self._amplitudes) ** 2)) + 1e-300)
+        return 2 * self._around.rest_power / self._squares
 
     @property
-    def change_time(self) -> float:
-        """The time from which the predictions have been far off, or minus infinity if never."""
-        squares = np.nan_to_num(self.rest * self.rest, nan=np.inf)
-        onset = (squares - CHANGE_POWER_RATIO * np.median(squares)).cumsum().argmin()
-        return float(self.times[onset]) if onset < len(squares) - MIN_SAMPLES else -math.inf
+    def offset(self) -> float:
+        cycle = 1 / (self.hz * self._orders.values[0] * self._period)
+        return float(self._around.rest[-math.ceil(cycle) :].mean())
+
+    def is_multiple(self) -> bool:
+        """Whether lines between the orders show that the shaft turns more slowly than this."""
+        radians = self._radians(self._multiples.between)
+        gains = self._around.whitener.gains(radians) * (radians < np.pi)
+        return self._multiples.are_there(gains, self._around.noise, self._squares)
 
     def follow(self, samples: Floats) -> bool:
-        """Take the window's new samples, in whole blocks. Return False after too long a gap."""
-        t, y, _ = samples[:, samples[0].searchsorted(self.times[-1], "right") :]
-        if not len(t):
-            return True
-        oldest = min(samples[0, 0], self.times[-1])
-        if self._block >= self._limits_expire or len(self.hums_hz):
-            self._limit()
-        if self._take(t, y / self.scale) is not None:
-            return False
-        self.forget_before(oldest)
-        colour = float(self._bank.channels.colour[LEVEL])
-        self._clutter = min(colour * self.power * self.scale**2, MAX_CLUTTER_RISE * self._clutter)
-        return True
+        """Take the window's new samples. Return False if the track has run away."""
+        t, y = samples[:2]
+        start = int(t.searchsorted(self.time, "right"))
+        self._seen = np.isfinite(self._orders.apparent_hz(self.hz))
+        while start < len(t) and self._is_sound:
+            if self._around.is_stale:
+                self._around.refit(self.amplitudes, self._radians(self._orders.values))
+            start = max(start, self._around.whitener.order)
+            left_s = t[-1] - t[start] + self._period
+            end = t[start] + left_s / math.ceil(left_s / self._block_s()) - self._period / 2
+            stop = max(int(t.searchsorted(end)), start + 1)
+            while not self._take(t, y, start, stop):
+                stop = (start + stop) // 2
+            start = stop
+        return self._is_sound
 
-    def newest(self, now: float) -> tuple[float, Candidate]:
-        """Return the offset, and the shaft with its orders' tones."""
-        values, (shaft,) = self._tones(now, slice(PHASE, PHASE + 1))
-        shaft = shaft._replace(sigma_hz=shaft.sigma_hz * (1 + self._mismatch()))
-        seen = zip(self._orders[self._seen].tolist(), self._amplitudes.tolist(), strict=False)
-        tones = [
+    def newest(self, now: float) -> tuple[Tone, tuple[Tone, ...]]:
+        """Return the shaft's rate as a tone, and the tones of its orders below Nyquist."""
+        ahead_s = now - self.time
+        phase, rate, drift = self._state[MOTION].tolist()
+        x = ahead_s * self._unit
+        phase, hz = phase + rate * x + drift * x * x / 2, (rate + drift * x) * self._unit / TAU
+        sigma, drift = self.sigma_hz * (1 + ahead_s / self._memory_s), drift * self._unit**2 / TAU
+        orders = self._orders.values[self._orders.are_direct(hz)].tolist()
+        tones = (
             Tone(
-                order * shaft.frequency_hz,
-                order * shaft.sigma_hz,
-                math.hypot(amplitude.real, amplitude.imag) * shaft.amplitude * self.scale,
-                sine_phase(order * values[PHASE] + cmath.phase(amplitude)),
-                drift_hz_per_s=order * shaft.drift_hz_per_s,
-                damping=shaft.damping / order,
+                order * hz,
+                order * sigma,
+                abs(amplitude),
+                sine_phase(order * phase + math.atan2(amplitude.imag, amplitude.real)),
+                drift_hz_per_s=order * drift,
+                damping=-self._growth_per_s / (TAU * order * hz),
                 order=order,
             )
-            for order, amplitude in seen
-        ]
-        powers = np.array([tone.amplitude for tone in tones]) ** 2
-        noise = powers.sum() / (powers @ (1 / self.floors[: len(tones)]) + 1e-300)
-        claim = Candidate(
-            shaft, 1.0, noise, track=self._track, orders=tuple(tones), clutter=self._clutter
+            for order, amplitude in zip(orders, self.amplitudes.tolist(), strict=False)
         )
-        return values[TREND] * self.scale, claim
+        return Tone(hz, sigma, 1.0, 0.0, drift_hz_per_s=drift), tuple(tones)
 
-    def without_hums(self, samples: Floats) -> Floats:
-        """Return the samples' times, and their values less the hums."""
-        t, y, _ = samples
-        if not len(self.hums_hz):
-            return samples
-        hums = self._hums[VALUE] * self.scale
-        return np.array((t, y - (np.exp(1j * TAU * np.outer(t, self.hums_hz)) @ hums).real))
-
-    def order_paths(self) -> Floats:
-        """Return each order's log amplitude + i phase at `times`."""
-        logarithms = np.log(self._amplitudes * self.scale + 1e-300)[:, None]
-        return logarithms + self.paths.real + 1j * np.outer(self._orders, self.paths.imag)
-
-    def set_hums(self, kept: Bools, new_hz: Floats) -> None:
-        """Retune the `kept` hums by the drift of their phases, and add hums at `new_hz`."""
-        grid = self._grid
-        hums = self._hums[:, kept]
-        off_hz = (hums[RATE] / hums[VALUE]).imag / (TAU * grid.block_s)
-        tuned = hums[VALUE] * np.exp(-1j * TAU * off_hz * grid.middle(self._block))
-        new = fit_amplitudes(np.exp(1j * TAU * np.outer(self.times, new_hz)), self.rest)
-        self.hums_hz = np.concatenate((self.hums_hz[kept] + off_hz, new_hz))
-        self.rest = new.rest
-        state = np.zeros((STATES, len(self.hums_hz)), dtype=complex)
-        state[VALUE] = np.concatenate((tuned, new.amplitudes))
-        noise = np.full(2 * len(self.hums_hz), 2 * self.power * grid.period / grid.block_s)
-        self._bank.keep(np.arange(self._order_channels.stop))
-        self._bank.extend(Bank(grid.gains, state.view(float), noise, math.inf))
-        self._limits_expire = 0.0
+    def carried(self, now: float) -> list[Carried]:
+        times, states = (np.array(column) for column in zip(*self._history, strict=True))
+        amplitudes = states[:, AMPLITUDES].copy().view(complex)
+        turned = np.outer(states[:, PHASE], self._orders.values)
+        phases = turned + np.unwrap(np.angle(amplitudes), axis=0)
+        paths = np.log(np.abs(amplitudes) + 1e-300) + 1j * phases
+        rows = zip(self.newest(now)[1], paths.T, strict=False)
+        return [Carried(tone, self._memory_s, times, path) for tone, path in rows]
 
     @property
-    def _amplitudes(self) -> Floats:
-        """The orders' complex amplitudes."""
-        return self._bank.state[VALUE].view(complex)[self._order_columns] * self._seen
+    def _is_sound(self) -> bool:
+        return bool(self._seen.any() and 0 < self.hz * self._orders.values[0] * self._period < 1)
 
     @property
-    def _hums(self) -> Floats:
-        """The states of the hums' complex amplitudes."""
-        return self._bank.state.view(complex)[:, self._hum_columns]
+    def _squares(self) -> float:
+        amplitudes = self.amplitudes[self._seen]
+        return float(np.vdot(amplitudes, amplitudes).real) + 1e-300
 
-    def _prepare(self, t: Floats) -> None:
-        self._t = t
+    @property
+    def _memory_s(self) -> float:
+        """About the filters' time constant."""
+        ratio = self._belief.variance(RATE) / (self._belief.variance(DRIFT) + 1e-300)
+        return min(
+            math.sqrt(abs(ratio)) / self._unit + self._period, MAX_MEMORY_TURNS / self.turns_per_s
+        )
 
-    def _filter(self, stretch: Stretch) -> tuple[Floats, Floats]:
-        measured = self._update(stretch, self._model, slice(LEVEL, PHASE + 1))
-        # The orders' amplitudes get no rates. If they could all rotate together, they would absorb
-        # a part of the shaft's rate.
-        self._bank.zero_rates(self._order_channels)
-        return measured.paths[:, PATH], measured.residual
+    @property
+    def _top_hz(self) -> float:
+        return self.hz * float(self._orders.values[self._seen][-1])
 
-    def _mismatch(self) -> float:
-        """Return the share by which noise in the orders' amplitudes adds to the phase's error."""
-        variances = SPAN_TIME_CONSTANTS * self._bank.channels.noise * self._bank.speeds
-        squares = self._orders**2
-        of_real_parts = variances[self._order_channels][::2]
-        power = squares.dot(np.abs(self._amplitudes) ** 2) + 1e-30
-        return float(min(2 * squares.dot(of_real_parts) / power, 1))
+    def _radians(self, orders: Floats) -> Floats:
+        return orders * (TAU * self.hz * self._period)
 
-    def _carriers(self, path: Floats) -> Floats:
-        exponents = path.real[:, None] + path.imag[:, None] * (1j * self._orders)
-        if len(self.hums_hz):
-            exponents = np.concatenate((exponents, np.outer(self._t, 1j * TAU * self.hums_hz)), 1)
-        return np.exp(exponents)
+    def _first_variances(self, x: Floats) -> Floats:
+        squares = np.abs(self.amplitudes) ** 2
+        strongest = self._orders.values[squares.argmax()]
+        of_motion = (FIRST_MOTION_SIGMAS / (x[-1] - x[0]) ** np.arange(3) / strongest) ** 2
+        of_noise = FIRST_NOISE_FACTOR * self._around.noise / self._around.gains / len(x)
+        return np.concatenate((of_motion, (of_noise + FIRST_AMPLITUDE_SHARE * squares).repeat(2)))
 
-    def _model(self, paths: Floats) -> tuple[Floats, Floats]:
-        """Return the prediction, and what each column's error is per unit of the residual."""
-        orders = self._orders
-        count = len(self._orders)
-        amplitudes = self._amplitudes
-        carriers = self._carriers(paths[:, PATH])
-        gains = np.empty_like(paths)
-        waves = paths[:, FIRST_CARRIER:] * carriers
-        waves[:, :count] *= self._seen
-        weights = np.maximum(self._clear_of_hums, CROSSING_WEIGHT) * self._seen
-        unit_power = np.exp(2 * self._bank.state[VALUE, LEVEL]) / 2
-        powers = weights * np.abs(amplitudes) ** 2 * unit_power + 1e-30
-        level = waves[:, :count].real.dot(weights / np.add.reduce(powers))
-        phase = waves[:, :count].imag.dot(weights * orders / -powers.dot(orders * orders))
-        gains[:, TREND], gains[:, PATH].real, gains[:, PATH].imag = 1, level, phase
-        gains[:, FIRST_CARRIER:] = 2 / carriers
-        # The part of the error that the shaft's path explains is kept from the amplitudes. Their
-        # filters are of first order, so they need half the gain to average over the same time.
-        shared = (level[:, None] + phase[:, None] * (1j * orders)) * amplitudes
-        gains[:, self._order_columns] -= shared
-        gains[:, self._order_columns] *= self._clear_of_hums * self._seen / 2
-        return paths[:, TREND].real + np.add.reduce(waves.real, 1), gains
+    def _block_s(self) -> float:
+        usual_s = min(BLOCK_TURNS / self.turns_per_s, BLOCK_CYCLES / self._top_hz)
+        return max(usual_s, min(CALM_BLOCK_SHARE * self._memory_s, MEMORY_TURNS / self.turns_per_s))
 
-    def _limit(self) -> None:
-        """Keep each filter from following a neighbour, 0 Hz, or the noise."""
-        grid, orders, noise = self._grid, self._orders, self._bank.channels.noise
-        hz = self.hz * orders
-        spacing = abs(self.hz) * np.diff(orders, prepend=0).min()
-        self._seen = hz * grid.period < MAX_SHARE_OF_RATE
-        to_hums = np.abs(hz[:, None] - self.hums_hz).min(axis=1, initial=np.inf).tolist()
-        slowest = grid.gains.longest
-        self._clear_of_hums = np.array([grid.clear_of(gap) < slowest for gap in to_hums], float)
-        weights = np.abs(orders * self._amplitudes) ** 2 + 1e-30
-        order_phase_noise = noise[PHASE] * weights.dot(orders**2) / weights.sum()
+    def _take(self, t: Floats, y: Floats, start: int, stop: int) -> bool:
+        """Filter a block of samples. Return False, and change nothing, if it should be halved."""
+        around, time, size = self._around, t.item(stop - 1), stop - start
+        elapsed_s, turn_samples = time - self.time, 1 / (self.turns_per_s * self._period)
+        turns = elapsed_s * self.turns_per_s
+        turn_variances = (2 * around.noise / turn_samples / around.gains).repeat(2)
+        elapsed = elapsed_s * self._unit
+        prior = kalman.predicted(self._belief, self._habits, elapsed, turns, turn_variances)
+        part = slice(start - around.whitener.order, stop)
+        x = (t[part] - time) * self._unit
+        block = Block(x, y[part], self._orders.values, self._seen, around.whitener)
+        prediction = block.compare(prior.mean)
+        correction = correct(prior, prediction, around.noise)
+        shortest = max(MIN_BLOCK_CYCLES / (self._top_hz * self._period), MIN_BLOCK_SAMPLES)
+        if correction.is_far and size >= 2 * shortest:
+            return False
+        correction = block.settled(prior, correction)
 
-        shortest = np.full(len(noise), math.inf)
-        shortest[TREND] = grid.clear_of(min((hz[0], *self.hums_hz)), WIDE_CLEARANCE_RAD)
-        shortest[LEVEL] = max(grid.clear_of(spacing), 2 * noise[LEVEL] / MAX_PHASE_VARIANCE)
-        shortest[PHASE] = max(grid.clear_of(spacing), order_phase_noise / MAX_PHASE_VARIANCE)
-        of_orders = [grid.clear_of(min(gap, spacing), WIDE_CLEARANCE_RAD) for gap in to_hums]
-        shortest[self._order_channels] = np.repeat(of_orders, 2)
-        self._bank.limit(shortest)
-        self._limits_expire = self._block + slowest
+        squares = self._squares
+        self._belief, self._state, self.time = correction.belief, correction.state, time
+        self._habits = kalman.learned(self._habits, self._belief, turns)
+        self._history.append((time, self._state))
+        growth_per_s = math.log(self._squares / squares) / (2 * elapsed_s)
+        self._growth_per_s -= math.expm1(-turns / MEMORY_TURNS) * (
+            growth_per_s - self._growth_per_s
+        )
+        self.usual_squares -= math.expm1(-turns / PROOF_TURNS) * (
+            self._squares - self.usual_squares
+        )
+        phase, rest = block.phase_and_rest(self._state)
+        self.scores.add(prediction.waves, prediction.errors, correction.noise, turns)
+        self._multiples.add(phase, correction.rest, turns)
+        around.add(rest, correction.misfit, turns, turn_samples)
+        return True

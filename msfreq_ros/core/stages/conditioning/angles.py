@@ -62,8 +62,10 @@ class WrapFinder:
         self._recent = joined[-CONTEXT_SAMPLES:]
         if self.turn and _are_outside(values[known], self.turn).any():
             self.turn = None
+        if not (jumps := self._jumps(joined, first)):
+            return values + self._offset
         shifts = np.zeros(len(values))
-        for at in self._jumps(joined, first):
+        for at in jumps:
             if self._is_wrap(joined[max(at - CONTEXT_SAMPLES, 0) : at + 1]) and self.turn:
                 shifts[known[at - first]] = math.copysign(self.turn, joined[at - 1] - joined[at])
         offsets = np.cumsum(np.append(self._offset, shifts))
@@ -71,15 +73,15 @@ class WrapFinder:
         return values + offsets[1:]
 
     def _jumps(self, joined: Floats, first: int) -> list[int]:
-        """Return the new samples that jump by over half a turn, within an angle's range."""
+        """Return the new samples that jump by about a turn, within an angle's range."""
         steps = np.abs(joined[1:] - joined[:-1])
-        found = np.zeros(len(steps), dtype=bool)
-        for turn in TURNS:
-            if (is_jump := steps > turn / 2).any():
+        found = []
+        for turn in (self.turn,) if self.turn else TURNS:
+            least = turn / 2 if self.turn else (1 - MAX_STEP_TURNS) * turn
+            if len(jumps := (steps > least).nonzero()[0]):
                 is_outside = _are_outside(joined, turn)
-                nearby = np.convolve(is_outside, np.ones(CONTEXT_SAMPLES + 1))[1 : len(joined)]
-                found |= is_jump & (nearby == 0)
-        return [at for at in (np.flatnonzero(found) + 1).tolist() if at >= first]
+                found += (jumps[~(is_outside[jumps] | is_outside[jumps + 1])] + 1).tolist()
+        return sorted(at for at in found if at >= first)
 
     def _is_wrap(self, values: Floats) -> bool:
         """Whether the last of these values follows a wrap. If so, `turn` is the angle's."""

@@ -1,15 +1,15 @@
 """Test whether the newest samples confirm each candidate tone.
 
 The test uses only the candidate's own figures, and not how it was found. So it catches a tone that
-has stopped, a track that has diverged or sunk into the noise, and a lost shaft alike. The modes of
-`ringdown` are not tested here, because they are held while the machine is silent.
+has stopped and a track that has diverged or sunk into the noise alike. The modes of `ringdown` are
+not tested here, because they are held while the machine is silent. A shaft has its own scores.
 """
 
 import math
 from collections.abc import Sequence
 from enum import Enum
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -113,9 +113,9 @@ def _doubt(candidate: Candidate) -> str | None:
 
 def _samples_to_decide(candidate: Candidate, cycle: int, ages: Floats, nyquist_hz: float) -> int:
     """Return how many samples the test may need, or 0 if the window cannot confirm the tone."""
-    tone, tones = candidate.tone, candidate.tones
-    power = sum(part.amplitude * part.amplitude for part in tones) / 2
-    evidence = power / (2 * max(candidate.noise, candidate.clutter) + 1e-300)  # per sample
+    tone = candidate.tone
+    power = tone.amplitude * tone.amplitude / 2
+    evidence = power / (2 * candidate.noise + 1e-300)  # per sample
     is_sound = 0 < tone.frequency_hz < nyquist_hz and math.isfinite(power + sum(tone))
     is_lost = not len(ages) * power > 2 * MIN_WINDOW_LOG_LIKELIHOOD * candidate.noise
     if not is_sound or (is_lost and not candidate.is_ridge):
@@ -132,10 +132,7 @@ def _waveforms(lines: Sequence[Candidate], ages: Floats) -> Floats:
     """Return each line's waveform at these ages, as [line, sample]."""
     if not lines:
         return np.empty((0, len(ages)))
-    waves = waveforms([tone for line in lines for tone in line.tones], -ages)
-    if len(waves) == len(lines):
-        return waves
-    return np.add.reduceat(waves, [0, *accumulate(len(line.tones) for line in lines[:-1])])
+    return waveforms([line.tone for line in lines], -ages)
 
 
 def _detrended(rest: Floats, ages: Floats, period: float, slowest_hz: float) -> Floats:
@@ -165,7 +162,7 @@ def _beats_silence(line: Candidate, cycle: int, without: Floats, with_all: Float
 
     The arrays are running sums of the squared errors: without this line, and with all lines.
     """
-    noise, usual = max(line.noise, line.clutter), max(line.usual_noise, line.clutter)
+    noise, usual = line.noise, line.usual_noise
     for n in range(max(cycle, MIN_SAMPLES - 1), len(with_all)):
         squares = without.item(n)
         evidence = (squares - with_all.item(n)) / (2 * DECISIVE_LOG_LIKELIHOOD)
@@ -180,7 +177,7 @@ def _has_moved(
     line: Candidate, cycle: int, wave: Floats, rest: Floats, ages: Floats, misfits: Floats
 ) -> bool:
     """`misfits` is the running sum of the squares of `rest`."""
-    if line.orders or line.is_ridge:
+    if line.is_ridge:
         return False
     n = min(max(RIVAL_CYCLES * cycle, MIN_SAMPLES), len(ages))
     noise, size = line.usual_noise, max(line.strength, line.tone.amplitude)

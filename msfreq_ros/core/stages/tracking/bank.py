@@ -186,11 +186,6 @@ class Bank:
             state=old.state + step, states=old.states + step, forecasts=old.forecasts + step
         )
 
-    def zero_rates(self, which: slice) -> None:
-        """Set these channels' rates to zero. Done after each update, it makes them first order."""
-        for states in self.channels.state, self.channels.states, self.channels.forecasts:
-            states[..., RATE:, which] = 0
-
     def keep(self, which: Ints) -> None:
         self.channels = Channels(*(np.take(array, which, axis=-1) for array in self.channels))
 

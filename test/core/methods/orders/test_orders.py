@@ -157,12 +157,54 @@ def test_one_line_is_a_shaft_only_if_it_is_the_strongest():
     assert not any(e.locked for e in track(t, y + 3 * np.sin(TAU * 90 * t), **settings)[10:])
 
 
-def test_a_shaft_is_given_up_when_another_rate_explains_what_is_left_of_it():
-    t = times(8)
-    y = machine(np.full(len(t), 40.0), {1: 1, 2: 0.7 * np.clip(4 - t, 0, 1)}) + noise(t, 0.1)
-    estimates = track(t, y, orders=[1, 2], **RANGE)
-    assert all(e.locked for e in estimates if 1 < e.time < 3)
-    assert not any(e.locked for e in estimates if e.time > 6)
+def test_an_order_that_fades_keeps_its_row_and_its_id_and_the_shaft_its_lock():
+    t = times(6)
+    second = 0.7 * np.interp(t, [2, 2.5, 4, 4.5], [1, 0, 0, 1])
+    y = machine(np.full(len(t), 40.0), {1: 1, 2: second}) + noise(t, 0.1)
+    estimates = track(t, y, orders=[1, 2], **RANGE)[20:]
+    assert np.abs(shaft_misses(estimates, t, 40 + 0 * t)[0]).max() < 0.3
+    assert len({tuple(e.ids) for e in estimates}) == 1
+    assert estimates[50].amplitude[1] < 0.1
+    assert estimates[-1].amplitude == pytest.approx([1, 0.7], abs=0.05)
+
+
+@pytest.mark.parametrize("from_hz", [8, 24], ids=["from the start", "slowing down"])
+def test_a_shaft_that_idles_below_the_band_is_not_reported_at_a_multiple(from_hz):
+    t, settings = times(6), {"orders": [1, 2, 3], "min_hz": 10, "max_hz": 60, "window_s": None}
+    hz = np.interp(t, [1, 2.5], [from_hz, 8])
+    y = machine(hz, {order: 1 / order for order in range(1, 9)}) + noise(t, 0.1)
+    assert not any(e.locked for e in track(t, y, 100, **settings) if e.time > 2.6)
+
+
+def test_an_order_that_folds_back_does_not_halve_the_rate():
+    t = times(12, 100)
+    hz = np.interp(t, [2, 10], [22, 42])  # at 40 Hz, order 2 appears at 20 Hz
+    y = machine(hz, {1: 1, 2: 0.7}, 100) + noise(t, 0.05)
+    estimates = track(t, y, 10, orders=[1, 2], min_hz=15, max_hz=45, window_s=1)[15:]
+    errors = [e.shaft_hz / np.interp(e.time, t, hz) - 1 for e in estimates if e.locked]
+    assert len(errors) > 0.9 * len(estimates)
+    assert np.abs(errors).max() < 0.02
+
+
+@pytest.mark.parametrize("fault", ["jitter", "losses", "a pause"])
+def test_uneven_times_and_gaps_cost_neither_the_lock_nor_the_rate(fault):
+    t, chance = times(5), np.random.default_rng(0).random(5000)
+    t = {
+        "jitter": t + 6e-4 * chance,
+        "losses": t[chance > 0.2],
+        "a pause": t[(t < 3) | (t > 3.15)],
+    }[fault]
+    turns = 25 * t + 0.5 * t * t
+    y = 9.81 + np.sin(TAU * turns) + 0.6 * np.sin(2 * TAU * turns + 1) + noise(t, 0.1)
+    estimates = track(t, y, orders=[1, 2], **RANGE)[20:]
+    assert np.abs(shaft_misses(estimates, t, 25 + t)[0]).max() < 0.15
+
+
+def test_a_machine_that_dies_away_has_its_damping():
+    t = times(3)
+    y = np.exp(-t) * machine(30 + 0 * t, {1: 1, 2: 0.6}) + noise(t, 0.002)
+    estimate = track(t, y, orders=[1, 2], **RANGE)[-1]
+    assert estimate.damping == pytest.approx(1 / (TAU * 30 * estimate.orders), rel=0.2)
 
 
 @pytest.mark.slow
@@ -187,5 +229,5 @@ def test_a_helicopters_rotor_is_seldom_locked_and_far_off():
     estimates = [e for y in (roll, pitch) for e in track(t, y, 25, **settings)]
     rates = np.array([(e.shaft_hz or np.nan, np.interp(e.time, t, hz)) for e in estimates])
     errors = np.abs(np.divide(*rates[rates[:, 1] > 20].T) - 1)
-    assert np.mean(errors < 0.03) > 0.12
-    assert np.mean(errors > 0.1) < 0.04
+    assert np.mean(errors < 0.03) > 0.28
+    assert np.mean(errors > 0.1) < 0.05

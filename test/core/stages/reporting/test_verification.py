@@ -71,12 +71,6 @@ def test_a_tone_whose_sigma_is_not_small_is_uncertain():
     assert outcome(STEADY, CLAIM._replace(sigma_hz=6)) is Outcome.UNCERTAIN
 
 
-def test_a_shaft_is_tested_by_its_orders_together():
-    orders = CLAIM._replace(order=2), Tone(90, 0.01, 1e-3, 0, order=3)
-    assert outcome(STEADY, Tone(30, 0.01, 1, 0), orders=orders) is Outcome.CONFIRMED
-    assert outcome(0 * STEADY, Tone(30, 0.01, 1, 0), orders=orders) is Outcome.REFUTED
-
-
 def test_a_broad_peak_needs_power_and_no_phase():
     y, peak = resonance(T - T[0], 100, 5), Tone(100, 10, np.sqrt(2), 0)
     assert outcome(y, peak, broad=True) is Outcome.CONFIRMED
