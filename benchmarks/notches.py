@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 import cogging
 import cpp
 import drive
+import machines
 import numpy as np
-import running
 from cost import timed
+from data import DATA
 from peers import Task, fft
 from random_scenes import Scene, draw
-from real import DATA
 from scipy import signal
 from tables import print_table
 
@@ -85,8 +85,8 @@ def recording_row(name: str, file: str, **settings: float) -> list[object]:
 
 def car_row(by_orders: bool) -> list[object]:
     """The least that the notches remove of orders 2 and 4, which the tachometer picks out."""
-    run, notches, parts = running.car(), Notches(running.car().rate_hz), []
-    for end, estimate in zip(run.ends, running.estimates(run, by_orders), strict=True):
+    run, notches, parts = machines.car(), Notches(machines.car().rate_hz), []
+    for end, estimate in zip(run.ends, machines.estimates(run, by_orders), strict=True):
         block = slice(end - run.ends.step, end)
         parts.append(notches.filter(run.t[block], run.y[block]))
         notches.follow(estimate)

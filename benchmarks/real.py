@@ -1,11 +1,10 @@
 """Real recordings, each against its own reference, beside an FFT's highest peaks."""
 
-import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from data import DATA, load
 from peers import PEERS, Task
 from scipy.ndimage import uniform_filter1d
 from tables import print_table
@@ -13,7 +12,6 @@ from tables import print_table
 from msfreq_ros import Estimator
 from msfreq_ros.core.numerics.arrays import Floats
 
-DATA = Path(os.environ.get("MSFREQ_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 TIDES_HZ = np.array([1.07585e-5, 1.16058e-5, 2.23643e-5, 2.31481e-5])  # O1, K1, M2, S2
 
 
@@ -30,10 +28,6 @@ class Case(NamedTuple):
     tick: int
     scored_s: tuple[float, float] = (0, np.inf)
     tones: int = 1
-
-
-def load(name: str) -> Floats:
-    return np.loadtxt(DATA / name, delimiter=",", skiprows=1).T
 
 
 def cases() -> Iterator[Case]:
@@ -119,14 +113,6 @@ def row(case: Case) -> list[object]:
     shares = len(found) / len(ends), np.mean(own < 2 * sigmas)
     window = f"{case.window_s:g} s" if case.window_s < 86400 else f"{case.window_s / 86400:g} days"
     return [case.name, case.reference, window, *(f"{share:.0%}" for share in shares), *figures]
-
-
-def harmonic_sum(y: Floats, rate_hz: float, orders: Floats, band_hz: tuple[float, float]) -> float:
-    """The rate whose orders have the most amplitude in one spectrum."""
-    size, rates = 16 * len(y), np.geomspace(*band_hz, 2000)
-    spectrum = np.abs(np.fft.rfft((y - y.mean()) * np.hanning(len(y)), size))
-    heights = np.interp(np.outer(orders, rates), np.fft.rfftfreq(size, 1 / rate_hz), spectrum)
-    return float(rates[heights.sum(axis=0).argmax()])
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from analyze_load import analyze
-from real import DATA
+from data import DATA
 from tables import print_table
 
 

@@ -6,7 +6,7 @@ import buoys
 import events
 import numpy as np
 from cost import timed
-from real import DATA
+from data import DATA
 from scipy import signal
 from tables import print_table
 from voyages import BAND, Voyage, voyage

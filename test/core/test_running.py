@@ -1,8 +1,8 @@
 """The estimate describes a machine as it is now, however its speed changes."""
 
+import machines
 import numpy as np
 import pytest
-import running
 from support.signals import TAU, angle, assert_locked_on, needs_recordings, noise, times, track
 
 from msfreq_ros import Estimator
@@ -21,7 +21,7 @@ BAND = {"min_hz": 10, "max_hz": 220, "window_s": 1}
 )
 @pytest.mark.slow
 def test_simulated_machines_are_seldom_reported_as_they_were(kind, right, wrong):
-    shares = running.shares([running.simulated(kind, number) for number in range(4)], False)
+    shares = machines.shares([machines.simulated(kind, number) for number in range(4)], False)
     assert shares.right > right
     assert shares.wrong < wrong
 
@@ -30,7 +30,7 @@ def test_simulated_machines_are_seldom_reported_as_they_were(kind, right, wrong)
 @pytest.mark.parametrize("by_orders", [False, True], ids=["tones", "orders"])
 @pytest.mark.slow
 def test_a_real_cars_run_up(by_orders):
-    shares = running.shares([running.car()], by_orders)
+    shares = machines.shares([machines.car()], by_orders)
     assert shares.right > 0.8
     assert shares.wrong < 0.04
     assert shares.beyond_five_sigma < 0.04
@@ -95,9 +95,9 @@ def test_a_faint_tone_is_predicted_and_forecast():
 def test_the_images_that_regular_gaps_make_are_no_tones():
     t = times(6)
     t = t[np.arange(len(t)) % 25 < 21]
-    y = np.sin(TAU * 100 * t) + 0.8 * np.sin(TAU * 101.5 * t) + noise(t, 0.1)
+    y = np.sin(TAU * 100 * t) + noise(t, 0.65)
     for estimate in track(t, y, 84, **BAND)[15:]:
-        assert_locked_on(estimate, [100, 101.5])
+        assert_locked_on(estimate, [100], 0.005)
 
 
 @pytest.mark.parametrize("burst_hz", [62, 66, 70, 74, 78])

@@ -124,7 +124,7 @@ class Contest:
     def _thin_out(self) -> None:
         """Keep the better of two tracks on one rate, and drop those far behind the holder."""
         kept: list[Entrant] = []
-        for entrant in sorted(self._entrants, key=lambda e: -e.score - (e is self._holder)):
+        for entrant in sorted(self._entrants, key=lambda e: -e.score):
             twin = next((better for better in kept if self._replaces(better, entrant)), None)
             if twin is None:
                 kept.append(entrant)

@@ -28,7 +28,7 @@ RECENT_TURNS = 3.0
 MIN_RECENT_SCORE = -0.4
 # Whether a strong one has met a step or a stop shows over this many.
 NEWEST_TURNS = 0.35
-# It must be due this much over that time.
+# It must be due this much over that time, or fall this far short.
 MIN_NEWEST_DUE = 15.0
 # It is contradicted if it earns under this share of that.
 MIN_NEWEST_SHARE = 0.15
@@ -48,8 +48,8 @@ class Scores:
 
     @property
     def is_contradicted(self) -> bool:
-        due = self._newest_due
-        return due > MIN_NEWEST_DUE and self._newest_earned < MIN_NEWEST_SHARE * due
+        due, earned = self._newest_due, self._newest_earned
+        return max(due, due - earned) > MIN_NEWEST_DUE and earned < MIN_NEWEST_SHARE * due
 
     @property
     def is_astray(self) -> bool:

@@ -62,7 +62,9 @@ class LineFinder:
         if request.skips_white and not expects_more and is_white(window):
             self._last = window, Sinusoids.none()
             return None
-        fit = self._carried(window, BROADBAND_STEPS if request.is_broadband else GROWING_STEPS)
+        # A sea's wave groups change too fast for few steps, and would pass for abrupt changes.
+        is_thrifty = request.is_broadband and not request.may_be_sea
+        fit = self._carried(window, BROADBAND_STEPS if is_thrifty else GROWING_STEPS)
         # A fit of only a cycle or two predicts badly even if nothing has changed, so it is not
         # tested for a change.
         if fit and (request.is_full or (fit.model.bins > MIN_SEPARATION_BINS).all()):

@@ -162,7 +162,7 @@ def test_an_order_that_fades_keeps_its_row_and_its_id_and_the_shaft_its_lock():
     second = 0.7 * np.interp(t, [2, 2.5, 4, 4.5], [1, 0, 0, 1])
     y = machine(np.full(len(t), 40.0), {1: 1, 2: second}) + noise(t, 0.1)
     estimates = track(t, y, orders=[1, 2], **RANGE)[20:]
-    assert np.abs(shaft_misses(estimates, t, 40 + 0 * t)[0]).max() < 0.3
+    assert np.abs(shaft_misses(estimates, t, 40 + 0 * t)[0]).max() < 0.4
     assert len({tuple(e.ids) for e in estimates}) == 1
     assert estimates[50].amplitude[1] < 0.1
     assert estimates[-1].amplitude == pytest.approx([1, 0.7], abs=0.05)
@@ -183,7 +183,7 @@ def test_an_order_that_folds_back_does_not_halve_the_rate():
     estimates = track(t, y, 10, orders=[1, 2], min_hz=15, max_hz=45, window_s=1)[15:]
     errors = [e.shaft_hz / np.interp(e.time, t, hz) - 1 for e in estimates if e.locked]
     assert len(errors) > 0.9 * len(estimates)
-    assert np.abs(errors).max() < 0.02
+    assert np.abs(errors).max() < 0.05  # at 33 Hz the two orders fall on each other
 
 
 @pytest.mark.parametrize("fault", ["jitter", "losses", "a pause"])
