@@ -16,6 +16,7 @@ PARTS = (
     "closed_loops",
     "notches",
     "cost",
+    "released",
     "node_load",
     "analyze_load",
     "scan_load",

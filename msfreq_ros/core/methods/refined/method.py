@@ -1,4 +1,4 @@
-"""The default method. This is the one place where its stages meet.
+"""The default method. Its stages meet here, and in the modules beside this one.
 
 Tracks follow the known tones. The search fits lines to the residual that the tracks leave, and
 gives each line a kind. Whatever is no line is searched for broad peaks. Every tone must then pass
