@@ -48,7 +48,7 @@ class Searcher:
             if isinstance(fit, Change):
                 self.lifecycle.restart_at_change(fit.time, now)
             elif not self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
-                findings = self._sort(fit, now)
+                findings = self._sort(fit, self.peaks, self.schedule.is_full(now), now)
                 # A track with a line right beside it has not explained its part of the spectrum.
                 crowded = self.tracker.beside(findings.kinds.of(*TONES, *BROADBAND))
                 if not crowded:
@@ -77,15 +77,9 @@ class Searcher:
             self.schedule.searched(window, broadband_s)
         return self.lines.refit(window, request)
 
-    def _sort(self, fit: Decomposition, now: float) -> Findings:
-        return sort(
-            fit,
-            self.tracker.skirts(),
-            self.peaks,
-            self.settings,
-            now,
-            self.schedule.is_full(now),
-        )
+    def _sort(self, fit: Decomposition, peaks: PeakFinder, is_full: bool, now: float) -> Findings:
+        is_broadband = self.peaks.broadband_s(now) is not None
+        return sort(fit, self.tracker.skirts(), peaks, self.settings, now, is_full, is_broadband)
 
     def _find_moving_tone(
         self, findings: Findings, residual: Floats, now: float, budget: Budget
@@ -112,8 +106,7 @@ class Searcher:
         if not (seconds and (window := self._open_window(residual[:, t > t[-1] - seconds], now))):
             return None
         # The known peaks are left out, since a line on one of them would not count.
-        no_peaks, skirts = PeakFinder(self.settings), self.tracker.skirts()
-        return sort(quick_fit(window, budget), skirts, no_peaks, self.settings, now, False)
+        return self._sort(quick_fit(window, budget), PeakFinder(self.settings), False, now)
 
     def _shortened(self, shorter: Findings, now: float) -> Findings:
         if shorter.kinds.of(Kind.ISOLATED):

@@ -39,6 +39,7 @@ def sort(
     settings: Settings,
     now: float,
     is_full: bool,
+    is_broadband: bool,
 ) -> Findings:
     """Give each line a kind, and find the broad peaks.
 
@@ -55,6 +56,7 @@ def sort(
         settings,
         white_noise,
         is_full,
+        is_broadband,
     )
     kinds = Kinds(scene)
     peaks = finder.find(fit, kinds.of(*BROADBAND), _skirts(kinds))

@@ -21,7 +21,7 @@ from msfreq_ros.core.stages.search.significance import HYSTERESIS_SHARE, contras
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
 
 # The lines of a broadband signal fit loosely anyway, so they get this many steps a tick.
-BROADBAND_STEPS = 1
+BROADBAND_STEPS = 2
 
 
 class Request(NamedTuple):

@@ -57,6 +57,7 @@ class Scene(NamedTuple):
     settings: Settings
     white_noise: float  # the residual's median floor; it is needed only in a sea's band
     is_full: bool  # a whole window has passed since the last change
+    is_broadband: bool = False  # the signal has lately had broad peaks
 
 
 class Kinds(dict[Line, Kind]):
@@ -87,6 +88,9 @@ def kind_of(line: Line, scene: Scene) -> Kind:
     if not line.is_significant or (not proven and _is_on_peak(line, scene)):
         return Kind.CHANCE
     if not proven and _may_be_young_sea(line, scene):
+        return Kind.CHANCE
+    # In a short window, a broad peak that has just moved is a few close lines.
+    if scene.is_broadband and not (scene.is_full or proven or _is_alone(line, scene)):
         return Kind.CHANCE
     if _is_unrepeated(line, scene):
         return Kind.UNREPEATED
