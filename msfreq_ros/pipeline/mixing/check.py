@@ -27,6 +27,8 @@ MAX_REVIEW_SAMPLES = 1024
 # In few samples two tones can pass for a tone and its image, and a true image can be missed. So
 # either verdict waits for this many turns.
 SURE_TURNS = 192
+# While stamps are still shared, it takes this many reviews in a row to lift a refusal.
+MIN_ACQUITTALS = 3
 _IF_ONE_SIGNAL = "If they are one signal after all, set repair_stamps to always."
 
 
@@ -44,6 +46,7 @@ class MixtureCheck:
         self._recent = [np.empty((3, 0))]  # rows of stamp, arrival and value
         self._review_at = 0
         self._publishers = 1
+        self._acquittals = 0  # the reviews in a row that have found one signal
         self._by_values: Finding | None = None
         self.is_undecided = False  # whether there is a doubt that more samples will settle
 
@@ -90,7 +93,9 @@ class MixtureCheck:
         else:
             found, turns = None, math.inf
         self.is_undecided = turns < SURE_TURNS and not is_final
-        self._by_values = None if self.is_undecided else found
+        self._acquittals = 0 if found else self._acquittals + 1
+        if self.is_undecided or found or sharing is None or self._acquittals >= MIN_ACQUITTALS:
+            self._by_values = None if self.is_undecided else found
 
     def _watch_senders(self, batch: Batch) -> None:
         def is_recent(at: int) -> bool:

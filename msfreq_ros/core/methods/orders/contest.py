@@ -20,7 +20,7 @@ HIGHEST_BAND_SHARE = 1.2
 MAX_SIGMA_SHARE = 0.15
 # Its *credit* is its recent score, counted up to this. It coasts on that through a fade.
 MAX_CREDIT = 6.0
-COAST_TURNS = 10.0
+COAST_TURNS = 12.0
 # The holder of the lock loses it below this credit.
 MIN_HELD_CREDIT = 0.7
 # It is not reported below this score.
@@ -113,8 +113,9 @@ class Contest:
         if not (proposal := self._rates.propose([*taken_hz, *self._tried_until], least)):
             return
         shaft = Shaft(self._orders, self._period, samples, proposal)
-        self._tried_until[proposal.hz] = now + min(GRACE_TURNS / shaft.turns_per_s, proposal.span_s)
-        self._enter_at = now + ENTRY_TURNS / shaft.turns_per_s
+        turn_s = 1 / (proposal.hz * self._orders.spacing)
+        self._tried_until[proposal.hz] = now + min(GRACE_TURNS * turn_s, proposal.span_s)
+        self._enter_at = now + ENTRY_TURNS * turn_s
         if shaft.follow(samples):
             credit = min(shaft.scores.total, MAX_CREDIT)
             self._entrants.append(Entrant(shaft, credit, shaft.scores.turns, shaft.is_multiple()))

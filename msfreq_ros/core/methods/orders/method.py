@@ -38,7 +38,8 @@ class OrdersMethod:
 
     def tick(self, now: float, time: float) -> Tick:
         samples = self.conditioner.samples(now)
-        self._shaft = self._contest.run(samples, now) if samples.shape[1] >= MIN_SAMPLES else None
+        is_usable = self.conditioner.reaches_band and samples.shape[1] >= MIN_SAMPLES
+        self._shaft = self._contest.run(samples, now) if is_usable else None
         verdicts, offset = [], None
         if self._shaft:
             rate, tones = self._shaft.newest(now)

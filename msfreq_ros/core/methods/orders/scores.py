@@ -25,7 +25,7 @@ MIN_SCORE = -1.0
 PROOF_TURNS = 40.0
 # Whether a faint track has lost its way shows over this many turns.
 RECENT_TURNS = 3.0
-MIN_RECENT_SCORE = -0.4
+MIN_RECENT_SCORE = -0.5
 # Whether a strong one has met a step or a stop shows over this many.
 NEWEST_TURNS = 0.35
 # It must be due this much over that time, or fall this far short.

@@ -57,9 +57,8 @@ class Shaft:
         self._seen = np.isfinite(orders.apparent_hz(proposal.hz))
 
         x, drift = (t - self.time) * self._unit, TAU * proposal.drift_hz_per_s / self._unit**2
-        carriers = np.exp(1j * np.outer(x + drift * x * x / 2, orders.values)) * self._seen
-        fit = first_fit(carriers, y)
-        self._state = np.concatenate(((0, 1, drift), fit.amplitudes))
+        fit = first_fit(x, drift, orders.values, self._seen, y)
+        self._state = fit.state
         self._around = Surroundings(fit.rest, known, self.amplitudes, self._radians(orders.values))
         self._belief = Belief.first(self._state, self._first_variances(x))
         self._habits = kalman.FIRST_HABITS
@@ -113,8 +112,11 @@ class Shaft:
             left_s = t[-1] - t[start] + self._period
             end = t[start] + left_s / math.ceil(left_s / self._block_s()) - self._period / 2
             stop = max(int(t.searchsorted(end)), start + 1)
-            while not self._take(t, y, start, stop):
-                stop = (start + stop) // 2
+            try:
+                while not self._take(t, y, start, stop):
+                    stop = (start + stop) // 2
+            except np.linalg.LinAlgError:  # the signal has leapt by many powers of ten
+                return False
             start = stop
         return self._is_sound
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from msfreq_ros.core.numerics.arrays import Floats
-from msfreq_ros.core.numerics.window import MIN_SEPARATION_BINS
+from msfreq_ros.core.numerics.window import DYNAMIC_RANGE, MIN_SEPARATION_BINS
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.records import BroadPeak, Candidate
@@ -42,7 +42,7 @@ class FaintTones:
     ) -> list[Verdict]:
         """Return the verdicts with those on the ridges. `peaks` are the known broad peaks."""
         finder, settings = self._finder, self._settings
-        if not (finder.ridges or finder.is_due(now)):
+        if not ((finder.ridges or finder.is_due(now)) and self._conditioner.reaches_band):
             return verdicts
         # A track that is not strong stays in the residual, so that its ridge can take over.
         tracks = zip(self._tracker.tracks, self._tracker.hz, strict=True)
@@ -52,11 +52,12 @@ class FaintTones:
         samples = self._schedule.counted(self._conditioner.samples(now))
         residual = self._tracker.residual(samples, strong)
         finder.see(residual, now, bool(strong))
+        weakest = DYNAMIC_RANGE * samples[2].std() if finder.ridges and samples.size else 0.0
         for ridge in finder.ridges:
             near = [verdict for verdict in verdicts if _is_on(ridge, verdict, now)]
             if any(candidate.track in strong for candidate, _ in near):
                 finder.end(ridge)
-            least = _least_amplitude(ridge, near, peaks, now)
+            least = max(_least_amplitude(ridge, near, peaks, now), weakest)
             if not (ridge.is_seen and ridge.amplitude > least):
                 continue
             others = [verdict for verdict in verdicts if verdict not in near]

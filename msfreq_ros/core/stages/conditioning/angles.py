@@ -52,8 +52,8 @@ class WrapFinder:
 
     def unwrap(self, values: Floats) -> Floats:
         joined = np.concatenate((self._recent, values))
-        largest_step = np.maximum.reduce(np.abs(joined[1:] - joined[:-1]), initial=0)
-        if largest_step < TAU / 2 and len(joined) > 1 and not self.turn:  # and so there is no NaN
+        is_finite = np.maximum.reduce(np.abs(joined), initial=0) < MAX_MAGNITUDE
+        if is_finite and not self.turn and not self._jumps(joined, len(self._recent)):
             self._recent = joined[-CONTEXT_SAMPLES:]
             return values + self._offset if self._offset else values
         known = np.flatnonzero(np.abs(values) < MAX_MAGNITUDE)

@@ -41,6 +41,8 @@ class Conditioner:
     ) -> None:
         self.input_rate_hz = 1 / period
         self.period = period * (factor or 1)
+        # The sample rate may have fallen since the settings were checked.
+        self.reaches_band = settings.max_hz < self.input_rate_hz / 2
         self._counters = counters
         # Integrated twice, a short pulse becomes a lasting motion. So a real pulse must be kept,
         # and one that a stuck driver made must be dropped.

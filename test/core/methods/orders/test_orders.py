@@ -231,3 +231,10 @@ def test_a_helicopters_rotor_is_seldom_locked_and_far_off():
     errors = np.abs(np.divide(*rates[rates[:, 1] > 20].T) - 1)
     assert np.mean(errors < 0.03) > 0.28
     assert np.mean(errors > 0.1) < 0.05
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_a_signal_that_leaps_by_powers_of_ten_is_found_again(factor):
+    t = times(4)
+    y = (machine(30 + 0 * t, {1: 1, 2: 0.6}) + noise(t, 1e-6)) * np.where(t < 1, 1, factor)
+    assert track(t, y, orders=[1, 2], **RANGE)[-1].shaft_hz == pytest.approx(30, abs=0.05)

@@ -63,9 +63,10 @@ def test_spikes_hidden_under_a_strong_tone_cost_no_accuracy():
     assert estimate.sigma_hz[0] < 0.01
 
 
-def test_a_rate_that_falls_below_the_band_gives_no_alias():
+@pytest.mark.parametrize("settings", [{}, {"orders": [1]}], ids=["tones", "orders"])
+def test_a_rate_that_falls_below_the_band_gives_no_alias(settings):
     t = np.r_[times(1), 1 + times(10, 250)]
-    for estimate in track(t, tones(t, [180], [1])):
+    for estimate in track(t, tones(t, [180], [1]), **settings):
         assert estimate.frequency_hz == pytest.approx([180] * len(estimate.ids), abs=1)
         assert estimate.time < 2 or not estimate.locked
 
