@@ -40,6 +40,8 @@ MAX_DEFICIT = 3.0
 GRACE_TURNS = 8.0
 # Two tracks within this share of each other are on one rate.
 SAME_SHARE = 0.025
+# Of those the holder stays unless it is behind by this much, since it knows the machine's habits.
+HOLDER_LEAD = 1.5
 # A better track within a rival's distance replaces the holder if it leads by this much.
 LEAD_TO_REPLACE = 2.0
 # While the holder has this score, other rates are weighed only once a window.
@@ -125,7 +127,7 @@ class Contest:
     def _thin_out(self) -> None:
         """Keep the better of two tracks on one rate, and drop those far behind the holder."""
         kept: list[Entrant] = []
-        for entrant in sorted(self._entrants, key=lambda e: -e.score):
+        for entrant in sorted(self._entrants, key=self._rank, reverse=True):
             twin = next((better for better in kept if self._replaces(better, entrant)), None)
             if twin is None:
                 kept.append(entrant)
@@ -135,6 +137,9 @@ class Contest:
         self._entrants = [
             e for e in kept if e.standing > least or e.shaft.scores.turns < GRACE_TURNS
         ]
+
+    def _rank(self, entrant: Entrant) -> float:
+        return entrant.score + HOLDER_LEAD * (entrant is self._holder)
 
     def _replaces(self, better: Entrant, worse: Entrant) -> bool:
         is_heir = worse is self._holder and better.score > worse.score + LEAD_TO_REPLACE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msfreq_ros.core.methods.orders.frames import LINE_HEIGHT, Proposal
+from msfreq_ros.core.methods.orders.frames import Proposal
 from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
 from msfreq_ros.core.settings import Settings
@@ -14,6 +14,8 @@ MIN_CLEARNESS = 15.0
 MIN_PROOF = 15.0
 # It rests on one line if the other orders together score less than this.
 MIN_SECOND_SCORE = 2.0
+# An order's score counts there only if the spectrum shows it at this height.
+MIN_SEEN_HEIGHT = 4.0
 # That line counts only if no other has this many times its power.
 MAX_STRONGER_RATIO = 1.5
 
@@ -52,10 +54,10 @@ def objection(shaft: Shaft, beaten_hz: list[float], rates: Rates, settings: Sett
 
 def _doubt_of_one_line(shaft: Shaft, own: Proposal, rates: Rates, settings: Settings) -> str | None:
     """One line proves nothing if another order could have made it, or beside stronger ones."""
-    orders, each = np.sort(settings.orders or ()), shaft.scores.each
+    orders = np.sort(settings.orders or ())
+    each = np.maximum(shaft.scores.each, 0) * (own.heights > MIN_SEEN_HEIGHT)
     best = int(each.argmax())
-    second_score = np.maximum(np.delete(each, best), 0).sum()
-    if second_score > MIN_SECOND_SCORE and np.delete(own.heights, best).max() > LINE_HEIGHT:
+    if each.sum() - each[best] > MIN_SECOND_SCORE:
         return None
     line_hz = shaft.hz * orders[best]
     if others_hz := list(filter(settings.in_band, line_hz / np.delete(orders, best))):

@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from msfreq_ros.core.methods.ringdown.fit import DampedFit
+from msfreq_ros.core.numerics.arrays import Ints
 
 # A sample is at the end of the range if it is within this share of the amplitude from the extreme
 # one. Noise and the decimation's ripple keep clipped samples from being equal.
 FLAT_SHARE = 0.04
 # The sensor has clipped if the signal stays there for as long as this many crests of a sinusoid do.
 MIN_CRESTS = 2.5
+# It must also stay there for this many at a stretch.
+MIN_DWELL_CRESTS = 2.0
 
 
 def first_unclipped(fit: DampedFit) -> int:
@@ -25,4 +28,11 @@ def first_unclipped(fit: DampedFit) -> int:
         np.flatnonzero(fit.y > fit.y.max() - margin),
         np.flatnonzero(fit.y < fit.y.min() + margin),
     )
-    return max((int(at[-1]) + 1 for at in ends if len(at) > MIN_CRESTS * crest_samples), default=0)
+    clipped = (at for at in ends if len(at) > MIN_CRESTS * crest_samples and _dwells(at, crest_samples))
+    return max((int(at[-1]) + 1 for at in clipped), default=0)
+
+
+def _dwells(at: Ints, crest_samples: float) -> bool:
+    """Whether any run of these samples is too long for a crest. Beating tones have many crests."""
+    run = math.ceil(MIN_DWELL_CRESTS * crest_samples)
+    return bool((at[run - 1 :] - at[: len(at) - run + 1] == run - 1).any())
