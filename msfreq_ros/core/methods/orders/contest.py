@@ -27,9 +27,11 @@ MIN_HELD_CREDIT = 0.7
 MIN_SHOWN_SCORE = 1.0
 # Another track takes the lock if its score is higher by this much.
 LEAD_TO_WIN = 5.0
+# That lead grows from nothing over this many windows from the start.
+YOUNG_WINDOWS = 2
 # A rate is no rival if its track is behind by this much.
 LEAD_TO_BEAT = 7.0
-# A rate gets a track if its evidence is within this much of the holder's score.
+# A rate gets a track if its evidence is within this much of the holder's score or evidence.
 MAX_PROPOSED_DEFICIT = 1.0
 # A new track costs most, so one starts only once in this many turns.
 ENTRY_TURNS = 3.0
@@ -66,7 +68,7 @@ class Contest:
     def run(self, samples: Floats, now: float) -> Shaft | None:
         """Take the window's new samples, and return the shaft if it is known."""
         self._follow(samples)
-        if not self._is_settled or now > self._review_at:
+        if not self._is_settled or self._maturity(now) < 1 or now > self._review_at:
             self._review_at = now + self._settings.window
             self._rates.weigh(samples)
             self._enter(samples, now)
@@ -103,7 +105,9 @@ class Contest:
     def _enter(self, samples: Floats, now: float) -> None:
         """Start a track on the best rate that has none, and that has not just been tried."""
         holder, others = self._holder, [e for e in self._entrants if e is not self._holder]
-        least = holder.score - MAX_PROPOSED_DEFICIT if holder and holder.is_sound else -math.inf
+        least = -math.inf
+        if holder and holder.is_sound:
+            least = min(holder.score, self._rates.evidence(holder.shaft.hz)) - MAX_PROPOSED_DEFICIT
         replaced = None
         if len(self._entrants) >= MAX_TRACKS:
             replaced = min(others, key=lambda entrant: entrant.score)
@@ -170,10 +174,13 @@ class Contest:
         return True
 
     def _outdoes(self, other: Entrant, holder: Entrant, now: float) -> bool:
-        # The first holder has won against few rivals, so at first it has little advantage.
-        lead = LEAD_TO_WIN * min(now / (2 * self._settings.window), 1)
+        lead = LEAD_TO_WIN * self._maturity(now)
         is_ahead = other.standing > holder.standing + lead or not holder.is_sound
         return is_ahead and other is not holder
+
+    def _maturity(self, now: float) -> float:
+        """The first holder has won before faint rivals could show, so it has little advantage."""
+        return min(now / (YOUNG_WINDOWS * self._settings.window), 1)
 
     def _best(self) -> Entrant | None:
         """Return the best track. If that is a multiple, only a slower one can be the shaft's."""

@@ -106,6 +106,23 @@ def predicted(
     return Belief(weights, states, covariances)
 
 
+def regauged(belief: Belief, orders: Floats) -> Belief:
+    """Move into the phase whatever doubt there is whether all amplitudes have turned together.
+
+    The samples cannot tell the two apart, so that doubt would grow without bound. The linear model
+    holds far better for a phase than for amplitudes that turn.
+    """
+    mean = belief.mean
+    turning = (1j * orders * mean[AMPLITUDES].view(complex)).view(float)
+    doubts = belief.weights.dot(belief.covariances.diagonal(axis1=1, axis2=2)[:, AMPLITUDES])
+    size = turning.dot(turning) + (orders * orders).dot(doubts[::2]) + 1e-300
+    change = identity(len(mean)).copy()
+    change[PHASE, AMPLITUDES] = turning / size
+    change[AMPLITUDES, AMPLITUDES] -= np.outer(turning, turning / size)
+    states = mean + (belief.states - mean).dot(change.T)
+    return Belief(belief.weights, states, change @ belief.covariances @ change.T)
+
+
 def corrected(prior: Belief, around: Floats, gram: Floats, noise: float) -> tuple[Belief, Floats]:
     """Return the belief after some samples, and each filter's sum of squared errors.
 

@@ -91,6 +91,9 @@ class Rates:
         is_worthy = self._newest[index] > MIN_PROPOSED_EVIDENCE and self._evidence[index] > least
         return self._clearest(index, MAX_PROPOSED_TURNS) if is_free[index] and is_worthy else None
 
+    def evidence(self, hz: float) -> float:
+        return float(self._evidence[self._near(hz, SAME_SHARE)].max(initial=MIN_EVIDENCE))
+
     def at(self, hz: float) -> Proposal | None:
         """Return what the frames show at about this rate, or None if none of them serves it."""
         near = self._near(hz, SAME_SHARE)

@@ -36,6 +36,10 @@ CALM_BLOCK_SHARE = 0.3
 # A block that was predicted badly is halved, down to this many cycles of the highest order.
 MIN_BLOCK_CYCLES = 0.3
 MIN_BLOCK_SAMPLES = 2
+# A correction takes in some of the noise beside the orders. A whitener that learned from what is
+# left would raise that noise, and the filters would follow it all the more. So the residual is
+# taken this share of the way back to the prediction.
+PREDICTION_SHARE = 0.25
 # A steady shaft's memory counts up to this many turns.
 MAX_MEMORY_TURNS = 300.0
 # A forecast gets the states after this many blocks.
@@ -194,6 +198,7 @@ class Shaft:
         turn_variances = (2 * around.noise / turn_samples / around.gains).repeat(2)
         elapsed = elapsed_s * self._unit
         prior = kalman.predicted(self._belief, self._habits, elapsed, turns, turn_variances)
+        prior = kalman.regauged(prior, self._orders.values * self._seen)
         part = slice(start - around.whitener.order, stop)
         x = (t[part] - time) * self._unit
         block = Block(x, y[part], self._orders.values, self._seen, around.whitener)
@@ -215,7 +220,8 @@ class Shaft:
         self.usual_squares -= math.expm1(-turns / PROOF_TURNS) * (
             self._squares - self.usual_squares
         )
-        phase, rest = block.phase_and_rest(self._state)
+        share = 0 if correction.is_far else PREDICTION_SHARE
+        phase, rest = block.phase_and_rest(self._state + share * (prediction.around - self._state))
         self.scores.add(prediction.waves, prediction.errors, correction.noise, turns)
         self._multiples.add(phase, correction.rest, turns)
         around.add(rest, correction.misfit, turns, turn_samples)

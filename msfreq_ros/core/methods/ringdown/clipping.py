@@ -28,7 +28,9 @@ def first_unclipped(fit: DampedFit) -> int:
         np.flatnonzero(fit.y > fit.y.max() - margin),
         np.flatnonzero(fit.y < fit.y.min() + margin),
     )
-    clipped = (at for at in ends if len(at) > MIN_CRESTS * crest_samples and _dwells(at, crest_samples))
+    clipped = (
+        at for at in ends if len(at) > MIN_CRESTS * crest_samples and _dwells(at, crest_samples)
+    )
     return max((int(at[-1]) + 1 for at in clipped), default=0)
 
 
