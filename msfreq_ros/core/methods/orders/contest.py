@@ -143,7 +143,14 @@ class Contest:
         ]
 
     def _rank(self, entrant: Entrant) -> float:
-        return entrant.score + HOLDER_LEAD * (entrant is self._holder)
+        if entrant is not self._holder:
+            return entrant.score
+        # A twin that is born where an order crosses a hum scores higher by taking the hum for that
+        # order. So a holder that predicts well gives way to none.
+        is_faultless = entrant.is_sound and not entrant.shaft.scores.is_astray
+        if is_faultless and entrant.score > SETTLED_SCORE:
+            return math.inf
+        return entrant.score + HOLDER_LEAD
 
     def _replaces(self, better: Entrant, worse: Entrant) -> bool:
         is_heir = worse is self._holder and better.score > worse.score + LEAD_TO_REPLACE

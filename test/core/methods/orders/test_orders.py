@@ -146,7 +146,10 @@ def test_an_order_that_cannot_be_seen_takes_no_part(unseen):
 def test_several_faint_orders_outweigh_one_strong_line():
     t = times(6)
     y = machine(27 + 0 * t, dict.fromkeys((1, 2, 3), 0.35)) + 3 * np.sin(TAU * 120 * t)
-    estimates = track(t, y + noise(t, 1), 100, orders=[1, 2, 3], window_s=1, **RANGE)[12:]
+    settings = {"orders": [1, 2, 3], "window_s": 1, **RANGE}
+    estimates = [
+        e for seed in range(5) for e in track(t, y + noise(t, 1, seed), 100, **settings)[12:]
+    ]
     assert np.mean([e.locked and abs(e.shaft_hz - 27) < 0.27 for e in estimates]) > 0.9
 
 
