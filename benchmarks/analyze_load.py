@@ -18,7 +18,8 @@ from tables import print_table
 
 RATE_HZ = 1000
 # CDR of an Imu with an empty frame_id: preamble, stamp, string, 37 doubles.
-IMU = struct.Struct("<4siII4x216xd72x")
+IMU = struct.Struct("<4siII4x200x3d72x")
+AMPLITUDES = np.array([[0.3, 0.5, 1], [1, 0.3, 0.5], [0.5, 1, 0.3]])  # as [tone, axis]
 # The child reports its own peak: its parent's pages would count in a figure taken from outside.
 ANALYZE = """import re, sys
 from msfreq_ros.cli.main import main
@@ -35,14 +36,10 @@ def write_bag(path: Path, seconds: int) -> None:
         for second in range(seconds):
             t = second + np.arange(RATE_HZ) / RATE_HZ
             turns = np.outer(t + 0.4 * np.sin(t / 20), [47, 94.5, 180])
-            y = (
-                np.sin(2 * np.pi * turns) @ [1, 0.5, 0.3]
-                + 9.81
-                + 0.08 * rng.standard_normal(RATE_HZ)
-            )
-            for number, value in enumerate(y.tolist()):
+            y = np.sin(2 * np.pi * turns) @ AMPLITUDES + (0, 0, 9.81)
+            for number, values in enumerate((y + 0.08 * rng.standard_normal(y.shape)).tolist()):
                 stamp = 1_700_000_000 + second, number * 10**9 // RATE_HZ
-                data = IMU.pack(b"\0\1\0\0", *stamp, 1, value)
+                data = IMU.pack(b"\0\1\0\0", *stamp, 1, *values)
                 writer.write(connection, stamp[0] * 10**9 + stamp[1], data)
 
 
@@ -59,42 +56,32 @@ def analyze(*arguments: str) -> tuple[float, float, str, float]:
     start, command = time.perf_counter(), [sys.executable, "-c", ANALYZE, "analyze", "--json"]
     done = subprocess.run([*command, *arguments], capture_output=True, check=True)
     took = time.perf_counter() - start
-    result, peak_kb = map(json.loads, done.stdout.splitlines())
+    *_, result, peak_kb = map(json.loads, done.stdout.splitlines())
     return took, peak_kb / 1e3, f"{result['locked_fraction']:.0%}", result["settings"]["window_s"]
 
 
 def drone_rows() -> Iterator[list[object]]:
-    """Return rows for the drone's table, once and ten times over.
-
-    The derived window depends on the recording, so the last row is given the first row's window.
-    """
+    """Return rows for the drone's table, once and ten times over."""
     t, y = load("drone_gyro.csv")[:2]
-
-    def row(laps: int, *flags: str) -> list[object]:
-        took, *rest = analyze(f"{folder}/{laps}.csv", *flags)
-        seconds = t[1] * laps * len(t)
-        name = f"{seconds:.0f} s, {'window given' if flags else 'no flags'}"
-        return [name, took, seconds / took, *rest]
-
     with TemporaryDirectory() as folder:
         for laps in (1, 10):
             table = np.c_[t[1] * np.arange(laps * len(t)), np.tile(y, laps)]
             np.savetxt(f"{folder}/{laps}.csv", table, "%.6f", ",", header="t,y", comments="")
-        first = row(1)
-        yield from (first, row(10), row(10, f"--window-s={first[-1]}"))
+            took, *rest = analyze(f"{folder}/{laps}.csv")
+            yield [f"{table[-1, 0]:.0f} s", took, table[-1, 0] / took, *rest]
 
 
 def rows() -> Iterator[list[object]]:
-    settings = ["--min-hz", "20", "--max-hz", "300", "--window-s", "0.5"]
     for seconds in (360, 3600):
         with TemporaryDirectory() as folder:
             bag = Path(folder) / "imu"
             write_bag(bag, seconds)
             peer = deserialise(bag)
-            for name, flags in (("0.5 s window", settings), ("no settings", [])):
-                took, peak_mb, locked, _ = analyze(
-                    str(bag), "--field", "linear_acceleration.z", *flags
-                )
+            for name, field in (
+                ("one axis", "linear_acceleration.z"),
+                ("three", "linear_acceleration"),
+            ):
+                took, peak_mb, locked, _ = analyze(str(bag), "--field", field)
                 yield [
                     f"{seconds // 60} min, {name}",
                     took,

@@ -20,7 +20,7 @@ CORE = METHOD_PARTS | {"core.engine", "core.estimator", "core.methods.choice"}
 SHELL = (
     CORE
     | {"findings", "messages"}
-    | {f"pipeline.{n}" for n in ("pipeline", "settings", "forecast")}
+    | {f"pipeline.{n}" for n in ("pipeline", "settings", "forecast", "topics")}
 )
 MAY_IMPORT = {
     **dict.fromkeys(PLAIN, PLAIN | {"core.numerics.arrays"}),
@@ -40,7 +40,9 @@ MAY_IMPORT = {
     "threads": set(),
     "ros": SHELL | {"threads"},
     "recordings": SHELL | {"inertial"},
-    "analysis": SHELL | {"inertial.gravity", "pipeline.frontend", "pipeline.ticks", "recordings"},
+    "analysis": SHELL
+    | {"inertial.gravity", "recordings"}
+    | {f"pipeline.{n}" for n in ("frontend", "outside", "ticks")},
     "cli.demo": CORE | {"cli", "ros"},
     "cli.play": SHELL | {"analysis", "cli", "recordings", "ros"},
     "cli": SHELL | {"analysis", "paper", "recordings", "threads"},

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,15 +12,23 @@ import numpy as np
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.outside import OutsideBand
 from msfreq_ros.analysis.advice.seas import SeaWatch
-from msfreq_ros.analysis.hindsight import Hindsight
+from msfreq_ros.analysis.forecast_check import ForecastCheck
 from msfreq_ros.analysis.levels import Levels
+from msfreq_ros.analysis.listing.against_speed import AgainstSpeed
+from msfreq_ros.analysis.listing.presence import Presence
+from msfreq_ros.analysis.listing.tones import ListedTone, Lister
 from msfreq_ros.analysis.notes import Notes, raise_if_refused
-from msfreq_ros.analysis.overview import Overview
+from msfreq_ros.analysis.samples import Samples
+from msfreq_ros.analysis.spectrogram import Spectrogram, spectrogram
 from msfreq_ros.analysis.spectrum import MeanSpectrum, Spectrum
-from msfreq_ros.analysis.survey import derive_settings
-from msfreq_ros.core.estimate import Estimate, Status, Tone
+from msfreq_ros.analysis.speed import Speed, read_speed
+from msfreq_ros.analysis.survey.derive import derive_settings
+from msfreq_ros.analysis.ticks import TickLog, Ticks
+from msfreq_ros.analysis.timer import RecorderClock, Timer
+from msfreq_ros.analysis.traces import Traces
+from msfreq_ros.core.estimate import Status
 from msfreq_ros.core.ledger import Counters
-from msfreq_ros.core.method import Decay, Miss
+from msfreq_ros.core.method import Decay, Miss, Tick
 from msfreq_ros.core.methods.choice import method_for
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import MIN_SAMPLES, Settings
@@ -29,47 +38,57 @@ from msfreq_ros.pipeline.frontend import Frontend
 from msfreq_ros.pipeline.pipeline import Pipeline
 from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.pipeline.ticks import TICKS_PER_WINDOW
+from msfreq_ros.pipeline.topics import Content, contents
 from msfreq_ros.recordings.recording import Recording, too_short
+from msfreq_ros.recordings.spool import Spool
 
 # When the integral is written out, there are this many ticks in each cycle of the highest tone.
 INTEGRALS_PER_CYCLE = 5
 # The user is told of further tones if this share of the ticks had no room for some tone.
 MIN_CROWDED_SHARE = 0.25
-STATUSES = list(Status)
+# The name and the content of each of the node's topics at one tick.
+Published = list[tuple[str, Content]]
 
 
 class Extras(NamedTuple):
     """The results that cost time, and are gathered only if they are asked for."""
 
-    overview: bool = False
+    picture: bool = False
     integrals: bool = False
     spectrum: bool = False
+    speed: Recording | None = None
+    published: Spool[Published] | None = None  # gets an entry for each tick
+
+
+class Picture(NamedTuple):
+    traces: Traces
+    spectrogram: Spectrogram
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The result of replaying one signal.
-
-    Each row of `ticks` holds a time and an index into STATUSES. Each row of `tones` holds a tick's
-    index and then the fields of a `Tone`.
-    """
+    """The result of replaying one signal. Its times count from the recording's first sample."""
 
     settings: Settings
     derived: list[str]
     counters: Counters
-    start_s: float
-    duration_s: float
-    ticks: Floats
-    tones: Floats
+    clock: RecorderClock
+    ticks: Ticks
+    tones: list[ListedTone]
     rms: float | None
-    integrals: Floats  # rows of time, value and sigma, if they were asked for
+    integrals: Floats  # rows of the recording's own time, value and sigma, if they were asked for
     decays: list[Decay]
     nearest_miss: Miss | None
     has_more_tones: bool  # whether tones were left out for lack of room
-    overview: Overview | None
+    picture: Picture | None
     spectrum: Spectrum | None
-    hindsight: Hindsight | None
+    speed: Speed | None
+    forecast_check: ForecastCheck | None
     offers: list[Offer]
+
+    @property
+    def duration_s(self) -> float:
+        return self.clock.elapsed_s[1] - self.clock.elapsed_s[0]
 
     @property
     def holds_modes(self) -> bool:
@@ -77,7 +96,14 @@ class Analysis:
 
     @property
     def locked_fraction(self) -> float:
-        return float(np.mean(self.ticks[:, 1] == STATUSES.index(Status.LOCKED)))
+        return float(np.mean(self.ticks.have(Status.LOCKED)))
+
+    @property
+    def explained_share(self) -> float | None:
+        """The share of the band's power that the listed tones hold."""
+        if not self.rms or self.holds_modes:
+            return None
+        return min(sum(tone.variance for tone in self.tones) / self.rms**2, 1.0)
 
 
 def timed_blocks(
@@ -119,12 +145,13 @@ def analyse(
     )
     derived = derive_settings(samples, given, recording.note)
     settings = Settings.parse(given | derived)
-    collector = _Collector(recording, settings, source, extras, show_event)
     interval = 1 / source.rate_hz if source.rate_hz else settings.horizon / ticks_per_window
     if extras.integrals and not source.rate_hz:
         interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
-    collector.run(interval, show_progress)
-    return collector.finish(list(derived))
+    with ExitStack() as stack:
+        collector = _Collector(recording, settings, source, extras, Samples(stack), show_event)
+        collector.run(interval, show_progress)
+        return collector.finish(list(derived))
 
 
 class _Collector:
@@ -136,26 +163,26 @@ class _Collector:
         settings: Settings,
         source: NodeSettings,
         extras: Extras,
+        samples: Samples,
         show_event: Callable[[float, str], None] | None,
     ) -> None:
-        self._recording, self._settings, self._show_event = recording, settings, show_event
+        self._recording, self._settings, self._source = recording, settings, source
+        self._extras, self._samples, self._show_event = extras, samples, show_event
         self._pipeline = Pipeline(settings, source)
-        self._overview = Overview(settings) if extras.overview else None
+        self._traces = Traces() if extras.picture else None
         self._spectrum = MeanSpectrum(settings) if extras.spectrum else None
         self._holds_modes = method_for(settings).holds_modes
-        self._keeps_integrals = extras.integrals
-        self._outside = OutsideBand()
-        self._hindsight: Hindsight | None = None
+        self._forecast_check: ForecastCheck | None = None
         if source.forecast_s:
             integrates = bool(settings.integrate)
-            self._hindsight = Hindsight(source.forecast_s, self._pipeline, integrates)
+            self._forecast_check = ForecastCheck(source.forecast_s, self._pipeline, integrates)
+        self._outside = OutsideBand()
         self._notes = Notes()
         self._levels = Levels(settings)
         self._seas = SeaWatch()
-        self._ticks = array("d")
-        self._tones = array("d")
+        self._timer = Timer()
+        self._ticks = TickLog()
         self._decays = dict[int, Decay]()
-        self._start, self._last, self._duration = math.nan, math.nan, 0.0
         self._crowded_ticks = 0
         self._nearest_miss: Miss | None = None
         self._is_norm = False
@@ -163,92 +190,100 @@ class _Collector:
 
     def run(self, interval: float, show_progress: Callable[[float], None]) -> None:
         for t, y in self._pipeline.replay(self._batches(show_progress), interval):
+            self._timer.add_samples(t, interval)
+            self._samples.add(self._timer.elapsed(t), y)
             self._seas.add(t, y)
             self._outside.add(t, y)
-            self._add_tick(t, y, interval)
+            self._gather_extras(t, y, self._tick())
 
     def _batches(self, show_progress: Callable[[float], None]) -> Iterator[Batch]:
         for batch, share in self._recording.read():
             self._is_norm = batch.is_norm
+            self._timer.add_batch(batch)
             yield batch
             show_progress(share)
 
-    def _add_tick(self, t: Floats, y: Floats, interval: float) -> None:
-        pipeline = self._pipeline
+    def _tick(self) -> Tick:
+        pipeline, timer = self._pipeline, self._timer
         tick = pipeline.tick()
-        _record(tick.estimate, self._ticks, self._tones)
+        self._ticks.add(tick.estimate, timer.newest_s)
         self._notes.add(pipeline.findings)
-        self._decays |= {decay.number: decay for decay in tick.decays}
+        for decay in tick.decays:
+            start_s, end_s = timer.elapsed(decay.start), timer.elapsed(decay.end)
+            self._decays[decay.number] = decay._replace(start=start_s, end=end_s)
         self._crowded_ticks += tick.left_out > 0
         self._nearest_miss = tick.nearest_miss
-        if self._hindsight and (rate_hz := pipeline.counters.sample_rate_hz):
-            self._hindsight.check(t, y, 1 / rate_hz)
-            if self._duration >= self._settings.horizon / 2:
-                self._hindsight.ask(float(t[-1]), 1 / rate_hz)
-        if self._overview:
-            self._overview.add(t, y)
-        if self._overview and self._settings.integrate:
-            self._overview.add_integral(t, pipeline)
-        if self._keeps_integrals and (now := pipeline.forecast(None)):
-            self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
-        self._levels.read(pipeline, self._duration)
-        if self._spectrum:
-            self._spectrum.read(pipeline, self._duration)
-        self._start = float(t[0]) if math.isnan(self._start) else self._start
+        self._levels.read(pipeline, timer.duration_s)
         for time, reason in pipeline.take_events():
             if self._show_event:
-                self._show_event(time - self._start, reason)
-        # Samples that are slightly out of order add no time twice. After a jump back, the count
-        # goes on from the new time.
-        self._duration += float(t[-1] - (self._last if t[0] > self._last - interval else t[0]))
-        self._last = float(t[-1])
+                self._show_event(timer.elapsed(time), reason)
+        return tick
+
+    def _gather_extras(self, t: Floats, y: Floats, tick: Tick) -> None:
+        pipeline, timer, integrates = self._pipeline, self._timer, bool(self._settings.integrate)
+        if self._forecast_check and (rate_hz := pipeline.counters.sample_rate_hz):
+            self._forecast_check.check(t, y, timer.newest_s, 1 / rate_hz)
+            if timer.duration_s >= self._settings.horizon / 2:
+                self._forecast_check.ask(float(t[-1]), 1 / rate_hz)
+        if self._traces:
+            self._traces.add(timer.elapsed(t), y)
+        if self._traces and integrates:
+            self._traces.add_integral(timer.elapsed(t), t, pipeline)
+        if self._extras.integrals and (now := pipeline.forecast(None)):
+            self._integrals.extend((now.times[0], now.values[0], now.sigmas[0]))
+        if self._spectrum:
+            self._spectrum.read(pipeline, timer.duration_s)
+        if self._extras.published is not None:
+            forecast = pipeline.forecast(self._source.forecast_s)
+            self._extras.published.append([*contents(tick, pipeline.rms(), forecast, integrates)])
 
     def finish(self, derived: list[str]) -> Analysis:
-        counters = self._pipeline.counters
-        ticks = np.reshape(self._ticks, (-1, 2))
+        counters, settings, clock = self._pipeline.counters, self._settings, self._timer.clock
         for note in self._notes.finish(self._pipeline.findings):
             self._recording.note(note)
-        if (usable := counters.samples_received - counters.samples_rejected) < MIN_SAMPLES:
+        usable = counters.samples_received - counters.samples_rejected
+        if usable < MIN_SAMPLES or not self._timer.duration_s > 0:
             raise too_short(usable)
+        ticks = self._ticks.ticks()
+        period = 1 / (counters.sample_rate_hz or usable / self._timer.duration_s)
+        speed = picture = None
+        if self._extras.speed:
+            speed = read_speed(self._extras.speed, clock, settings.horizon)
+        tones = self._list(ticks, period, speed)
+        if self._traces:
+            spectra = spectrogram(self._samples, clock.elapsed_s, settings, period)
+            picture = Picture(self._traces, spectra)
         return Analysis(
-            self._settings,
+            settings,
             derived,
             counters,
-            self._start,
-            self._duration,
+            clock,
             ticks,
-            np.reshape(self._tones, (-1, 1 + len(Tone._fields))),
+            tones,
             self._levels.rms,
             np.reshape(self._integrals, (-1, 3)),
             list(self._decays.values()),
             self._nearest_miss,
-            self._crowded_ticks > MIN_CROWDED_SHARE * len(ticks),
-            self._overview,
+            self._crowded_ticks > MIN_CROWDED_SHARE * len(ticks.times),
+            picture,
             self._spectrum.result if self._spectrum else None,
-            self._hindsight,
-            [offer for offer in self._offers() if offer],
+            speed,
+            self._forecast_check,
+            [offer for offer in self._offers(bool(tones)) if offer],
         )
 
-    def _offers(self) -> Iterator[Offer | None]:
+    def _list(self, ticks: Ticks, period: float, speed: Speed | None) -> list[ListedTone]:
+        lister = Lister(ticks, self._timer.clock.elapsed_s, self._settings.horizon)
+        if self._holds_modes:
+            return lister.modes(list(self._decays.values()))
+        presence = Presence(self._samples, ticks, self._settings, period)
+        against = speed and AgainstSpeed(speed, ticks, presence, self._settings.horizon)
+        return lister.tones(presence, (self._levels.rms or math.inf) ** 2, against)
+
+    def _offers(self, has_tones: bool) -> Iterator[Offer | None]:
         if not self._settings.integrate:
             yield self._seas.offer(self._is_norm)
         settings = self._settings
         # With these settings, strong motion outside the band is to be expected and needs no note.
         if not (settings.integrate or settings.orders or settings.wrap or self._holds_modes):
-            yield self._outside.offer(settings, self._pipeline.counters.sample_rate_hz)
-
-
-def _record(estimate: Estimate, ticks: "array[float]", tones: "array[float]") -> None:
-    for row in zip(
-        estimate.frequency_hz,
-        estimate.sigma_hz,
-        estimate.amplitude,
-        estimate.phase,
-        estimate.ids,
-        estimate.drift_hz_per_s,
-        estimate.damping,
-        estimate.orders,
-        strict=True,
-    ):
-        tones.extend((len(ticks) // 2, *row))
-    ticks.extend((estimate.time, STATUSES.index(estimate.status)))
+            yield self._outside.offer(settings, self._pipeline.counters.sample_rate_hz, has_tones)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,17 @@ from msfreq_ros.analysis.advice.harmonics import offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.ringing import preview_ringing
 from msfreq_ros.analysis.advice.seas import SeaWatch
+from msfreq_ros.analysis.listing.tones import ListedTone, strongest_first
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
-from msfreq_ros.analysis.summary import LastingTone, lasting_tones
-from msfreq_ros.analysis.survey import derive_settings, first_samples
-from msfreq_ros.core.errors import UsageError
+from msfreq_ros.analysis.survey.derive import derive_settings, first_samples
+from msfreq_ros.core.errors import SettingsError, UsageError
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
-from msfreq_ros.core.settings import MIN_SAMPLES
+from msfreq_ros.core.settings import MIN_SAMPLES, Settings
 from msfreq_ros.messages.batch import Batch
-from msfreq_ros.pipeline.settings import NodeSettings
+from msfreq_ros.pipeline.settings import NodeSettings, split_settings
+from msfreq_ros.recordings.opening import is_bag, open_signal
+from msfreq_ros.recordings.params_file import read_params
+from msfreq_ros.recordings.presets import presets
 from msfreq_ros.recordings.recording import Reader, Recording, Selection, Signal, middle
 
 # Of a longer signal, only this many samples from its middle are read.
@@ -49,19 +53,31 @@ class Scanned:
     name: str
     share: float  # of the signal that was looked at
     analysis: Analysis
-    tones: list[LastingTone]
     taken: list[Offer]  # the offers whose flags the analysis ran with
 
     @property
+    def tones(self) -> list[ListedTone]:
+        return self.analysis.tones
+
+    @property
     def preset(self) -> str | None:
-        """The parameter file to start from, for the node."""
-        if not self.tones:
+        """The parameter file to start from, if there is one whose band the sensor can reach."""
+        path = presets().get(self._preset_for_job()) if self.tones else None
+        if not path:
             return None
+        try:
+            settings = Settings.parse(split_settings(read_params(path))[0])
+            settings.check_sample_rate(self.analysis.counters.sample_rate_hz)
+        except SettingsError:
+            return None
+        return path.name
+
+    def _preset_for_job(self) -> str:
         if self.analysis.holds_modes:
             return "ringdown.yaml"
         if self.analysis.settings.integrate:
             return "heave_imu.yaml"
-        if max(self.tones, key=lambda tone: tone.share * tone.amplitude).frequency_hz < SEA_TOP_HZ:
+        if strongest_first(self.tones)[0].frequency_hz < SEA_TOP_HZ:
             return "heave.yaml"
         return "shaft.yaml" if offer_orders(self.tones) else "vibration.yaml"
 
@@ -86,15 +102,20 @@ class Scan:
     notes: dict[str, None] = field(default_factory=dict)
 
 
+def most_samples(path: Path, selection: Selection) -> int | None:
+    """Only a bag's reader can keep the middle of a part. The others must give all of the file."""
+    return None if selection.is_part and not is_bag(path) else MAX_SAMPLES
+
+
 def scan(
     reader: Reader,
     selection: Selection,
     given: dict[str, Any],
     source: NodeSettings,
-    with_overview: bool,
+    with_picture: bool,
     show_progress: Callable[[float], None],
 ) -> Scan:
-    """Analyse each signal of the selection. Open the reader with `most_samples=MAX_SAMPLES`."""
+    """Analyse each signal of the selection. Open the reader with `most_samples`."""
     result = Scan()
     signals = reader.signals(selection)
     for done, signal in enumerate(signals):
@@ -103,7 +124,8 @@ def scan(
             result.passed_over[reason] += 1
             continue
         try:
-            recording = reader.open(replace(selection, topic=signal.topic, field=signal.field))
+            chosen = replace(selection, topic=signal.topic, field=signal.field)
+            recording = open_signal(reader, chosen)
             batches = [batch for batch, _ in recording.read()]
             if signal.is_for_heave and not _offer_sea(recording, batches, source):
                 continue
@@ -113,7 +135,7 @@ def scan(
             ):
                 result.passed_over[reason] += 1
                 continue
-            scanned = _examine(signal, recording, batches, given, source, with_overview)
+            scanned = _examine(signal, recording, batches, given, source, with_picture)
         except UsageError as error:
             result.passed_over["unreadable"] += 1
             result.problems.setdefault(str(error), signal)
@@ -121,7 +143,7 @@ def scan(
         place = bisect(result.signals, -scanned.clarity, key=lambda found: -found.clarity)
         result.signals.insert(place, scanned)
         for undrawn in result.signals[max(place, MAX_DRAWN) :][:1]:
-            undrawn.analysis = replace(undrawn.analysis, overview=None)
+            undrawn.analysis = replace(undrawn.analysis, picture=None)
     return result
 
 
@@ -149,7 +171,7 @@ def _examine(
     batches: list[Batch],
     given: dict[str, Any],
     source: NodeSettings,
-    with_overview: bool,
+    with_picture: bool,
 ) -> Scanned:
     source = recording.timing(source)
     whole = _replayed(recording, batches)
@@ -168,9 +190,9 @@ def _examine(
     part = middle(count, math.ceil(count * MAX_WINDOWS / max(windows, MAX_WINDOWS)))
     excerpt = _replayed(recording, list(_within(batches, part)))
     ticks = max(TICKS_PER_WINDOW, math.ceil(MIN_TICKS / max(windows, 1)))
-    analysis = analyse(excerpt, settings, source, Extras(with_overview), lambda _: None, ticks)
+    analysis = analyse(excerpt, settings, source, Extras(with_picture), lambda _: None, ticks)
     share = recording.share * len(part) / count
-    return Scanned(signal, recording.name, share, analysis, lasting_tones(analysis), taken)
+    return Scanned(signal, recording.name, share, analysis, taken)
 
 
 def _offer_sea(recording: Recording, batches: list[Batch], source: NodeSettings) -> Offer | None:

@@ -3,8 +3,10 @@
 import argparse
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
+from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.options import flag_of
 from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings
 from msfreq_ros.recordings.recording import Selection
@@ -12,6 +14,10 @@ from msfreq_ros.recordings.unit_guess import TIME_UNITS
 
 TIMING = "time_source", "stamp_field", "repair_stamps", "sample_rate_hz"
 FILE_HELP = "a ROS 2 or ROS 1 bag, a text table, or a WAV, ULog, MATLAB, LabVIEW or NMEA file"
+FIELD_HELP = (
+    "a message's field, a column, a channel, a variable, heave, roll or pitch; "
+    "or a vector's length, as 'norm(A,B,C)'"
+)
 
 
 def positive(text: str) -> float:
@@ -33,21 +39,20 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def add_selection(parser: argparse.ArgumentParser, is_one_signal: bool = True) -> None:
+def add_selection(parser: argparse.ArgumentParser, field_help: str | None = FIELD_HELP) -> Any:
+    """Add the flags that choose what to read, and return their group."""
     group = parser.add_argument_group("which signal")
     group.add_argument(
         "--topic", help="a bag's or a ULog's topic, a stacked table's series or an NMEA sentence"
     )
-    parser.set_defaults(field=None, start_s=0.0, end_s=math.inf)
-    if is_one_signal:
+    parser.set_defaults(fields=[])
+    if field_help:
         group.add_argument(
-            "--field",
-            help="a message's field, a column, a channel, a variable, heave, roll or pitch; "
-            "or a vector's length, as 'norm(A,B,C)'",
+            "--field", dest="fields", action="append", metavar="FIELD", help=field_help
         )
-        for flag, edge in ("--start-s", "start"), ("--end-s", "end"):
-            text = f"the {edge} of the part to use, in seconds from the first sample"
-            group.add_argument(flag, type=_seconds, metavar="X", help=text)
+    for edge, default in ("start", 0.0), ("end", math.inf):
+        text = f"the {edge} of the part to use, in seconds from the first sample"
+        group.add_argument(f"--{edge}-s", type=_seconds, default=default, metavar="X", help=text)
     group.add_argument(
         "--time-column", metavar="COLUMN", help="the column or variable that holds the times"
     )
@@ -56,6 +61,7 @@ def add_selection(parser: argparse.ArgumentParser, is_one_signal: bool = True) -
     group.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="decimal point or comma"
     )
+    return group
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
@@ -78,18 +84,23 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the settings that were given as flags.
-
-    --field is left out, because it can name a table's column and so belongs to the `Selection`.
-    """
+    """Return the settings that were given as flags. --field belongs to the `Selection`."""
     flags = vars(arguments)
-    return {n: flags[n] for n in ALL_OPTIONS if flags.get(n) is not None and n != "field"}
+    return {name: flags[name] for name in ALL_OPTIONS if flags.get(name) is not None}
+
+
+def one_selection(
+    arguments: argparse.Namespace, hint: str | None, source: NodeSettings
+) -> Selection:
+    """Return the selection of a command that takes a single signal."""
+    if len(set(arguments.fields)) > 1:
+        raise UsageError(f"{arguments.command} takes one signal. Give --field once.")
+    return replace(selection(arguments, hint, source), field=next(iter(arguments.fields), None))
 
 
 def selection(arguments: argparse.Namespace, hint: str | None, source: NodeSettings) -> Selection:
     return Selection(
         topic=arguments.topic,
-        field=arguments.field,
         field_hint=hint,
         time_column=arguments.time_column,
         time_unit=arguments.time_unit,

@@ -15,14 +15,13 @@ import numpy as np
 from msfreq_ros.analysis.advice.tones import offer_ringdown
 from msfreq_ros.analysis.comparison.changes import Comparison, Run, TooCloseError, compare
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
-from msfreq_ros.analysis.summary import lasting_tones
-from msfreq_ros.analysis.survey import SURVEY_SAMPLES, derive_settings, first_samples
+from msfreq_ros.analysis.survey.derive import FIRST_SAMPLES, derive_settings, first_samples
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
-from msfreq_ros.cli.arguments import FILE_HELP, positive, selection
+from msfreq_ros.cli.arguments import FILE_HELP, add_selection, one_selection, positive
 from msfreq_ros.cli.main import printable
 from msfreq_ros.cli.offers import notes_and_offers
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
-from msfreq_ros.cli.report import FORMAT_VERSION, settings_object, write_params
+from msfreq_ros.cli.results import FORMAT_VERSION, settings_object, write_params
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import MAX_TONES, MAX_WINDOW_CYCLES
@@ -69,6 +68,7 @@ class _Side(NamedTuple):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("before", type=Path, metavar="BEFORE", help=FILE_HELP)
     parser.add_argument("after", type=Path, metavar="AFTER", help="the same signal, in a later run")
+    add_selection(parser)
     add_flags(parser, "output", csv_help="the table of changes")
     parser.add_argument(
         "--speed-ratio",
@@ -84,12 +84,12 @@ def run(arguments: argparse.Namespace) -> int:
     outputs = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
     check_outputs(list(outputs.values()), [*paths, arguments.params] if arguments.params else paths)
     if arguments.plot:
-        from msfreq_ros.cli.figure import check_format
+        from msfreq_ros.cli.figures.page import check_format
 
         check_format(arguments.plot)
     given, node_values = split_settings(values)
     source = NodeSettings.parse(node_values)
-    chosen = selection(arguments, node_values.get("field"), source)
+    chosen = one_selection(arguments, node_values.get("field"), source)
     with ExitStack() as stack:
         files = []
         for path in paths:
@@ -159,7 +159,7 @@ def _shared_settings(
         intervals = np.diff(t)
         period = typical_period(intervals[intervals > 0])
         top_hz = min(top_hz, MAX_SHARE_OF_RATE / period)
-        if len(t) < SURVEY_SAMPLES:  # that was all of it
+        if len(t) < FIRST_SAMPLES:  # that was all of it
             longest_s = min(longest_s, len(t) * period)
     shared = {name: (min if name == "min_hz" else max)(d[name] for d in each) for name in each[0]}
     if "max_hz" in shared:
@@ -183,9 +183,8 @@ def _measure(
             window_s = analysis.settings.horizon
             raise UsageError(f"The file has no {window_s:g} s without a gap. Lower --window-s.")
         analysis.offers.extend(filter(None, [offer_ringdown(recording, timing, analysis)]))
-    return _Side(
-        path, recording, analysis, Run(str(path), lasting_tones(analysis), analysis.spectrum)
-    )
+    lasting = [tone for tone in analysis.tones if tone.is_lasting]
+    return _Side(path, recording, analysis, Run(str(path), lasting, analysis.spectrum))
 
 
 def _rms_change_db(sides: list[_Side]) -> float | None:
@@ -268,7 +267,7 @@ def _write(
     elif name == "write_params":
         write_params(path, first.path, first.recording, first.analysis.settings, node_values)
     else:
-        from msfreq_ros.cli.overlay import draw_overlay
+        from msfreq_ros.cli.figures.overlay import draw_overlay
 
         spectra = {
             f"{name}: {side.path.name}": side.run.spectrum

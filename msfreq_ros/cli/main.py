@@ -16,7 +16,7 @@ from msfreq_ros.threads import limit_blas_threads
 
 COMMANDS = {
     "scan": "look at every signal in a recording, and list the clearest first",
-    "analyze": "find the frequencies in one signal of a recording",
+    "analyze": "find what shakes in a recording: when, on which axis, and with which speed",
     "compare": "measure by how much each tone has changed from one recording to another",
     "play": "publish a recording on a topic, with its own stamps",
     "demo": "run a simulated sensor through DDS into the real node",

@@ -6,6 +6,7 @@ import stat
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tqdm import tqdm
 
@@ -41,6 +42,26 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
             raise UsageError(f"{output} is a folder or a device. Give a file's name.")
         if not output.resolve().parent.is_dir():
             raise UsageError(f"The folder {output.parent} does not exist. Create it first.")
+
+
+def check_new_folder(folder: Path) -> None:
+    if os.path.lexists(folder):
+        raise UsageError(f"{folder} exists, and a bag is never replaced. Choose a new name.")
+    check_outputs([folder], [])
+
+
+@contextmanager
+def writing_folder(folder: Path) -> Iterator[Path]:
+    """Yield a path of the same name for a new folder, and move that into place at the end."""
+    try:
+        with TemporaryDirectory(prefix=".msfreq-", dir=folder.parent) as scratch:
+            yield (partial := Path(scratch) / folder.name)
+            check_new_folder(folder)
+            partial.rename(folder)
+    except OSError as error:
+        raise UsageError(
+            f"Cannot write {folder}: {error.strerror}. Choose another place."
+        ) from None
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from msfreq_ros.cli.arguments import (
     add_selection,
     add_settings,
     given_settings,
+    one_selection,
     positive,
-    selection,
 )
 from msfreq_ros.cli.main import printable
 from msfreq_ros.core.errors import UsageError
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     source = NodeSettings.parse(given_settings(arguments))
     path = arguments.file
     try:
-        with open_recording(path, selection(arguments, None, source)) as recording:
+        with open_recording(path, one_selection(arguments, None, source)) as recording:
             # If the file has no topics to choose from, --topic names the topic to publish on.
             chooses = is_bag(path) or "series" in recording.uses
             topic = arguments.to or (None if chooses else arguments.topic) or "signal"

@@ -1,33 +1,29 @@
-"""An analysis as a table for people, as JSON and as CSV."""
+"""An analysis as text for people."""
 
-import csv
-import json
-import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from msfreq_ros.analysis.replay import STATUSES, Analysis
-from msfreq_ros.analysis.summary import ID, TICK, LastingTone, shaft_rows
+from msfreq_ros.analysis.listing.against_speed import Relation
+from msfreq_ros.analysis.listing.axes import SharedTone
+from msfreq_ros.analysis.listing.tones import ListedTone, strongest_first
+from msfreq_ros.analysis.replay import Analysis
 from msfreq_ros.cli.offers import notes_and_offers
-from msfreq_ros.core.estimate import Tone
-from msfreq_ros.core.settings import Settings
-from msfreq_ros.recordings.params_file import format_params
+from msfreq_ros.cli.results import decay_objects, shaft_object
 from msfreq_ros.recordings.recording import Recording
 
-FORMAT_VERSION = 1
-CSV_COLUMNS = (
-    *("time_s", "status", "id", "frequency_hz", "sigma_hz", "amplitude", "phase_rad"),
-    *("drift_hz_per_s", "damping", "order"),
-)
 MAX_ROWS = 16
 MAX_DECAY_ROWS = 60
+# The report says so if the listed tones hold less than this share of the band's power.
+MIN_EXPLAINED_SHARE = 0.5
+RELATIONS = {
+    Relation.STAYS: "stays where it is",
+    Relation.UNRELATED: "moves, but not with it",
+    Relation.IN_MOTION: "only in motion, at one speed",
+    Relation.UNKNOWN: "cannot be told",
+}
 
 
-def as_text(
-    path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone], extra: bool
-) -> str:
+def as_text(path: Path, recording: Recording, analysis: Analysis, extra: bool) -> str:
     counters, settings = analysis.counters, analysis.settings
     derived = f" ({', '.join(analysis.derived)} derived from the data)" if analysis.derived else ""
     lines = [
@@ -40,35 +36,86 @@ def as_text(
         f"  Locked {analysis.locked_fraction:.0%} of the time",
         *_level(analysis),
         *_shaft_and_forecast(analysis),
+        *_speed(analysis),
         "",
     ]
-    if not tones:
+    if not analysis.tones:
         return "\n".join([*lines, f"  {_advice_without_tones(analysis)}"])
-    headings = ["frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude"]
     extra = extra or bool(settings.orders or analysis.decays)
+    return "\n".join([*lines, *_tone_table(analysis, extra), *_decay_table(analysis)])
+
+
+def across_signals(names: Sequence[str], shared: Sequence[SharedTone]) -> str:
+    """Return the table that shows in which of several signals each tone is strongest."""
+    short = short_names(names)
+    width = max(12, *(len(name) + 2 for name in short.values()))
+    headings = "".join(f"{name:>{width}}" for name in short.values())
+    lines = ["Each tone's amplitude in each signal that lists it:", ""]
+    lines.append(f"  frequency Hz{headings}  strongest in")
+    for one in shared:
+        tones = (one.by_signal.get(name) for name in names)
+        cells = "".join(f"{f'{tone.amplitude:.3g}' if tone else '-':>{width}}" for tone in tones)
+        lines.append(f"{one.tone.frequency_hz:14.6g}{cells}  {short[one.strongest_in]}")
+    return "\n".join(lines)
+
+
+def short_names(names: Sequence[str]) -> dict[str, str]:
+    """Leave out the start that all names share, as far as a dot or a space."""
+    cuts = (at + 1 for at, letter in enumerate(names[0][:-1]) if letter in ". ")
+    cut = max((n for n in cuts if all(name[:n] == names[0][:n] for name in names)), default=0)
+    return {name: name[cut:] for name in names}
+
+
+def _tone_table(analysis: Analysis, extra: bool) -> list[str]:
+    tones = analysis.tones
+    headings = ["frequency Hz", "period s", "sigma Hz", "lowest Hz", "highest Hz", "amplitude"]
     headings += ["present", "from s", "to s"]
     if extra:
         headings += ["drift Hz/s", "damping", "order"]
-    lines.append("  " + "".join(f"{heading:>12}" for heading in headings))
-    shown = sorted(tones, key=lambda tone: -tone.share * tone.amplitude)[:MAX_ROWS]
-    for tone in sorted(shown, key=lambda tone: tone.frequency_hz):
-        first, last = analysis.ticks[tone.rows[[0, -1], TICK].astype(int), 0] - analysis.start_s
-        order = f"{tone.order:g}" if tone.order else ""
-        lines.append(
-            f"{tone.frequency_hz:14.6g}{1 / tone.frequency_hz:12.5g}{tone.sigma_hz:12.2g}"
-            f"{tone.lowest_hz:12.5g}{tone.highest_hz:12.5g}{tone.amplitude:12.4g}"
-            f"{tone.share:12.0%}{first:12.4g}{last:12.4g}"
-        )
-        if extra:
-            lines[-1] += f"{tone.drift_hz_per_s:12.2g}{tone.damping:12.2g}{order:>12}".rstrip()
-    if any(tone.moves for tone in shown):
+    lines = ["   #  " + "".join(f"{heading:>12}" for heading in headings)]
+    lines[0] += "  against the speed" if analysis.speed else ""
+    shown = [id(tone) for tone in strongest_first(tones)[:MAX_ROWS]]
+    lines += [_tone_row(n, tone, extra) for n, tone in enumerate(tones, 1) if id(tone) in shown]
+    if any(tone.moves for tone in tones):
         lines.append(
             "  A frequency has moved, so read its lowest and highest values. "
             "Sigma does not include the movement."
         )
     if len(tones) > len(shown):
         lines.append(f"  ... and {len(tones) - len(shown)} weaker or briefer ones; see --json.")
-    return "\n".join(lines + _decay_table(analysis))
+    if (share := analysis.explained_share) is not None and share < MIN_EXPLAINED_SHARE:
+        lines.append(
+            f"  These tones leave {1 - share:.0%} of the band's power unexplained. That is noise, "
+            "knocks or tones that were not followed; --plot shows which."
+        )
+    return lines
+
+
+def _tone_row(number: int, tone: ListedTone, extra: bool) -> str:
+    row = (
+        f"{number:4}{tone.frequency_hz:14.6g}{1 / tone.frequency_hz:12.5g}{tone.sigma_hz:12.2g}"
+        f"{tone.lowest_hz:12.5g}{tone.highest_hz:12.5g}{tone.amplitude:12.4g}"
+        f"{tone.share:12.0%}{tone.start_s:12.5g}{tone.end_s:12.5g}"
+    )
+    if extra:
+        order = f"{tone.order:g}" if tone.order else ""
+        row += f"{tone.drift_hz_per_s:12.2g}{tone.damping:12.2g}{order:>12}"
+    if verdict := tone.verdict:
+        ratio = verdict.hz_per_speed
+        row += (
+            f"  follows: {ratio:.4g} Hz per unit" if ratio else f"  {RELATIONS[verdict.relation]}"
+        )
+    return row.rstrip()
+
+
+def _speed(analysis: Analysis) -> list[str]:
+    if not (speed := analysis.speed):
+        return []
+    lowest = speed.values.min() if speed.values.min() > speed.standing else 0
+    line = f"  Speed {speed.name}, from {lowest:.3g} to {speed.values.max():.3g}"
+    if not speed.varies:
+        line += ". It hardly varies, so it cannot be told which tones follow it."
+    return [line]
 
 
 def _advice_without_tones(analysis: Analysis) -> str:
@@ -87,7 +134,7 @@ def _advice_without_tones(analysis: Analysis) -> str:
 
 
 def _decay_table(analysis: Analysis) -> list[str]:
-    if not (rows := _decay_objects(analysis)):
+    if not (rows := decay_objects(analysis)):
         return []
     headings = "decay from s", "to s", "frequency Hz", "sigma Hz", "damping", "amplitude"
     lines = ["", "".join(f"{heading:>14}" for heading in headings)]
@@ -96,22 +143,6 @@ def _decay_table(analysis: Analysis) -> list[str]:
     if len(rows) > MAX_DECAY_ROWS:
         lines.append(f"  ... and {len(rows) - MAX_DECAY_ROWS} more; see --json.")
     return lines
-
-
-def _decay_objects(analysis: Analysis) -> list[dict[str, float]]:
-    """Return one for each pole of each decay, in seconds from the first sample."""
-    return [
-        {
-            "start_s": decay.start - analysis.start_s,
-            "end_s": decay.end - analysis.start_s,
-            "frequency_hz": pole.frequency_hz,
-            "sigma_hz": pole.sigma_hz,
-            "damping": pole.damping,
-            "amplitude": pole.amplitude,
-        }
-        for decay in analysis.decays
-        for pole in decay.poles
-    ]
 
 
 def _level(analysis: Analysis) -> list[str]:
@@ -126,12 +157,12 @@ def _level(analysis: Analysis) -> list[str]:
 
 def _shaft_and_forecast(analysis: Analysis) -> list[str]:
     lines = []
-    if shaft := _shaft(analysis):
+    if shaft := shaft_object(analysis):
         lines.append(
             f"  Shaft at {shaft['frequency_hz']:.6g} Hz ({60 * shaft['frequency_hz']:.5g} rpm), "
             f"from {shaft['lowest_hz']:.5g} to {shaft['highest_hz']:.5g} Hz"
         )
-    if analysis.hindsight and (score := analysis.hindsight.score()):
+    if analysis.forecast_check and (score := analysis.forecast_check.score()):
         lines.append(
             f"  Forecast {score.ahead_s:g} s ahead: RMS error {score.rms_error:.3g}, "
             f"{score.error_over_signal:.0%} of the signal's; "
@@ -139,81 +170,6 @@ def _shaft_and_forecast(analysis: Analysis) -> list[str]:
         )
         if analysis.settings.integrate:
             lines[-1] += " (against its own later estimates)"
-    elif analysis.hindsight:
+    elif analysis.forecast_check:
         lines.append("  No forecast could be checked. Shorten --forecast-s or --window-s.")
     return lines
-
-
-def _shaft(analysis: Analysis) -> dict[str, float] | None:
-    _, hz, sigma = shaft_rows(analysis).T
-    if not len(hz):
-        return None
-    figures = np.median(hz), np.median(sigma), hz.min(), hz.max()
-    return dict(
-        zip(
-            ("frequency_hz", "sigma_hz", "lowest_hz", "highest_hz"),
-            map(float, figures),
-            strict=True,
-        )
-    )
-
-
-def tone_objects(tones: list[LastingTone]) -> list[dict[str, float]]:
-    return [{k: v for k, v in tone._asdict().items() if k != "rows"} for tone in tones]
-
-
-def settings_object(settings: Settings) -> dict[str, Any]:
-    return {name: ".inf" if v == math.inf else v for name, v in settings.given().items()}
-
-
-def as_json(path: Path, recording: Recording, analysis: Analysis, tones: list[LastingTone]) -> str:
-    counters = analysis.counters
-    result: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "file": str(path),
-        "signal": recording.name,
-        "samples": counters.samples_received,
-        "samples_rejected": counters.samples_rejected,
-        "gaps": counters.gaps,
-        "sample_rate_hz": counters.sample_rate_hz,
-        "duration_s": analysis.duration_s,
-        "locked_fraction": analysis.locked_fraction,
-        "rms": analysis.rms,
-        "settings": settings_object(analysis.settings),
-        "tones": tone_objects(tones),
-        "notes": notes_and_offers(recording, analysis.offers),
-    }
-    if analysis.settings.orders:
-        result["shaft"] = _shaft(analysis)
-    if analysis.holds_modes:
-        result["decays"] = _decay_objects(analysis)
-    if analysis.hindsight:
-        score = analysis.hindsight.score()
-        result["forecast"] = score._asdict() if score else None
-    return json.dumps(result, allow_nan=False)
-
-
-def write_params(
-    path: Path, source: Path, recording: Recording, settings: Settings, node_values: dict[str, Any]
-) -> None:
-    kept = {name: value for name, value in node_values.items() if value is not None}
-    parameters = settings.given() | kept | recording.node_settings
-    path.write_text(format_params(parameters, f"{source.name}: {recording.name}"))
-
-
-def write_csv(path: Path, analysis: Analysis) -> None:
-    """Write a row per tick and tone; a tick without tones gets one row with empty cells."""
-    ends = analysis.tones[:, TICK].searchsorted(range(len(analysis.ticks) + 1))
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(CSV_COLUMNS)
-        for tick, (time, status) in enumerate(analysis.ticks):
-            tones = analysis.tones[ends[tick] : ends[tick + 1]].tolist()
-            rows = [(int(row[ID]), *row[1:ID], *row[ID + 1 :]) for row in tones]
-            for cells in rows or [("",) * len(Tone._fields)]:
-                writer.writerow((float(time), STATUSES[int(status)], *cells))
-
-
-def write_integral_csv(path: Path, analysis: Analysis) -> None:
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows([("time_s", "value", "sigma"), *analysis.integrals.tolist()])

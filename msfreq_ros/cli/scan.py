@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import math
 import shlex
 import sys
 from pathlib import Path
 from typing import Any
 
-from msfreq_ros.analysis.scan import MAX_SAMPLES, Scan, Scanned, scan
+from msfreq_ros.analysis.listing.tones import strongest_first
+from msfreq_ros.analysis.scan import Scan, Scanned, most_samples, scan
 from msfreq_ros.cli.arguments import (
     FILE_HELP,
     TIMING,
@@ -19,14 +21,14 @@ from msfreq_ros.cli.arguments import (
 from msfreq_ros.cli.main import printable
 from msfreq_ros.cli.offers import flag_words
 from msfreq_ros.cli.outputs import check_outputs, progress, writing
-from msfreq_ros.cli.report import FORMAT_VERSION, tone_objects
+from msfreq_ros.cli.results import FORMAT_VERSION, tone_objects
 from msfreq_ros.core.errors import UsageError
 from msfreq_ros.pipeline.settings import ALL_OPTIONS, NodeSettings, split_settings
 from msfreq_ros.recordings.opening import open_reader
 
 SETTINGS = "min_hz", "max_hz", "window_s", *TIMING
 # If the user gave any of these flags, they are added to the flags printed for `analyze`.
-PASSED_ON = "time_column", "time_unit", "date_order", "decimal", *SETTINGS
+PASSED_ON = "time_column", "time_unit", "date_order", "decimal", "start_s", "end_s", *SETTINGS
 MAIN_TONES = 3
 HEADINGS = (
     "signal",
@@ -41,7 +43,7 @@ HEADINGS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help=FILE_HELP)
-    add_selection(parser, is_one_signal=False)
+    add_selection(parser, field_help=None)
     parser.add_argument("--json", action="store_true", help="print one JSON object a signal")
     parser.add_argument("--plot", type=Path, metavar="OUT", help="a sheet: .png, .svg or .pdf")
     add_settings(parser, SETTINGS)
@@ -54,12 +56,15 @@ def run(arguments: argparse.Namespace) -> int:
     source = NodeSettings.parse(node_values)
     chosen = selection(arguments, None, source)
     if plot:
-        from msfreq_ros.cli.figure import check_format
+        from msfreq_ros.cli.figures.page import check_format
 
         check_outputs([plot], [path])
         check_format(plot)
     try:
-        with progress(path) as show, open_reader(path, chosen, MAX_SAMPLES) as reader:
+        with (
+            progress(path) as show,
+            open_reader(path, chosen, most_samples(path, chosen)) as reader,
+        ):
             result = scan(reader, chosen, given, source, bool(plot), show)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
@@ -77,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(printable("\n  ".join([*remarks, "", *_table(result.signals, flags)])), flush=True)
     if plot:
-        from msfreq_ros.cli.sheet import draw_sheet
+        from msfreq_ros.cli.figures.sheet import draw_sheet
 
         with writing(plot) as partial:
             draw_sheet(partial, path.name, result.signals)
@@ -88,7 +93,7 @@ def _counts(result: Scan) -> str:
     toned = sum(bool(found.tones) for found in result.signals)
     reasons = "; ".join(f"{reason}: {n}" for reason, n in result.passed_over.most_common())
     passed = f" Passed over {result.passed_over.total()} ({reasons})." if reasons else ""
-    return f"{toned} of {len(result.signals)} signals show a lasting tone.{passed}"
+    return f"{toned} of {len(result.signals)} signals show a tone.{passed}"
 
 
 def _problems(result: Scan) -> list[str]:
@@ -103,7 +108,9 @@ def _flags(found: Scanned, arguments: argparse.Namespace) -> list[str]:
     for offer in found.taken:
         values |= offer.flags
     values |= {name: getattr(arguments, name) for name in PASSED_ON}
-    return flag_words({name: value for name, value in values.items() if value})
+    return flag_words(
+        {name: value for name, value in values.items() if value and value != math.inf}
+    )
 
 
 def _part(found: Scanned) -> str:
@@ -113,7 +120,7 @@ def _part(found: Scanned) -> str:
 def _table(signals: list[Scanned], flags: list[list[str]]) -> list[str]:
     rows: list[tuple[str, ...]] = [HEADINGS]
     for found, words in zip(signals, flags, strict=True):
-        main = sorted(found.tones, key=lambda tone: -tone.share * tone.amplitude)[:MAIN_TONES]
+        main = strongest_first(found.tones)[:MAIN_TONES]
         rows.append(
             (
                 printable(found.name),

@@ -46,6 +46,7 @@ class Batch(NamedTuple):
     sender_changes: Bools | bool = False  # whether each comes from another sender than the last
     publishers: int = 1  # how many may have sent these, if `sender_changes` cannot show that
     rate_sigma: float = 0.0  # the relative error of the times' scale, if a file has rounded it
+    origin: float | None = None  # the arrival of a recording's first sample, if that was left out
 
     @property
     def is_norm(self) -> bool:

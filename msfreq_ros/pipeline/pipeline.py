@@ -23,6 +23,7 @@ from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.forecast import Forecast, seconds_ahead
 from msfreq_ros.pipeline.frontend import Block, Frontend
 from msfreq_ros.pipeline.incidents import Incidents, Losses
+from msfreq_ros.pipeline.outside import RecentValues, edge_to_include, strongest_outside_hz
 from msfreq_ros.pipeline.rounded_rate import with_rate_sigma
 from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.pipeline.ticks import regrouped
@@ -63,6 +64,7 @@ class Pipeline:
         self._asked_resets = 0
         self._obstacle: str | None = None
         self._findings: list[Finding] = []
+        self._recent = RecentValues()
 
     @property
     def findings(self) -> list[Finding]:
@@ -100,6 +102,7 @@ class Pipeline:
     def push(self, batch: Batch) -> None:
         for t, y in self._place(batch):
             self._follow_reading()
+            self._recent.add(t, y)
             with suppress(SettingsError):  # it becomes a finding
                 self._engine.push(t, y)
         self._read_ahead = 0
@@ -143,6 +146,17 @@ class Pipeline:
             tick = tick._replace(estimate=replace(tick.estimate, time=tick.estimate.time + lead))
         return tick
 
+    def outside_band(self) -> Finding | None:
+        """Name the strongest peak outside the band, in the samples that were pushed last."""
+        rate_hz, settings = self._engine.counters.sample_rate_hz, self._settings
+        if not rate_hz or settings.orders or self._withholds(Consequence.NO_ESTIMATE):
+            return None
+        if not (hz := strongest_outside_hz(self._recent.values(), rate_hz, settings)):
+            return None
+        name, edge_hz = edge_to_include(hz, rate_hz, settings)
+        fact = f"The strongest peak outside the band is at about {hz:.3g} Hz."
+        return Finding("outside", fact, f"To include it, set {name} to {edge_hz:g}.")
+
     def take_events(self) -> list[Event]:
         """Return what the estimator has decided since the last call."""
         lead = self._timeline.clock.lead
@@ -183,6 +197,7 @@ class Pipeline:
     def restart(self, reason: str) -> None:
         """Forget the samples, but not what was learned of the sensor."""
         self._engine.restart(self._settings, reason)
+        self._recent = RecentValues()
 
     def reset(self) -> None:
         """Forget the samples, and all that was learned of the sensor."""

@@ -1,4 +1,4 @@
-"""Read the length of a vector whose parts are separate signals of a file.
+"""Find a vector whose parts are separate signals of a file, and read its length.
 
 Bags do not need this, because a message's `.norm` is read as a field.
 """
@@ -32,8 +32,8 @@ def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
     listed = _LISTED.fullmatch(field)
     if not (listed or field.endswith(".norm")):
         return None
-    fields = [signal.field for signal in reader.signals(selection) if signal.field]
-    if any(_words(name)[-len(_words(field)) :] == _words(field) for name in fields):
+    fields = _fields(reader, selection)
+    if _is_among(field, fields):
         return None
     if listed:
         parts = [part.strip() for part in listed[1].split(",")]
@@ -42,13 +42,30 @@ def norm_parts(reader: Reader, selection: Selection) -> list[str] | None:
                 f"{field!r} must name each part of a vector once, as in 'norm(ax,ay,az)'."
             )
         return parts
-    stem = _words(field)[:-1]
+    return _axes_of(_words(field)[:-1], fields) or None
+
+
+def vector_parts(reader: Reader, selection: Selection) -> list[str]:
+    """Return the signals V.x, V.y and V.z, or V[0] to V[2], unless one has the name V itself."""
+    fields, field = _fields(reader, selection), selection.field or ""
+    return [] if _is_among(field, fields) or not _words(field) else _axes_of(_words(field), fields)
+
+
+def _fields(reader: Reader, selection: Selection) -> list[str]:
+    return [signal.field for signal in reader.signals(selection) if signal.field]
+
+
+def _is_among(field: str, fields: list[str]) -> bool:
+    return any(_words(name)[-len(_words(field)) :] == _words(field) for name in fields)
+
+
+def _axes_of(stem: list[str], fields: list[str]) -> list[str]:
     for axes in "xyz", "012":
         endings = [[*stem, axis] for axis in axes]
         found = [name for name in fields if _words(name)[-len(stem) - 1 :] in endings]
         if len(found := list(dict.fromkeys(found))) == len(axes):
             return found
-    return None
+    return []
 
 
 def open_norm(reader: Reader, selection: Selection, fields: Sequence[str]) -> Recording:

@@ -1,6 +1,5 @@
 """Open a recording of any kind."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,6 +16,7 @@ from msfreq_ros.recordings.norm import norm_parts, open_norm
 from msfreq_ros.recordings.part import part_of
 from msfreq_ros.recordings.recording import (
     OPTIONAL_FLAGS,
+    MessageReader,
     Reader,
     Recording,
     RecordingError,
@@ -36,14 +36,25 @@ def is_bag(path: Path) -> bool:
 @contextmanager
 def open_recording(path: Path, selection: Selection) -> Iterator[Recording]:
     with open_reader(path, selection) as reader:
-        parts = None if is_bag(path) else norm_parts(reader, selection)
+        yield noting_idle_flags(open_signal(reader, selection), selection)
+
+
+def open_signal(reader: Reader, selection: Selection) -> Recording:
+    if isinstance(reader, MessageReader):
+        recording = reader.open(selection)
+    else:
+        parts = norm_parts(reader, selection)
         recording = open_norm(reader, selection, parts) if parts else reader.open(selection)
-        for name in OPTIONAL_FLAGS:
-            if getattr(selection, name) and name not in recording.uses:
-                recording.note(f"{flag_of(name)} has no effect on this file.")
-        if selection.start_s or math.isfinite(selection.end_s):
+        if selection.is_part:
             recording = part_of(recording, selection.start_s, selection.end_s)
-        yield recording
+    return recording
+
+
+def noting_idle_flags(recording: Recording, selection: Selection) -> Recording:
+    for name in OPTIONAL_FLAGS:
+        if getattr(selection, name) and name not in recording.uses:
+            recording.note(f"{flag_of(name)} has no effect on this file.")
+    return recording
 
 
 @contextmanager
@@ -59,7 +70,7 @@ def open_reader(
     if not is_bag(path):
         yield _file_reader(path, selection, most_samples)
         return
-    _check_rosbags()
+    check_rosbags()
     from msfreq_ros.recordings.bag.reader import Bag
 
     with ExitStack() as stack:
@@ -87,7 +98,7 @@ def _file_reader(path: Path, selection: Selection, most_samples: int | None) -> 
     return TableFile(lines, selection, most_samples)
 
 
-def _check_rosbags() -> None:
+def check_rosbags() -> None:
     try:
         found = version("rosbags")
     except PackageNotFoundError:
@@ -96,6 +107,6 @@ def _check_rosbags() -> None:
         return
     wanted = "rosbags>={},<{}".format(*(".".join(map(str, limit)) for limit in ROSBAGS))
     raise RecordingError(
-        f"Reading bags needs {wanted}, and {found or 'none'} is installed. "
+        f"Reading and writing bags needs {wanted}, and {found or 'none'} is installed. "
         f"Run: {install_command(wanted, f'numpy=={np.__version__}')}"
     )

@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from msfreq_ros.messages.batch import Batch
-from msfreq_ros.recordings.recording import Recording, RecordingError
+from msfreq_ros.recordings.recording import Recording, ends_before_part
 
 
 def part_of(recording: Recording, start_s: float, end_s: float) -> Recording:
     """The times count from the first sample, on the clock by which the file was written."""
-    if start_s >= end_s:
-        raise RecordingError(f"--start-s {start_s:g} must be below --end-s {end_s:g}.")
 
     def read() -> Iterator[tuple[Batch, float]]:
         origin, elapsed_s = math.nan, 0.0
@@ -26,10 +24,10 @@ def part_of(recording: Recording, start_s: float, end_s: float) -> Recording:
             elapsed_s = elapsed[-1]
             first, last = elapsed.searchsorted((start_s, end_s)).tolist()
             if first < last:
-                yield batch.between(first, last), share
+                yield batch.between(first, last)._replace(origin=origin), share
             if elapsed_s >= end_s:
                 return
         if elapsed_s < start_s:
-            raise RecordingError(f"The recording ends after {elapsed_s:.4g} s. Lower --start-s.")
+            raise ends_before_part(elapsed_s)
 
     return replace(recording, read=read)

@@ -4,10 +4,10 @@ import errno
 import math
 import re
 import shlex
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from tempfile import gettempdir
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -44,6 +44,16 @@ class Selection:
     stated_rate_hz: float | None = None  # by the file itself
     start_s: float = 0.0
     end_s: float = math.inf
+
+    def __post_init__(self) -> None:
+        if self.start_s >= self.end_s:
+            raise RecordingError(
+                f"--start-s {self.start_s:g} must be below --end-s {self.end_s:g}."
+            )
+
+    @property
+    def is_part(self) -> bool:
+        return self.start_s > 0 or self.end_s < math.inf
 
     @property
     def rate_hz(self) -> float | None:
@@ -98,6 +108,17 @@ class Reader(Protocol):
 
     def signals(self, selection: Selection) -> list[Signal]:
         """Return all signals of the file, or those of the selection's topic if it has one."""
+
+
+@runtime_checkable
+class MessageReader(Reader, Protocol):
+    """A reader whose signals are fields of messages. It finds vectors and parts by itself."""
+
+    def vector_parts(self, selection: Selection) -> list[str]:
+        """Return the fields of a vector's parts, or none if the selection names no vector."""
+
+    def read_together(self, selections: Sequence[Selection]) -> Iterator[tuple[int, Batch, float]]:
+        """Yield a selection's number, a batch of it, and the share that is done."""
 
 
 def middle(count: int, most: int | None) -> range:
@@ -158,6 +179,10 @@ def too_short(count: int) -> RecordingError:
         f"Too short: {count} samples have a value, and at least {MIN_SAMPLES} with rising "
         "times are needed. Record for longer, or check --field and the time stamps."
     )
+
+
+def ends_before_part(elapsed_s: float) -> RecordingError:
+    return RecordingError(f"The recording ends after {elapsed_s:.4g} s. Lower --start-s.")
 
 
 def no_time_signal(evidence: str) -> RecordingError:

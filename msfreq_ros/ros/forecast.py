@@ -1,21 +1,13 @@
-"""Write and read the messages of `~/forecast`. Reading them needs no ROS."""
+"""Read the messages of `~/forecast`. That needs no ROS."""
 
 from typing import Any
 
 import numpy as np
 
 from msfreq_ros.pipeline.forecast import Forecast
-from msfreq_ros.ros.tones import table_to_message
+from msfreq_ros.pipeline.topics import FORECAST_COLUMNS
 
-COLUMNS = ("time_s", "value", "sigma")
 MIN_ROWS = 4
-
-
-def forecast_to_message(forecast: Forecast) -> Any:
-    """Return a message with a row for each later time. The newest sample's is in the label."""
-    table = np.array((forecast.times, forecast.values, forecast.sigmas))
-    facts = (f"{name}={x!r}" for name, x in zip(COLUMNS, table[:, 0].tolist(), strict=True))
-    return table_to_message(" ".join(("forecast", *facts)), COLUMNS, list(table[:, 1:]))
 
 
 def forecast_from_message(message: Any) -> Forecast:
@@ -24,7 +16,7 @@ def forecast_from_message(message: Any) -> Forecast:
         rows, columns = message.layout.dim
         kind, *words = rows.label.split()
         facts = dict(word.split("=") for word in words)
-        table = np.reshape(message.data, (rows.size, columns.size))[:, : len(COLUMNS)]
+        table = np.reshape(message.data, (rows.size, columns.size))[:, : len(FORECAST_COLUMNS)]
         if kind != "forecast" or len(table) < MIN_ROWS:
             raise ValueError
         # A message from an earlier release has only the time in its label. The value is then

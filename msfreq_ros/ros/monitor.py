@@ -38,11 +38,13 @@ class Monitor:
         self.samples = Progress()
         self._stale_s = min(max(settings.horizon / 2, MIN_STALE_S), MAX_STALE_S)
         self._stale = False
+        self._status = Status.WARMING_UP
         self._forecast_at = 0  # the samples used until the last forecast
 
     @property
     def findings(self) -> list[Finding]:
-        return [*self.input.findings(), *self.pipeline.findings]
+        outside = self.pipeline.outside_band() if self._status is Status.NO_SIGNAL else None
+        return [*self.input.findings(), *self.pipeline.findings, *filter(None, [outside])]
 
     @property
     def rate_hz(self) -> float | None:
@@ -86,7 +88,10 @@ class Monitor:
         for time, reason in self.pipeline.take_events():
             self._logger.debug(f"At {time:.3f} s: {reason}")
         self._stale = self.samples.started and self.samples.stalled(self._stale_s)
-        return Tick(assemble(tick.estimate.time, Status.STALE)) if self._stale else tick
+        if self._stale:
+            tick = Tick(assemble(tick.estimate.time, Status.STALE))
+        self._status = tick.estimate.status
+        return tick
 
     def rms(self) -> float | None:
         return None if self._stale else self.pipeline.rms()

@@ -1,51 +1,24 @@
 """Write and read the messages of `~/tones`. Reading them needs no ROS."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
-
-COLUMNS = (
-    *("id", "time_s", "frequency_hz", "sigma_hz", "amplitude", "phase_rad"),
-    *("drift_hz_per_s", "damping", "order"),
-)
+from msfreq_ros.pipeline.topics import Array, tones_table
 
 
-def table_to_message(label: str, names: Sequence[str], columns: Sequence[Any]) -> Any:
-    """Return a Float64MultiArray of rows, whose layout names them and their columns."""
+def array_to_message(array: Array) -> Any:
     from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-    count = len(columns[0])
-    width = len(names)
-    message = Float64MultiArray(data=np.array(columns, dtype=float).T.ravel().tolist())
-    message.layout.dim = [
-        MultiArrayDimension(label=label, size=count, stride=count * width),
-        MultiArrayDimension(label=",".join(names), size=width, stride=width),
-    ]
+    message = Float64MultiArray(data=array.data.tolist())
+    message.layout.dim = [MultiArrayDimension(**one._asdict()) for one in array.dimensions]
     return message
 
 
 def estimate_to_message(estimate: Estimate) -> Any:
-    """Return a message with a row for each tone. The status, time and offset are in its label."""
-    time_s = float(estimate.time)
-    label = f"tone status={estimate.status} time_s={time_s!r} offset={float(estimate.offset)!r}"
-    if estimate.shaft_hz is not None:
-        label += f" shaft_hz={estimate.shaft_hz!r}"
-    columns = (
-        estimate.ids,
-        [time_s] * len(estimate.ids),
-        estimate.frequency_hz,
-        estimate.sigma_hz,
-        estimate.amplitude,
-        estimate.phase,
-        estimate.drift_hz_per_s,
-        estimate.damping,
-        estimate.orders,
-    )
-    return table_to_message(label, COLUMNS, columns)
+    return array_to_message(tones_table(estimate))
 
 
 def estimate_from_message(message: Any) -> Estimate:

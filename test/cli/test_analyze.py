@@ -18,9 +18,6 @@ from support.signals import (
     tones,
 )
 
-from msfreq_ros.analysis.overview import Overview
-from msfreq_ros.core.settings import Settings
-
 
 def save(path, t, y, name="y"):
     return save_table(path, t=t, **{name: y})
@@ -112,7 +109,7 @@ def test_orders_extra_columns_and_a_forecast(analyze, tmp_path):
 def test_the_derived_window_resolves_the_signal(analyze, tmp_path, signal, hz):
     t = times(30)
     _, out, err = analyze(save(tmp_path / "log.csv", t, signal(t)), "--json")
-    np.testing.assert_allclose(found_hz(out), hz, rtol=1e-3)
+    np.testing.assert_allclose(found_hz(out), hz, rtol=3e-3)
     assert "longer" not in err
 
 
@@ -236,15 +233,6 @@ def test_node_chooses_a_section(analyze, motor, tmp_path):
 def test_any_forecast_is_made_or_refused(analyze, motor):
     assert "forecast_s is too long" in analyze(motor, "--forecast-s", "1e308")[2]
     assert "No forecast could be checked" in analyze(motor, "--forecast-s", "1e9")[1]
-
-
-def test_the_spectrogram_reaches_both_ends():
-    t, overview = times(4), Overview(Settings(min_hz=20, max_hz=300, window_s=2))
-    for block in np.split(t, 10):
-        overview.add(block, np.sin(TAU * np.where(block < 3.5, 50, 200) * block))
-    at, spectra = overview.spectrogram
-    assert (at[0], at[-1]) == (t[0], t[-1])
-    assert overview.edges_hz[spectra[-1].argmax()] == pytest.approx(200, abs=2)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -36,18 +36,18 @@ def test_a_vessels_imu_leads_to_its_sea(scan, tmp_path, part):
     assert sea["tones"][0]["frequency_hz"] == pytest.approx(v.peak_hz, rel=0.1)
 
 
-def test_a_tone_on_gravity_is_no_sea(scan, tmp_path):
+def test_a_tone_on_gravity_is_no_sea_and_no_preset_suits_a_slow_sensor(scan, tmp_path):
     t = times(150, 25)
     (row,) = scan(level_imu(tmp_path / "bag", t, 9.81 + tones(t, [3.3], [1])))
-    assert (row["flags"][-1], row["preset"]) == ("linear_acceleration.z", "vibration.yaml")
+    assert (row["flags"][-1], row["preset"]) == ("linear_acceleration.z", None)
 
 
 @pytest.mark.slow
 def test_each_signal_gets_its_preset(scan, tmp_path):
-    t, age = times(200, 50), times(200, 50) % 10
+    t, age = times(100, 400), times(100, 400) % 10
     signals = {
         "heave.yaml": tones(t, [0.2], [1]),
-        "shaft.yaml": tones(t, [3, 6, 9, 12], [1, 0.5, 0.5, 0.5]),
+        "shaft.yaml": tones(t, [13, 26, 39, 52], [1, 0.5, 0.5, 0.5]),
         "ringdown.yaml": np.exp(-0.6 * age) * np.sin(19 * age) + noise(t, 0.003),
         "None": noise(t, 1),
     }

@@ -7,8 +7,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.io import savemat, wavfile
 from support.signals import TAU, noise, times
 
+from msfreq_ros.analysis import scan as command
 from msfreq_ros.analysis import scan as scanning
-from msfreq_ros.cli import scan as command
 from msfreq_ros.cli.main import main
 from msfreq_ros.recordings.bag.files import BagFiles
 

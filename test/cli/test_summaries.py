@@ -73,11 +73,12 @@ def test_a_derived_band_works_on_uneven_stamps(analyze, tmp_path, stamps, sample
 def test_a_signal_leaves_no_half_written_file(tmp_path, number):
     script = f"""
 import os, sys
-from msfreq_ros.cli import figure, main
+from msfreq_ros.cli import main
+from msfreq_ros.cli.figures import signal
 def save(_, path):
     path.write_text("half")
     os.kill(os.getpid(), {int(number)})
-figure.save = save
+signal.save = save
 sys.exit(main.main(["analyze", "a.csv", "--plot", "a.png"]))
 """
     save_table(tmp_path / "a.csv", t=times(1), y=tones(times(1)))

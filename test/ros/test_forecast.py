@@ -11,14 +11,15 @@ from std_msgs.msg import Float64MultiArray
 
 from msfreq_ros import forecast_from_message
 from msfreq_ros.pipeline.forecast import Forecast
-from msfreq_ros.ros.forecast import forecast_to_message
+from msfreq_ros.pipeline.topics import forecast_table
+from msfreq_ros.ros.tones import array_to_message
 
 NOW = 1.8e9
 ROWS, BETWEEN = np.linspace(0, 3, 13), np.linspace(0, 3, 301)
 
 
 def message(is_released=False):
-    made = forecast_to_message(Forecast(NOW + ROWS, np.sin(ROWS + 1), 0.1 + ROWS))
+    made = array_to_message(forecast_table(Forecast(NOW + ROWS, np.sin(ROWS + 1), 0.1 + ROWS)))
     if is_released:
         made.layout.dim[0].label = f"forecast time_s={NOW!r}"
     return made

@@ -1,6 +1,7 @@
 """Input that is not what it seems is read rightly or refused, and never published as a tone."""
 
 import os
+import re
 
 import numpy as np
 import pytest
@@ -129,3 +130,14 @@ def test_topics_without_a_sigma_are_silent_while_a_line_is_uncertain(rig):
     rig.until(lambda: len(uncertain()) > 5 and len(node.strongest) > 50)
     node.ticks(5)
     assert not uncertain() & {*node.strongest, *np.ravel(node.frequencies)}
+
+
+def test_a_node_without_a_lock_names_the_peak_outside_its_band(rig):
+    node = rig.start(IMU | {"min_hz": 25.0, "max_hz": 45.0})
+    rig.sensor(lambda t: imu(100 + t, value(t, OTHER_HZ)))
+    rig.until(lambda: node.report and "outside the band" in node.report.message)
+    assert float(re.search(r"at about ([\d.]+) Hz", node.report.message)[1]) == pytest.approx(
+        7, abs=0.5
+    )
+    assert node.set(min_hz=3.0).successful
+    rig.until(lambda: "outside the band" not in node.report.message)

@@ -1,25 +1,23 @@
 """Offers that follow from the tones of a finished analysis."""
 
-from collections.abc import Sequence
-
-from msfreq_ros.analysis.advice.harmonics import offer_orders
+from msfreq_ros.analysis.advice.harmonics import offer_followers, offer_orders
 from msfreq_ros.analysis.advice.offer import Offer
 from msfreq_ros.analysis.advice.ringing import PREVIEW_SAMPLES, preview_ringing
 from msfreq_ros.analysis.replay import Analysis, timed_blocks
-from msfreq_ros.analysis.summary import LastingTone
-from msfreq_ros.analysis.survey import first_samples
+from msfreq_ros.analysis.survey.derive import first_samples
 from msfreq_ros.core.settings import MAX_COUNTED_TONES, MAX_TONES
 from msfreq_ros.pipeline.settings import NodeSettings
 from msfreq_ros.recordings.recording import Recording
 
 
-def offer_method(
-    recording: Recording, source: NodeSettings, analysis: Analysis, tones: Sequence[LastingTone]
-) -> Offer | None:
+def offer_method(recording: Recording, source: NodeSettings, analysis: Analysis) -> Offer | None:
     """Offer the method for ring-downs, or the one for a shaft, unless either is in use."""
     if analysis.settings.orders or analysis.holds_modes:
         return None
-    return offer_ringdown(recording, source, analysis) or offer_orders(tones)
+    tones = analysis.tones
+    return (
+        offer_followers(tones) or offer_ringdown(recording, source, analysis) or offer_orders(tones)
+    )
 
 
 def offer_ringdown(recording: Recording, source: NodeSettings, analysis: Analysis) -> Offer | None:

@@ -12,8 +12,8 @@ from msfreq_ros.analysis.comparison.speed import (
     speed_ratio,
 )
 from msfreq_ros.analysis.comparison.steadiness import quieter_stay
+from msfreq_ros.analysis.listing.tones import ListedTone
 from msfreq_ros.analysis.spectrum import Level, Spectrum
-from msfreq_ros.analysis.summary import LastingTone
 from msfreq_ros.core.errors import UsageError
 
 # A line's power lies within this many bins of the range over which its frequency moved.
@@ -34,7 +34,7 @@ class TooCloseError(UsageError):
 
 class Run(NamedTuple):
     name: str
-    tones: Sequence[LastingTone]
+    tones: Sequence[ListedTone]
     spectrum: Spectrum
 
 
@@ -133,7 +133,7 @@ def _is_notable(level: Level, run: Run) -> bool:
     return level.amplitude > NOTABLE_SHARE * strongest
 
 
-def _range_of(tone: LastingTone, bin_hz: float) -> _Range:
+def _range_of(tone: ListedTone, bin_hz: float) -> _Range:
     margin = LOBE_BINS * bin_hz + MARGIN_SIGMAS * tone.sigma_hz
     return _Range(tone.frequency_hz, tone.lowest_hz - margin, tone.highest_hz + margin)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msfreq_ros.analysis.summary import LastingTone
+from msfreq_ros.analysis.listing.tones import ListedTone
 from msfreq_ros.core.errors import UsageError
 
 # One tone is enough to show a change of speed up to this share. A larger one takes several.
@@ -25,11 +25,11 @@ class UnknownSpeedError(UsageError):
 
 
 def match(
-    tone: LastingTone, others: Sequence[LastingTone], ratio: float, bin_hz: float
-) -> LastingTone | None:
+    tone: ListedTone, others: Sequence[ListedTone], ratio: float, bin_hz: float
+) -> ListedTone | None:
     """Return the tone of `others` that lies at `ratio` times this tone's frequency, if any."""
 
-    def distance(other: LastingTone) -> float:
+    def distance(other: ListedTone) -> float:
         margin = bin_hz + MARGIN_SIGMAS * (ratio * tone.sigma_hz + other.sigma_hz)
         return abs(other.frequency_hz - ratio * tone.frequency_hz) / margin
 
@@ -37,9 +37,7 @@ def match(
     return nearest if nearest and distance(nearest) < 1 else None
 
 
-def speed_ratio(
-    before: Sequence[LastingTone], after: Sequence[LastingTone], bin_hz: float
-) -> float:
+def speed_ratio(before: Sequence[ListedTone], after: Sequence[ListedTone], bin_hz: float) -> float:
     """Return the ratio that matches the most tones. On a tie, take the one nearest to 1."""
     of_orders = [
         b.frequency_hz / a.frequency_hz for a in before for b in after if a.order == b.order > 0

@@ -27,8 +27,7 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 SAME_CLOCK_NS = 86_400 * 10**9
 _STORAGE = re.compile(r".*\.(mcap|db3)(\.zstd)?$")
 TopicKey = tuple[str, str]  # its name and its type
-
-
+Message = tuple[TopicKey, int, bytes]  # its topic, its time in ns, and its bytes
 Stored = tuple[Connection, int, bytes]  # a message's connection, its time in ns, and its bytes
 
 
@@ -70,7 +69,7 @@ class BagFiles:
     def connections(self) -> list[Connection]:
         return [c for storage in self._storages for c in storage.reader.connections]
 
-    def messages(self, topics: Mapping[TopicKey, bool]) -> Iterator[tuple[TopicKey, int, bytes]]:
+    def messages(self, topics: Mapping[TopicKey, bool]) -> Iterator[Message]:
         """Yield each message's topic, its time in ns, and its bytes.
 
         The time is the recorder's. If `topics` maps the topic to True and the file has the

@@ -1,8 +1,9 @@
 """ROS 2 and ROS 1 bags: choose a topic and a field, and decode them as the node would."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -15,9 +16,12 @@ from msfreq_ros.messages.batch import Batch
 from msfreq_ros.messages.decoder import Decoder
 from msfreq_ros.messages.field_path import DEFAULT_FIELD, resolve
 from msfreq_ros.messages.schema import Schema
+from msfreq_ros.messages.vectors import ANGLES
+from msfreq_ros.pipeline.topics import LABELS, TABLE_TYPE
 from msfreq_ros.recordings.bag.definitions import describe
 from msfreq_ros.recordings.bag.fields import heave_field, signal_fields
-from msfreq_ros.recordings.bag.files import BagFiles, TopicKey
+from msfreq_ros.recordings.bag.files import BagFiles, Message, TopicKey
+from msfreq_ros.recordings.bag.parts import Parts
 from msfreq_ros.recordings.recording import (
     BLOCK_SAMPLES,
     Recording,
@@ -26,6 +30,7 @@ from msfreq_ros.recordings.recording import (
     Signal,
     choice_error,
     middle,
+    too_short,
 )
 
 # These types hold numbers, but are not offered as signals unless the user names their topic.
@@ -72,7 +77,9 @@ class Bag:
         self._files = BagFiles(path, stack, self._warn)
         self._topics = _topics(self._files)
         self._most = most_samples
-        self._held: dict[TopicKey, list[tuple[int, bytes]]] = {}
+        self._held: dict[TopicKey, list[Message]] = {}
+        self._counts = {topic.key: topic.messages for topic in self._topics}  # or those in a part
+        self._parts = Parts()
 
     def signals(self, selection: Selection) -> list[Signal]:
         """List the signals. This reads the bag, and keeps the middle of each topic for `open`."""
@@ -84,12 +91,12 @@ class Bag:
             if selection.topic or not t.type.startswith(INFRASTRUCTURE_TYPES + IMAGE_AND_MAP_TYPES)
         ]
         series = [topic for topic in series if not topic.schema or topic.schema.numeric_fields()]
-        self._hold([topic for topic in series if topic.schema])
+        self._hold([topic for topic in series if topic.schema], selection)
         signals = [Signal(topic.name, None, False) for topic in topics if topic not in series]
         for topic in series:
             fields: Sequence[str | None] = [None]  # for `open` to say what is wrong
             if topic.schema:
-                examples = [data for _, data in self._held.get(topic.key, [])[:EXAMPLE_MESSAGES]]
+                examples = [data for *_, data in self._held.get(topic.key, [])[:EXAMPLE_MESSAGES]]
                 fields = signal_fields(topic.schema, examples, self._files.ros1)
                 if upward := heave_field(topic.schema, examples, self._files.ros1):
                     signals.append(Signal(topic.name, upward, is_for_heave=True))
@@ -98,29 +105,66 @@ class Bag:
 
     def open(self, selection: Selection) -> Recording:
         def read() -> Iterator[tuple[Batch, float]]:
-            decoder = Decoder(schema, field, self._files.ros1, selection.stamp_field)
-            stored = self._files.messages({topic.key: not decoder.has_header})
-            messages = (message[1:] for message in stored) if held is None else iter(held)
-            done, size = 0, 1
-            while block := list(islice(messages, size)):
-                times, data = zip(*block, strict=True)
-                done += len(block)
-                size = min(BLOCK_SAMPLES, BLOCK_BYTES // (len(data[0]) + 1) + 1)
-                batch = decoder.decode(data, np.array(times) / 1e9)
-                yield batch._replace(publishers=topic.publishers), done / topic.messages
-            if not done:
-                raise RecordingError(
+            return ((batch, share) for _, batch, share in self.read_together([selection]))
+
+        topic, field = self._choose(selection)
+        held = self._held.get(topic.key)
+        # Damage that shows only in the reading must reach the recording's notes too.
+        notes = list(self._notes) if held else self._notes
+        share = len(held) / self._counts[topic.key] if held else 1
+        uses = {"topic", "stamp_field"}
+        return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
+
+    def vector_parts(self, selection: Selection) -> list[str]:
+        for axes in ANGLES, "xyz":
+            parts = [f"{selection.field}.{axis}" for axis in axes]
+            with suppress(RecordingError):
+                topic = _choose_topic(self._topics, replace(selection, field=parts[0]))
+                if all(_has_field(topic, part) for part in parts):
+                    return parts
+            if not selection.topic and any(
+                _has_field(t, parts[0]) for t in self._topics if t.schema
+            ):
+                return parts  # opening them asks for the topic
+        return []
+
+    def read_together(self, selections: Sequence[Selection]) -> Iterator[tuple[int, Batch, float]]:
+        """The first selection's part holds for all."""
+        chosen = [self._choose(selection) for selection in selections]
+        decoders = [
+            Decoder(_schema(topic), field, self._files.ros1, selection.stamp_field)
+            for (topic, field), selection in zip(chosen, selections, strict=True)
+        ]
+        topics = [topic for topic, _ in chosen]
+        lead = topics[0].key
+        unstamped = {t.key: not d.has_header for t, d in zip(topics, decoders, strict=True)}
+        if lead in self._held:
+            messages = iter(self._held[lead])
+        else:
+            messages = self._parts.of(self._files.messages(unstamped), selections[0], [lead])
+        total, done = sum(self._counts[key] for key in unstamped), Counter[TopicKey]()
+        for block in _blocks(messages):
+            done.update({key: len(data) for key, (_, data) in block.items()})
+            for number, (topic, decoder) in enumerate(zip(topics, decoders, strict=True)):
+                if topic.key in block:
+                    times, data = block[topic.key]
+                    batch = decoder.decode(data, np.array(times) / 1e9)._replace(
+                        publishers=topic.publishers, origin=self._parts.origin_s(lead)
+                    )
+                    yield number, batch, done.total() / total
+        for topic in topics:
+            if not done[topic.key]:
+                raise self._parts.why_empty(topic.name, lead) or RecordingError(
                     f"The bag declares {topic.messages} messages on {topic.name}, but none can be "
                     "read. It is corrupt; copy it again."
                 )
 
+    def _choose(self, selection: Selection) -> tuple[Topic, str]:
         topic = _choose_topic(self._topics, selection)
-        schema, held = _schema(topic), self._held.get(topic.key)
-        field = self._choose_field(topic, schema, selection.field or selection.field_hint)
-        # Damage that shows only in the reading must reach the recording's notes too.
-        notes, share = (list(self._notes), len(held) / topic.messages) if held else (self._notes, 1)
-        uses = {"topic", "stamp_field"}
-        return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
+        if topic.type == TABLE_TYPE:
+            _refuse_results(topic, islice(self._files.messages({topic.key: False}), 1))
+        field = selection.field or selection.field_hint
+        return topic, self._choose_field(topic, _schema(topic), field)
 
     def _choose_field(self, topic: Topic, schema: Schema, field: str | None) -> str:
         """Return the field's full path. If the user must choose, list the choices in an error."""
@@ -132,24 +176,54 @@ class Bag:
                 raise choice_error(f"{topic.type} has several numeric fields.", flags)
         return resolve(schema, field or DEFAULT_FIELD).path
 
-    def _hold(self, topics: list[Topic]) -> None:
-        """Keep the middle of each of these topics in memory, so that the bag is read only once."""
-        counts = {topic.key: topic.messages for topic in topics}
+    def _hold(self, topics: list[Topic], selection: Selection) -> None:
+        """Keep the middle of each of these topics in memory, to read all its fields from."""
+
+        def messages() -> Iterator[Message]:
+            return self._parts.of(self._files.messages(unstamped), selection, list(unstamped))
+
+        unstamped = {topic.key: not _has_field(topic, "header.stamp.sec") for topic in topics}
+        if selection.is_part:
+            self._counts |= Counter(key for key, *_ in messages())
         seen = Counter[TopicKey]()
         parts: dict[TopicKey, range] = {}
-        self._held = {key: [] for key in counts}
-        unstamped = {topic.key: not _has_field(topic, "header.stamp.sec") for topic in topics}
-        for key, time, data in self._files.messages(unstamped):
+        self._held = {key: [] for key in unstamped}
+        for key, time, data in messages():
             if key not in parts:
                 affordable = HELD_BYTES // len(topics) // (len(data) + 1) + 1
-                parts[key] = middle(counts[key], min(self._most or affordable, affordable))
+                parts[key] = middle(self._counts[key], min(self._most or affordable, affordable))
             if seen[key] in parts[key]:
-                self._held[key].append((time, bytes(data)))
+                self._held[key].append((key, time, bytes(data)))
             seen[key] += 1
+        if selection.is_part and topics and not seen:
+            raise self._parts.why_empty(topics[0].name, topics[0].key) or too_short(0)
 
     def _warn(self, text: str) -> None:
         if text not in self._notes:
             self._notes.append(text)
+
+
+def _blocks(messages: Iterator[Message]) -> Iterator[dict[TopicKey, tuple[list[int], list[bytes]]]]:
+    """Yield the times and the bytes of some consecutive messages, by their topic."""
+    size = 1
+    while block := list(islice(messages, size)):
+        size = min(BLOCK_SAMPLES, BLOCK_BYTES // (max(len(data) for *_, data in block) + 1) + 1)
+        yield {
+            topic: (
+                [time for key, time, _ in block if key == topic],
+                [data for key, _, data in block if key == topic],
+            )
+            for topic in {key for key, *_ in block}
+        }
+
+
+def _refuse_results(topic: Topic, examples: Iterable[Message]) -> None:
+    if any(label.encode() in data for *_, data in examples for label in LABELS):
+        raise RecordingError(
+            f"{topic.name} holds msfreq's own results, and is no signal. Give the sensor's topic. "
+            "To read these messages, use msfreq_ros.estimate_from_message for ~/tones, and "
+            "forecast_from_message for ~/forecast."
+        )
 
 
 def _topics(files: BagFiles) -> list[Topic]:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from msfreq_ros.analysis.comparison.changes import Comparison
-from msfreq_ros.analysis.overview import LOG_SCALE_RATIO
+from msfreq_ros.analysis.spectrogram import LOG_SCALE_RATIO
 from msfreq_ros.analysis.spectrum import Spectrum
-from msfreq_ros.cli.figure import log_frequencies, plain_text, save
+from msfreq_ros.cli.figures.page import log_frequencies, plain_text, save
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
@@ -38,7 +38,7 @@ def draw_overlay(
         log_frequencies(axes.xaxis)
     axes.set(xlim=band, xlabel="frequency, Hz", ylabel="power per Hz, dB")
     _label(axes, result, curves)
-    axes.set_title(plain_text(title[-110:]), loc="left")
+    axes.set_title(plain_text(title), loc="left")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=2, frameon=False)
     save(figure, path)
 

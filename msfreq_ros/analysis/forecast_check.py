@@ -19,12 +19,12 @@ class ForecastScore(NamedTuple):
     within_two_sigma: float
 
 
-class Hindsight:
+class ForecastCheck:
     """Takes a forecast at each tick, and checks it when the recording reaches that time.
 
-    Each of the `rows` holds the time, the forecast, its sigma and the true value. A recording does
-    not contain its own integral, so with `integrate` the estimator's later value stands in for the
-    true one.
+    Each of the `rows` holds the seconds since the first sample, the forecast, its sigma and the
+    true value. A recording does not contain its own integral, so with `integrate` the estimator's
+    later value stands in for the true one.
     """
 
     def __init__(self, ahead_s: float, pipeline: Pipeline, integrates: bool) -> None:
@@ -37,16 +37,17 @@ class Hindsight:
     def rows(self) -> Floats:
         return np.reshape(self._rows, (-1, 4))
 
-    def check(self, t: Floats, y: Floats, period: float) -> None:
+    def check(self, t: Floats, y: Floats, newest_s: float, period: float) -> None:
         """Score the forecasts whose time these samples reach. Drop those that fall in a gap."""
         while self._open and not t[-1] < self._open[0][0] - period / 2 < t[-1] + 2 * self._ahead_s:
             row = self._open.popleft()
             nearest = np.abs(t - row[0]).argmin()
             if abs(t[nearest] - row[0]) <= period / 2 and abs(y[nearest]) < MAX_MAGNITUDE:
+                scored = row[0] - t[-1] + newest_s, *row[1:]
                 if not self._integrates:
-                    self._rows.extend((*row, y[nearest]))
+                    self._rows.extend((*scored, y[nearest]))
                 elif known := self._pipeline.forecast_at(np.array(row[:1])):
-                    self._rows.extend((*row, known[0].item()))
+                    self._rows.extend((*scored, known[0].item()))
 
     def ask(self, newest: float, period: float) -> None:
         """Take a forecast for the sample that is about `ahead_s` after the time `newest`."""

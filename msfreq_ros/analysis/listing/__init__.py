@@ -1,0 +1,1 @@
+"""Reduce a replay's ticks to the tones that matter, with hindsight."""

@@ -1,0 +1,1 @@
+"""Derive a band and a window from a recording's spectrograms."""

@@ -1,0 +1,1 @@
+"""The commands' figures. Importing matplotlib is slow, so they are loaded when asked for."""
