@@ -20,6 +20,10 @@ MIN_FRAME_SAMPLES = 16
 # A frame spans at most this share of the recording.
 MAX_FRAME_SHARE = 0.25
 PADDING = 4
+# Within a column, frames are at most this share of their length apart.
+HOP_SHARE = 1 / 3
+# Putting the samples on whole periods may stretch the time by this share.
+MAX_STRETCH = 0.01
 # Faster samples are thinned to this many for each cycle of the band's top.
 SAMPLES_PER_CYCLE = 3
 # The columns are worked out this many at a time, which bounds the memory.
@@ -65,9 +69,11 @@ def spectrogram(
         margin_s = max(weights) * step
         t, y = samples.between(edges[0] - margin_s, edges[-1] + margin_s)
         if len(t) >= MIN_FRAME_SAMPLES:
-            even = _even(t, y, period, factor)
+            places = _places(t, period)
+            even = _even(places, y, factor)
+            columns = np.interp(edges, t, places) / factor
             for size, of_rows in weights.items():
-                powers = _powers(even, (edges - t[0]) / step, size, edges_hz * step)
+                powers = _powers(even, columns, size, edges_hz * step)
                 density[first : first + COLUMNS_AT_ONCE] += of_rows * powers
     gains = settings.gain(_middles(edges_hz)) ** 2
     return Spectrogram(edges_s, edges_hz, density * gains / np.diff(edges_hz))
@@ -90,18 +96,27 @@ def _frame_weights(edges_hz: Floats, duration_s: float, step: float) -> dict[int
     return {2**whole: np.maximum(1 - abs(octaves - whole), 0) for whole in wholes}
 
 
-def _even(t: Floats, y: Floats, period: float, factor: int) -> Floats:
+def _places(t: Floats, period: float) -> Floats:
+    """Return the times in periods. They are whole if possible, since interpolating dulls tones."""
+    exact = (t - t[0]) / period
+    whole = np.append(0, np.maximum(np.rint(np.diff(exact)), 1).cumsum())
+    places: Floats = whole if abs(whole[-1] - exact[-1]) < MAX_STRETCH * exact[-1] + 1 else exact
+    return places
+
+
+def _even(places: Floats, y: Floats, factor: int) -> Floats:
     from scipy.signal import resample_poly  # slow to import, and needed only for pictures
 
-    even: Floats = np.interp(np.arange(t[0], t[-1] + period / 2, period), t, y - y.mean())
+    even: Floats = np.interp(np.arange(math.ceil(places[-1]) + 1), places, y - y.mean())
     return resample_poly(even, 1, factor, padtype="line") if factor > 1 else even
 
 
 def _powers(y: Floats, edges: Floats, size: int, edges_per_sample: Floats) -> Floats:
     """Return the variance in each cell. `edges` are the columns' edges as positions in `y`."""
     size = min(size, len(y))
-    per_column = math.ceil((edges[1] - edges[0]) / (size / 3))
-    middles = _middles(np.linspace(edges[0], edges[-1], per_column * (len(edges) - 1) + 1))
+    per_column = max(math.ceil(np.diff(edges).max() / (HOP_SHARE * size)), 1)
+    shares = (np.arange(per_column) + 0.5) / per_column
+    middles = (edges[:-1, None] + np.outer(np.diff(edges), shares)).ravel()
     starts = np.clip(np.rint(middles - size / 2), 0, len(y) - size).astype(int)
     frames = y[starts[:, None] + np.arange(size)]
     taper = np.hanning(size + 2)[1:-1]

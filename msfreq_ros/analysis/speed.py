@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from msfreq_ros.analysis.notes import raise_if_refused
 from msfreq_ros.analysis.timer import RecorderClock
@@ -11,9 +12,9 @@ from msfreq_ros.core.stages.conditioning.intake import are_usable
 from msfreq_ros.core.stages.conditioning.markers import MarkerFilter
 from msfreq_ros.recordings.recording import Recording, RecordingError
 
-# The speed is averaged over steps of this share of the window.
-STEP_SHARE = 0.25
-# The steps are shorter if there would be fewer than this many.
+# The speed is averaged over this share of the window, since odometry is noisy.
+AVERAGED_SHARE = 0.25
+# It is kept at steps of that length, or at this many steps if those are shorter.
 MIN_STEPS = 1000
 # The machine stands below this share of its top speed, which is this percentile.
 STANDING_SHARE = 0.05
@@ -59,7 +60,7 @@ class Speed(NamedTuple):
 
 def read_speed(recording: Recording, clock: RecorderClock, window_s: float) -> Speed:
     start_s, end_s = clock.elapsed_s
-    step_s = min(STEP_SHARE * window_s, (end_s - start_s) / MIN_STEPS)
+    step_s = min(AVERAGED_SHARE * window_s, (end_s - start_s) / MIN_STEPS)
     steps = int((end_s - start_s) / step_s) + 1
     sums = np.zeros((3, steps))
     markers = MarkerFilter()
@@ -70,10 +71,12 @@ def read_speed(recording: Recording, clock: RecorderClock, window_s: float) -> S
         kept = are_usable(t, values) & (t >= start_s) & (t <= end_s)
         places = ((t[kept] - start_s) / step_s).astype(int)
         np.add.at(sums.T, places, np.column_stack((np.ones(len(places)), t[kept], values[kept])))
-    counts, times, values = sums[:, sums[0] > 0]
+    reach = round(AVERAGED_SHARE * window_s / step_s / 2)
+    nearby = convolve1d(sums, np.ones(2 * reach + 1), mode="constant")[:, sums[0] > 0]
+    counts, times, _ = sums[:, sums[0] > 0]
     if len(counts) < 2:
         raise RecordingError(
             f"The speed, {recording.name}, has too few values while the signal lasts. "
             "Check --speed-topic and --speed-field."
         )
-    return Speed(recording.name, times / counts, values / counts)
+    return Speed(recording.name, times / counts, nearby[2] / nearby[0])

@@ -12,7 +12,7 @@ MIN_OVERLAP_SHARE = 0.7
 
 
 class SharedTone(NamedTuple):
-    """One tone as each signal lists it. The signal in which it has the most power comes first."""
+    """One tone as each signal lists it. The signal in which it is largest comes first."""
 
     by_signal: dict[str, ListedTone]
 
@@ -29,7 +29,7 @@ def shared_tones(listings: Mapping[str, Sequence[ListedTone]]) -> list[SharedTon
     """Return them by rising frequency."""
     every = [(name, tone) for name, tones in listings.items() for tone in tones]
     shared: list[SharedTone] = []
-    for name, tone in sorted(every, key=lambda pair: -pair[1].variance):
+    for name, tone in sorted(every, key=lambda pair: -pair[1].amplitude):
         alike = [s for s in shared if name not in s.by_signal and _are_one(s.tone, tone)]
         if alike:
             nearest = min(alike, key=lambda s: abs(s.tone.frequency_hz - tone.frequency_hz))

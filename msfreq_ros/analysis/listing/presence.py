@@ -52,18 +52,21 @@ class Presence:
         self._window_s = settings.horizon
         self._tick_s = ticks.interval_s
 
-    def stays(self, course: Floats) -> list[Stay]:
+    def stays(self, course: Floats, checks_brief_ones: bool) -> list[Stay]:
         """Return the stays in the order of time. They do not overlap."""
         gaps_s = np.diff(self._ticks.elapsed_of(course))
         returns = np.flatnonzero(gaps_s > AWAY_WINDOWS * self._window_s + self._tick_s) + 1
         stays: list[Stay] = []
         for rows in np.split(course, returns):
             stay = self._stay(rows)
+            is_brief = np.ptp(self._ticks.elapsed_of(rows)) < self._window_s
+            if checks_brief_ones and is_brief and not self._is_coherent(rows, stay):
+                continue
             start_s = max(stay.start_s, stays[-1].end_s) if stays else stay.start_s
             stays.append(stay._replace(start_s=start_s, end_s=max(start_s, stay.end_s)))
         return stays
 
-    def is_coherent(self, course: Floats, stay: Stay) -> bool:
+    def _is_coherent(self, course: Floats, stay: Stay) -> bool:
         """Whether a stay has the tone's own frequency. A short smoothing also lets others pass."""
         amplitude = self.amplitude_within(course, stay.start_s, stay.end_s)
         return amplitude is not None and amplitude > MIN_COHERENT_SHARE * stay.amplitude

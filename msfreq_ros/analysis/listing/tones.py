@@ -25,6 +25,8 @@ NOTABLE_POWER_SHARE = 1.0
 MIN_NOTABLE_CYCLES = 6.0
 # A tone is not looked into if its ticks have under this share of the power that it would need.
 MIN_PROMISING_SHARE = 0.1
+# But it is if this share of the ticks have it, since a faint tone is often missed.
+MIN_FREQUENT_SHARE = 0.1
 # A mode rang in a decay that has a pole within this share of its frequency.
 SAME_MODE_SHARE = 0.1
 # A tone has moved if its range exceeds this many sigma.
@@ -85,9 +87,7 @@ class Lister:
             is_lasting = self._lasts(rows)
             if not (is_lasting or self._is_promising(rows, band_power)):
                 continue
-            stays = presence.stays(rows)
-            if not is_lasting:
-                stays = [stay for stay in stays if presence.is_coherent(rows, stay)]
+            stays = presence.stays(rows, checks_brief_ones=not is_lasting)
             tone = self._listed(rows, stays, is_lasting) if stays else None
             if tone and (is_lasting or self._is_notable(tone, band_power)):
                 tones.append(tone._replace(verdict=speed.verdict(rows) if speed else None))
@@ -121,12 +121,14 @@ class Lister:
 
     def _is_promising(self, rows: Floats, band_power: float) -> bool:
         powers = rows[:, AMPLITUDE] ** 2 / 2 / MIN_PROMISING_SHARE
-        return _reaches(powers.sum() / len(self._ticks.times), powers.max(), band_power)
+        count = len(self._ticks.times)
+        is_frequent = len(rows) >= MIN_FREQUENT_SHARE * count
+        return is_frequent or _reaches(powers.sum() / count, powers.max(), band_power)
 
     def _is_notable(self, tone: ListedTone, band_power: float) -> bool:
         cycles = tone.share * self._duration_s * tone.frequency_hz
         is_strong = _reaches(tone.variance, tone.amplitude**2 / 2, band_power)
-        return is_strong and cycles >= MIN_NOTABLE_CYCLES
+        return (is_strong or tone.share >= LASTING_SHARE) and cycles >= MIN_NOTABLE_CYCLES
 
     def _listed(self, rows: Floats, stays: list[Stay], is_lasting: bool) -> ListedTone:
         medians = np.median(rows[:, [HZ, SIGMA, DRIFT, DAMPING, ORDER]], axis=0)

@@ -39,8 +39,8 @@ NYQUIST_SHARE = 0.9
 # More cycles of max_hz in a window than this make a tick slow.
 AFFORDABLE_CYCLES = 2000
 # A shorter window than this has so many ticks that a long recording takes long.
-CHEAP_WINDOW_S = 0.5
-# Without a peak, the window holds this many samples.
+CHEAP_WINDOW_S = 1.5
+# Without a peak, the window holds up to this many samples.
 SAMPLES_WITHOUT_PEAK = 500
 # It then also holds this many cycles of a given min_hz.
 CYCLES_WITHOUT_PEAK = 10
@@ -174,6 +174,9 @@ def _window(found: Survey, low_hz: float) -> float:
         windows = np.clip(found.duration_s * major[0] / LEAST_CYCLES, 1, WINDOWS_IN_RECORDING)
         longest = found.duration_s / windows
     else:
-        window = max(SAMPLES_WITHOUT_PEAK / rate_hz, CYCLES_WITHOUT_PEAK / (low_hz or math.inf))
+        # A steady tone would have made a peak. Any tone that there is moves, and needs few cycles.
+        short_s = max(ENOUGH_CYCLES / (typical_hz + 1e-300), CHEAP_WINDOW_S)
+        window = min(short_s, SAMPLES_WITHOUT_PEAK / rate_hz)
+        window = max(window, CYCLES_WITHOUT_PEAK / (low_hz or math.inf))
         longest = found.duration_s / 2
     return max(float(min(window, longest)), 2 * MIN_SAMPLES / rate_hz)

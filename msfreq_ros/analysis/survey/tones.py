@@ -64,9 +64,9 @@ class Survey(NamedTuple):
     sampling: Sampling
     duration_s: float
     repetitions: float | None  # how often the signal repeats, if that is only a few times
+    typical_hz: float  # the major peaks' median by power, or without any the RMS frequency
     hz: Floats = EMPTY  # where there are peaks, in rising order
     major_hz: Floats = EMPTY  # where those are that the window must suit
-    typical_hz: float = math.nan  # the median of those, by their power
     still_s: float = math.inf  # how long the strongest tones keep their frequency
     parting_s: float = 0.0  # the window that tells the steady major peaks apart
     lifting_s: float = 0.0  # the window that lifts the strongest peak clear of the noise
@@ -91,7 +91,7 @@ def survey(blocks: Iterable[Block], low_hz: float, high_hz: float) -> Survey:
     if is_whole and not any(map(_top_power, rungs)):
         peaks = [p for p in whole_frame_peaks(y, period) if low_hz <= p.hz <= high_hz]
         rungs = [Rung(duration_s, [Column(1, peaks)])]
-    found = Survey(sampling, duration_s, repetitions(y) if is_whole else None)
+    found = Survey(sampling, duration_s, repetitions(y) if is_whole else None, _rms_hz(y, period))
     if any(map(_top_power, rungs)):
         found = _with_peaks(found, rungs)
     slow_hz = (found.repetitions or math.nan) / duration_s
@@ -141,6 +141,10 @@ def _even(steps: Floats, values: Floats, period: float) -> Floats:
     y = np.interp(np.arange(0, t[-1] + period / 2, period), t, values)
     y = without_spikes(y)
     return y - float(np.median(y))
+
+
+def _rms_hz(y: Floats, period: float) -> float:
+    return float(np.diff(y).std() / (y.std() + 1e-300) / (math.tau * period))
 
 
 def _top_power(rung: Rung) -> float:

@@ -110,8 +110,12 @@ class McapFile:
             opcode, size = RECORD_HEAD.unpack_from(data, at)
             start = at + RECORD_HEAD.size
             stop = start + size
+            head = data[at:start]  # the next record mostly has the same, which is quick to check
             if not _is_head(opcode, size):
                 following = None
+            elif opcode == MESSAGE and stop < end and data[stop : stop + len(head)] == head:
+                yield opcode, data[start:stop]
+                following = stop
             elif opcode == CHUNK and isinstance(data, mmap.mmap):
                 following = stop if at in skipped else (yield from self._chunk(data, start, stop))
             elif stop == end or (stop < end and _follows(data, stop, 1)):

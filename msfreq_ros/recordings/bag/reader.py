@@ -1,6 +1,6 @@
 """ROS 2 and ROS 1 bags: choose a topic and a field, and decode them as the node would."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -18,6 +18,7 @@ from msfreq_ros.messages.field_path import DEFAULT_FIELD, resolve
 from msfreq_ros.messages.schema import Schema
 from msfreq_ros.messages.vectors import ANGLES
 from msfreq_ros.pipeline.topics import LABELS, TABLE_TYPE
+from msfreq_ros.recordings.bag.axes import AXES, source_of
 from msfreq_ros.recordings.bag.definitions import describe
 from msfreq_ros.recordings.bag.fields import heave_field, signal_fields
 from msfreq_ros.recordings.bag.files import BagFiles, Message, TopicKey
@@ -55,6 +56,7 @@ EXAMPLE_MESSAGES = 50
 HELD_BYTES = 2**26
 # A batch holds at most this many bytes of messages.
 BLOCK_BYTES = 2**22
+Block = tuple[list[int], list[bytes]]  # the times in ns, and the messages
 
 
 class Topic(NamedTuple):
@@ -116,7 +118,7 @@ class Bag:
         return Recording(f"{topic.name} {field}", read, notes, {"field": field}, uses, share)
 
     def vector_parts(self, selection: Selection) -> list[str]:
-        for axes in ANGLES, "xyz":
+        for axes in ANGLES, AXES:
             parts = [f"{selection.field}.{axis}" for axis in axes]
             with suppress(RecordingError):
                 topic = _choose_topic(self._topics, replace(selection, field=parts[0]))
@@ -131,13 +133,14 @@ class Bag:
     def read_together(self, selections: Sequence[Selection]) -> Iterator[tuple[int, Batch, float]]:
         """The first selection's part holds for all."""
         chosen = [self._choose(selection) for selection in selections]
-        decoders = [
-            Decoder(_schema(topic), field, self._files.ros1, selection.stamp_field)
-            for (topic, field), selection in zip(chosen, selections, strict=True)
-        ]
-        topics = [topic for topic, _ in chosen]
-        lead = topics[0].key
-        unstamped = {t.key: not d.has_header for t, d in zip(topics, decoders, strict=True)}
+        topics, fields = zip(*chosen, strict=True)
+        sources = [source_of(field, _schema(topic), fields) for topic, field in chosen]
+        ros1, lead = self._files.ros1, topics[0].key
+        decoders = {
+            (topic.key, source.field): Decoder(_schema(topic), source.field, ros1, one.stamp_field)
+            for topic, source, one in zip(topics, sources, selections, strict=True)
+        }
+        unstamped = {key: not decoder.has_header for (key, _), decoder in decoders.items()}
         if lead in self._held:
             messages = iter(self._held[lead])
         else:
@@ -145,13 +148,16 @@ class Bag:
         total, done = sum(self._counts[key] for key in unstamped), Counter[TopicKey]()
         for block in _blocks(messages):
             done.update({key: len(data) for key, (_, data) in block.items()})
-            for number, (topic, decoder) in enumerate(zip(topics, decoders, strict=True)):
-                if topic.key in block:
-                    times, data = block[topic.key]
-                    batch = decoder.decode(data, np.array(times) / 1e9)._replace(
-                        publishers=topic.publishers, origin=self._parts.origin_s(lead)
-                    )
-                    yield number, batch, done.total() / total
+            batches = {
+                (key, field): decoder.decode(block[key][1], np.array(block[key][0]) / 1e9)
+                for (key, field), decoder in decoders.items()
+                if key in block
+            }
+            origin = self._parts.origin_s(lead)
+            for number, (topic, source) in enumerate(zip(topics, sources, strict=True)):
+                if batch := batches.get((topic.key, source.field)):
+                    batch = batch._replace(publishers=topic.publishers, origin=origin)
+                    yield number, source.signal(batch), done.total() / total
         for topic in topics:
             if not done[topic.key]:
                 raise self._parts.why_empty(topic.name, lead) or RecordingError(
@@ -203,18 +209,18 @@ class Bag:
             self._notes.append(text)
 
 
-def _blocks(messages: Iterator[Message]) -> Iterator[dict[TopicKey, tuple[list[int], list[bytes]]]]:
-    """Yield the times and the bytes of some consecutive messages, by their topic."""
+def _blocks(messages: Iterator[Message]) -> Iterator[dict[TopicKey, Block]]:
+    """Yield some consecutive messages at a time, by their topic."""
     size = 1
     while block := list(islice(messages, size)):
-        size = min(BLOCK_SAMPLES, BLOCK_BYTES // (max(len(data) for *_, data in block) + 1) + 1)
-        yield {
-            topic: (
-                [time for key, time, _ in block if key == topic],
-                [data for key, _, data in block if key == topic],
-            )
-            for topic in {key for key, *_ in block}
-        }
+        by_topic: dict[TopicKey, Block] = defaultdict(lambda: ([], []))
+        for key, time, data in block:
+            times, contents = by_topic[key]
+            times.append(time)
+            contents.append(data)
+        longest = max(len(contents[0]) for _, contents in by_topic.values())
+        size = min(BLOCK_SAMPLES, BLOCK_BYTES // (longest + 1) + 1)
+        yield by_topic
 
 
 def _refuse_results(topic: Topic, examples: Iterable[Message]) -> None:
