@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from msfreq_ros.canceller import Canceller, measure_path
     from msfreq_ros.core.errors import SettingsError
     from msfreq_ros.core.estimate import Estimate, Status
     from msfreq_ros.core.estimator import Estimator
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Canceller",
     "Estimate",
     "Estimator",
     "Notches",
@@ -19,9 +21,11 @@ __all__ = [
     "Status",
     "estimate_from_message",
     "forecast_from_message",
+    "measure_path",
 ]
 
 _HOMES = {
+    "Canceller": "canceller",
     "Estimate": "core.estimate",
     "Estimator": "core.estimator",
     "Notches": "notches",
@@ -29,6 +33,7 @@ _HOMES = {
     "Status": "core.estimate",
     "estimate_from_message": "ros.tones",
     "forecast_from_message": "ros.forecast",
+    "measure_path": "canceller",
 }
 
 

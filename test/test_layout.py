@@ -35,6 +35,7 @@ MAY_IMPORT = {
     "messages": CORE | {"findings"},
     "inertial": CORE | {"findings", "messages"},
     "pipeline": CORE | {"findings", "inertial", "messages"},
+    "canceller": CORE,
     "notches": CORE,
     "paper": CORE,
     "threads": set(),
@@ -99,7 +100,9 @@ def test_the_stages_import_each_other_in_one_direction():
     assert order.index("finite_time") < order.index("search")
 
 
-@pytest.mark.parametrize("part", ["core", "inertial", "messages", "notches", "pipeline", "ros"])
+@pytest.mark.parametrize(
+    "part", ["canceller", "core", "inertial", "messages", "notches", "pipeline", "ros"]
+)
 def test_what_the_node_runs_needs_only_what_apt_gives(part):
     modules = (names for module, names in IMPORTS.items() if is_within(module, part))
     libraries = {name.split(".")[0] for names in modules for name in names}

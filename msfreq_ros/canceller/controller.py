@@ -1,0 +1,229 @@
+"""The loop: take the model's effect out of the error, and send each tone's opposite."""
+
+import cmath
+import math
+from enum import Enum
+from numbers import Real
+
+from numpy.typing import ArrayLike
+
+from msfreq_ros.canceller.channel import DRIFT_S, FRESH_S, Channel
+from msfreq_ros.canceller.guard import Guard, Load, Verdict
+from msfreq_ros.canceller.limit import shares_within
+from msfreq_ros.canceller.path import PathModel
+from msfreq_ros.canceller.trims import Trims, is_right
+from msfreq_ros.core.errors import SettingsError
+from msfreq_ros.core.estimate import Estimate, Status
+
+MAX_CHANNELS = 32
+# A tone must lie below this share of the sample rate.
+MAX_SHARE_OF_RATE = 0.49
+# A tone is a broad peak if its sigma is over this share of its frequency.
+BROAD_SHARE = 0.02
+# The tones within this many of those sigmas are the same ones, which the estimator has blurred.
+BLURRED_SIGMAS = 2.5
+# A tone has jumped if it has moved by more than its phasor's rate, and by this share.
+MIN_JUMP_SHARE = 0.01
+# A tone is left alone if the actuator's whole range would remove under this share of it.
+MIN_REACHED_SHARE = 0.05
+# An error of this size is no reading. Drivers send the largest float for that.
+MAX_MAGNITUDE = 1e30
+
+
+class Activity(str, Enum):
+    IDLE = "idle"
+    CANCELLING = "cancelling"
+    LIMITED = "limited"
+    CORRECTING = "correcting"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Canceller:
+    """Cancels the estimated tones at one error sensor, with one actuator.
+
+        canceller = Canceller(sample_rate_hz=800, path=path, limit=2.0)
+        canceller.follow(estimate)                       # whenever one comes
+        command, disturbance = canceller.step(t, error)  # in the loop
+
+    `path[i]` is the error `i` samples after a command of one, as `measure_path` gives it. No
+    command exceeds `limit`. The estimator must listen to `disturbance`, stamped with `t`.
+    """
+
+    def __init__(self, sample_rate_hz: float, path: ArrayLike, limit: float) -> None:
+        if not _is_positive(sample_rate_hz):
+            raise SettingsError(f"sample_rate_hz is {sample_rate_hz}; give the loop's rate in Hz.")
+        if not _is_positive(limit):
+            raise SettingsError(f"limit is {limit}; give the largest safe command, above 0.")
+        self._period, self._limit = 1 / float(sample_rate_hz), float(limit)
+        self._model = PathModel(path, self._period)
+        self._guard = Guard(self._period, self._model.ringing_s)
+        self._trims = Trims()
+        self._channels: list[Channel] = []
+        self._time = self._followed = math.nan
+        self._was_harmful = self._is_limited = False
+
+    @property
+    def status(self) -> Activity:
+        """idle, cancelling, limited by the actuator's range, or correcting its model."""
+        if self._channels and (self._guard.is_pausing or any(c.doubt for c in self._channels)):
+            return Activity.CORRECTING
+        if self._is_limited:
+            return Activity.LIMITED
+        return Activity.CANCELLING if self.frequency_hz else Activity.IDLE
+
+    @property
+    def frequency_hz(self) -> list[float]:
+        """The frequencies of the tones that are being cancelled, in rising order."""
+        return sorted(c.phasor.omega / math.tau for c in self._channels if c.depth)
+
+    def follow(self, estimate: Estimate) -> None:
+        """Take the estimate's tones. One that is old, unsure or seen before changes nothing."""
+        late_s = self._time - estimate.time
+        if estimate.time == self._followed or not abs(late_s) < FRESH_S:
+            return
+        self._followed, count = estimate.time, len(self._channels)
+        if self._is_probing:  # the estimator hears the probes, and may lose the tones under them
+            for channel in self._channels:
+                channel.seen = estimate.time if channel.probe else channel.seen
+        is_sure = estimate.status in (Status.LOCKED, Status.PARTIAL)
+        for row in range(len(estimate.ids) if is_sure else 0):
+            self._follow_tone(estimate, row, late_s)
+        if len(self._channels) > count:  # the new tones have taken the place of the missing ones
+            for channel in self._channels:
+                if channel.seen != estimate.time:
+                    channel.seen = -math.inf
+
+    def step(self, t: float, error: float) -> tuple[float, float]:
+        """Take the error sensor's sample. Return the command, and the disturbance to publish."""
+        self._time = t = float(t) if math.isfinite(t) else self._time + self._period
+        guard, error = self._guard, float(error)
+        effect = self._model.effect()
+        disturbance = error - effect
+        for channel in self._channels:
+            channel.advance(t, self._period)
+        heard = 0.0
+        if abs(error) < MAX_MAGNITUDE:
+            glitch = guard.glitch_in(disturbance)
+            guard.measure(error - glitch, disturbance - glitch)
+            self._adapt(disturbance - glitch - guard.offset)
+            heard = error - glitch - guard.offset
+        command = self._send([self._wanted(channel, heard, effect) for channel in self._channels])
+        self._channels = [c for c in self._channels if c.depth or c.is_fresh(t)]
+        return command, disturbance
+
+    @property
+    def _is_probing(self) -> bool:
+        return any(channel.probe for channel in self._channels)
+
+    def _follow_tone(self, estimate: Estimate, row: int, late_s: float) -> None:
+        reported = math.tau * float(estimate.frequency_hz[row])
+        sigma, drift = (
+            math.tau * float(x[row]) for x in (estimate.sigma_hz, estimate.drift_hz_per_s)
+        )
+        amplitude, phase = float(estimate.amplitude[row]), float(estimate.phase[row])
+        drift = drift if math.isfinite(drift) else 0.0
+        omega = reported + drift * min(late_s, DRIFT_S)
+        is_in_range = 0 < omega * self._period < MAX_SHARE_OF_RATE * math.tau
+        if not (is_in_range and math.isfinite(amplitude + phase)):
+            return
+        if not sigma <= BROAD_SHARE * omega:
+            self._coast(omega, sigma, estimate.time)
+            return
+        gain = abs(self._model.gain(omega))
+        if gain < self._model.least_gain or gain * self._limit < MIN_REACHED_SHARE * amplitude:
+            return
+        number = int(estimate.ids[row])
+        channel = self._channel_of(number, omega, estimate.ids.tolist())
+        if not (channel := channel or self._new_channel(omega, amplitude, estimate.time)):
+            return
+        channel.id, channel.seen = number, estimate.time
+        if channel.probe:  # the estimator hears the probe too, so its frequency is no better
+            return
+        phasor, channel.sigma = channel.phasor, sigma
+        if not phasor.rate:
+            angle = phase - math.pi / 2 + (reported + omega) / 2 * late_s
+            phasor.value = cmath.rect(amplitude, angle)
+        phasor.tune(omega, drift, self._model, self._period)
+
+    def _coast(self, omega: float, sigma: float, time: float) -> None:
+        """A broad peak starts nothing, but the lines under it go on for as long as that helps."""
+        for channel in self._channels:
+            if abs(channel.phasor.omega - omega) < BLURRED_SIGMAS * sigma and channel.is_fresh(
+                time
+            ):
+                channel.seen, channel.sigma = time, math.inf
+                channel.phasor.drift, channel.phasor.inverse_step = 0.0, 0j
+
+    def _channel_of(self, number: int, omega: float, numbers: list[int]) -> Channel | None:
+        """A tone that has jumped gets a new channel, so that the commands change smoothly."""
+        for channel in self._channels:
+            is_free = channel.id == number or channel.id not in numbers
+            reach = max(channel.phasor.rate, MIN_JUMP_SHARE * omega)
+            if is_free and abs(channel.phasor.omega - omega) < reach:
+                return channel
+        return None
+
+    def _new_channel(self, omega: float, amplitude: float, time: float) -> Channel | None:
+        if len(self._channels) == MAX_CHANNELS or self._is_probing:
+            return None
+        trim = self._trims.near(omega)
+        doubt = Verdict.HARMFUL if self._was_harmful and not trim else None
+        self._channels.append(
+            Channel(-1, time + self._guard.trial_s(amplitude), trim or 1 + 0j, doubt)
+        )
+        return self._channels[-1]
+
+    def _adapt(self, disturbance: float) -> None:
+        miss = disturbance - sum(channel.phasor.value.real for channel in self._channels)
+        may_grow = not self._guard.is_holding
+        for channel in self._channels:
+            channel.phasor.adapt(miss, self._period, may_grow)
+
+    def _wanted(self, channel: Channel, error: float, effect: float) -> complex:
+        """Return a channel's command, before its trim and the limit."""
+        may_act = channel.may_act(self._time) and not self._guard.is_pausing
+        wanted = channel.cancelling(may_act, self._period)
+        if not may_act:
+            channel.probe = None
+        elif channel.doubt and not channel.probe:
+            channel.start_probe(self._limit, self._period)
+        if channel.probe and not channel.probe.is_over:
+            return wanted + channel.probe.step(channel.phasor.omega, error, effect, self._period)
+        if channel.probe and (ratio := channel.end_probe()):
+            self._trims.add(channel.phasor.omega, channel.trim)
+            self._guard.learn(was_model_wrong=not is_right(ratio))
+            self._was_harmful &= not self._trims.show_model_right
+        return wanted
+
+    def _send(self, wanted: list[complex]) -> float:
+        """The model is given what is sent, so a phasor never winds up against the limit."""
+        channels = self._channels
+        trimmed = [value * channel.trim for value, channel in zip(wanted, channels, strict=True)]
+        shares = shares_within([abs(value) for value in trimmed], self._limit)
+        command = modelled = known = treated = beyond_limit = 0.0
+        for channel, share, plain, true in zip(channels, shares, wanted, trimmed, strict=True):
+            command += share * true.real
+            modelled += share * plain.real
+            power = abs(channel.phasor.value) ** 2 / 2
+            known += power
+            treated += channel.depth * power
+            beyond_limit += (1 - share) ** 2 * power
+        self._model.send(modelled)
+        self._is_limited = min(shares, default=1) < 1
+        if verdict := self._guard.judge(not any(wanted), Load(known, treated, beyond_limit)):
+            self._doubt(verdict)
+        return min(max(command, -self._limit), self._limit)
+
+    def _doubt(self, verdict: Verdict) -> None:
+        if verdict is Verdict.HARMFUL:
+            self._was_harmful = True
+            self._trims.clear()
+        for channel in self._channels:
+            channel.doubt, channel.waited_s = channel.doubt or verdict, 0.0
+            channel.trim = 1 + 0j if verdict is Verdict.HARMFUL else channel.trim
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < math.inf

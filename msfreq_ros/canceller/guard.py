@@ -1,0 +1,129 @@
+"""Watch the error, and pause the actuator when the model may be wrong."""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+# The powers are averaged over this time, and the sensor's offset over this one.
+POWER_S = 0.05
+OFFSET_S = 0.5
+# A sample counts only up to this many times the disturbance's RMS, since it may be a glitch.
+MAX_CREST = 8.0
+# While the error has this many times the untreated power, no phasor may grow.
+HOLDING_RATIO = 1.2
+# At this many times that power the actuator pauses.
+HARMFUL_RATIO = 2.4
+# A pause lasts until the path has rung out, for which it waits at most this long.
+MAX_RINGING_S = 1.0
+# It lasts this much longer, for the commands to fade and the error to be measured.
+PAUSE_S = 0.3
+# The fault was ours if the pause leaves under this share of the error's power.
+RELIEF_SHARE = 0.7
+# A tone is large if it has this share of the untreated power.
+LARGE_SHARE = 0.2
+# The machine has become quieter if the disturbance has under this share of the untreated power.
+QUIETER_SHARE = 0.4
+QUIETER_S = 0.3
+# The loop stalls while this share of the tones' power is left, beside this multiple of the rest.
+STALLED_SHARE = 0.15
+REST_FACTOR = 2.0
+# So it does while the disturbance has this many times the untreated power.
+INFLATED_RATIO = 2.5
+# It then pauses after this time. The time doubles with each stall that was not the model's fault.
+STALL_S = 0.8
+MAX_STALL_S = 60.0
+
+
+class Verdict(Enum):
+    """What a pause has shown."""
+
+    HARMFUL = 1  # the commands made the error worse
+    STALLED = 2  # they did less than they should
+
+
+class Load(NamedTuple):
+    """The powers of the tones that are known."""
+
+    known: float
+    treated: float  # of those that are being cancelled
+    beyond_limit: float  # what the actuator's range must leave of those
+
+
+class Guard:
+    def __init__(self, period: float, ringing_s: float) -> None:
+        self._period, self._ringing_s = period, min(ringing_s, MAX_RINGING_S)
+        self._silent_s = math.inf
+        self._count = 0
+        self.offset = 0.0
+        self._error = self._disturbance = self._untreated = 0.0  # powers
+        self._pause_s = self._stalled_s = 0.0
+        self._patience_s = STALL_S
+        self._before = 0.0  # the error's highest power in a pause after harm, or 0 after a stall
+
+    @property
+    def is_pausing(self) -> bool:
+        return self._pause_s > 0
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether the phasors must not grow. With a wrong model they feed on their own commands."""
+        return self._silent_s < self._ringing_s and self._error > HOLDING_RATIO * self._untreated
+
+    def trial_s(self, amplitude: float) -> float:
+        """Return how long a new tone must last before it is cancelled.
+
+        With a wrong model, the ringing that our commands cause shows in the disturbance as a small
+        tone. It dies away unless it is cancelled, which would keep it going.
+        """
+        is_large = amplitude**2 / 2 > LARGE_SHARE * self._untreated
+        return 0.0 if is_large or self._silent_s > self._ringing_s else self._ringing_s + PAUSE_S
+
+    def glitch_in(self, disturbance: float) -> float:
+        """Return the part of a sample that is too large to be believed."""
+        centred = disturbance - self.offset
+        most = MAX_CREST * math.sqrt(self._disturbance) or math.inf
+        return centred - min(max(centred, -most), most)
+
+    def measure(self, error: float, disturbance: float) -> None:
+        self._count += 1
+        self.offset += (disturbance - self.offset) * max(self._period / OFFSET_S, 1 / self._count)
+        share = min(self._period / POWER_S, 1.0)
+        self._error += ((error - self.offset) ** 2 - self._error) * share
+        self._disturbance += ((disturbance - self.offset) ** 2 - self._disturbance) * share
+
+    def judge(self, is_silent: bool, load: Load) -> Verdict | None:
+        """Return a verdict at the end of a pause that calls for probes."""
+        self._silent_s = self._silent_s + self._period if is_silent else 0.0
+        if self.is_pausing:
+            return self._pause()
+        # A wrong model inflates the disturbance, so this level may rise only while we are silent.
+        if self._silent_s > self._ringing_s:
+            self._untreated = max(self._error, load.known)
+        elif self._disturbance < QUIETER_SHARE * self._untreated:
+            self._untreated += (self._disturbance - self._untreated) * self._period / QUIETER_S
+        treated = min(load.treated, self._untreated)
+        rest = self._untreated - treated + load.beyond_limit
+        is_stalled = treated > 0 and (
+            self._error > STALLED_SHARE * treated + REST_FACTOR * rest
+            or self._disturbance > INFLATED_RATIO * self._untreated
+        )
+        self._stalled_s = max(self._stalled_s + (self._period if is_stalled else -self._period), 0)
+        is_harmful = not is_silent and self._error > HARMFUL_RATIO * self._untreated
+        if is_harmful or self._stalled_s > self._patience_s:
+            self._pause_s, self._stalled_s = PAUSE_S + self._ringing_s, 0.0
+            self._before = self._error if is_harmful else 0.0
+        return None
+
+    def learn(self, was_model_wrong: bool) -> None:
+        """Take what the probes found. A tone that wanders too fast stalls any model."""
+        self._patience_s = STALL_S if was_model_wrong else min(2 * self._patience_s, MAX_STALL_S)
+
+    def _pause(self) -> Verdict | None:
+        self._pause_s -= self._period
+        if self.is_pausing:
+            self._before = self._before and max(self._before, self._error)
+            return None
+        self._untreated = self._error
+        if not self._before:
+            return Verdict.STALLED
+        return Verdict.HARMFUL if self._error < RELIEF_SHARE * self._before else None
