@@ -15,6 +15,8 @@ DRIFT_S = 0.15
 FADE_TIME_CONSTANTS = 0.6
 MIN_FADE_S = 0.03
 MAX_FADE_S = 0.15
+# A tone's trial begins afresh if it falls to this share of its amplitude.
+DYING_SHARE = 0.8
 # After a stall, a tone waits this long for its probe. It then goes on without one.
 MAX_WAIT_S = 0.4
 # A probe takes at most this share of the actuator's range.
@@ -23,16 +25,24 @@ MAX_PROBE_SHARE = 0.5
 
 @dataclass(slots=True)
 class Channel:
-    id: int
+    trial_s: float  # how long the tone must last without dying away
     trial_ends: float  # it acts only on an estimate from this time on
+    first_amplitude: float  # of the trial
     trim: complex = 1 + 0j
     doubt: Verdict | None = None  # why it must probe before it cancels
+    id: int = -1
     phasor: Phasor = field(default_factory=Phasor)
-    seen: float = 0.0  # the time of the last estimate that had the tone
+    seen: float = -math.inf  # the time of the last estimate that had the tone
     sigma: float = math.inf  # of its angular frequency, until a probe has used that estimate
     depth: float = 0.0  # from 0, which sends nothing, to 1
     probe: Probe | None = None
     waited_s: float = 0.0  # for an estimate that is sharp enough for a probe
+
+    def see(self, time: float, amplitude: float) -> None:
+        is_dying = amplitude < DYING_SHARE * self.first_amplitude
+        if is_dying and self.seen < self.trial_ends and self.trial_s:
+            self.trial_ends, self.first_amplitude = time + self.trial_s, amplitude
+        self.seen = time
 
     def is_fresh(self, t: float) -> bool:
         return abs(t - self.seen) < FRESH_S

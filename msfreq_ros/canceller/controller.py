@@ -19,11 +19,11 @@ MAX_CHANNELS = 32
 # A tone must lie below this share of the sample rate.
 MAX_SHARE_OF_RATE = 0.49
 # A tone is a broad peak if its sigma is over this share of its frequency.
-BROAD_SHARE = 0.02
+BROAD_SHARE = 0.03
 # The tones within this many of those sigmas are the same ones, which the estimator has blurred.
 BLURRED_SIGMAS = 2.5
-# A tone has jumped if it has moved by more than its phasor's rate, and by this share.
-MIN_JUMP_SHARE = 0.01
+# A tone has jumped if it has moved by this share.
+MIN_JUMP_SHARE = 0.03
 # A tone is left alone if the actuator's whole range would remove under this share of it.
 MIN_REACHED_SHARE = 0.05
 # An error of this size is no reading. Drivers send the largest float for that.
@@ -62,7 +62,7 @@ class Canceller:
         self._trims = Trims()
         self._channels: list[Channel] = []
         self._time = self._followed = math.nan
-        self._was_harmful = self._is_limited = False
+        self._is_model_wrong = self._is_limited = False
 
     @property
     def status(self) -> Activity:
@@ -138,7 +138,8 @@ class Canceller:
         channel = self._channel_of(number, omega, estimate.ids.tolist())
         if not (channel := channel or self._new_channel(omega, amplitude, estimate.time)):
             return
-        channel.id, channel.seen = number, estimate.time
+        channel.id = number
+        channel.see(estimate.time, amplitude)
         if channel.probe:  # the estimator hears the probe too, so its frequency is no better
             return
         phasor, channel.sigma = channel.phasor, sigma
@@ -150,29 +151,24 @@ class Canceller:
     def _coast(self, omega: float, sigma: float, time: float) -> None:
         """A broad peak starts nothing, but the lines under it go on for as long as that helps."""
         for channel in self._channels:
-            if abs(channel.phasor.omega - omega) < BLURRED_SIGMAS * sigma and channel.is_fresh(
-                time
-            ):
+            is_under = abs(channel.phasor.omega - omega) < BLURRED_SIGMAS * sigma
+            if is_under and channel.may_act(time):
                 channel.seen, channel.sigma = time, math.inf
                 channel.phasor.drift, channel.phasor.inverse_step = 0.0, 0j
 
     def _channel_of(self, number: int, omega: float, numbers: list[int]) -> Channel | None:
         """A tone that has jumped gets a new channel, so that the commands change smoothly."""
-        for channel in self._channels:
-            is_free = channel.id == number or channel.id not in numbers
-            reach = max(channel.phasor.rate, MIN_JUMP_SHARE * omega)
-            if is_free and abs(channel.phasor.omega - omega) < reach:
-                return channel
-        return None
+        free = [c for c in self._channels if c.id == number or c.id not in numbers]
+        nearest = min(free, key=lambda c: abs(c.phasor.omega - omega), default=None)
+        is_near = nearest and abs(nearest.phasor.omega - omega) < MIN_JUMP_SHARE * omega
+        return nearest if is_near else None
 
     def _new_channel(self, omega: float, amplitude: float, time: float) -> Channel | None:
         if len(self._channels) == MAX_CHANNELS or self._is_probing:
             return None
-        trim = self._trims.near(omega)
-        doubt = Verdict.HARMFUL if self._was_harmful and not trim else None
-        self._channels.append(
-            Channel(-1, time + self._guard.trial_s(amplitude), trim or 1 + 0j, doubt)
-        )
+        trim, trial_s = self._trims.near(omega), self._guard.trial_s(amplitude)
+        doubt = Verdict.HARMFUL if self._is_model_wrong and not trim else None
+        self._channels.append(Channel(trial_s, time + trial_s, amplitude, trim or 1 + 0j, doubt))
         return self._channels[-1]
 
     def _adapt(self, disturbance: float) -> None:
@@ -194,7 +190,10 @@ class Canceller:
         if channel.probe and (ratio := channel.end_probe()):
             self._trims.add(channel.phasor.omega, channel.trim)
             self._guard.learn(was_model_wrong=not is_right(ratio))
-            self._was_harmful &= not self._trims.show_model_right
+            self._is_model_wrong = not self._trims.show_model_right
+            for other in self._channels:
+                if other.doubt and self._is_model_wrong:
+                    other.doubt = Verdict.HARMFUL
         return wanted
 
     def _send(self, wanted: list[complex]) -> float:
@@ -218,7 +217,7 @@ class Canceller:
 
     def _doubt(self, verdict: Verdict) -> None:
         if verdict is Verdict.HARMFUL:
-            self._was_harmful = True
+            self._is_model_wrong = True
             self._trims.clear()
         for channel in self._channels:
             channel.doubt, channel.waited_s = channel.doubt or verdict, 0.0

@@ -15,7 +15,7 @@ PART_CYCLES = 8.0
 MIN_PART_S = 0.1
 MAX_PART_S = 0.3
 # The tone's frequency must be so well known that it turns by under this angle in a part.
-MAX_TURN_RAD = 0.3
+MAX_TURN_RAD = 0.5
 # The two halves of the measurement must agree within this share of their sum.
 MAX_DISAGREEMENT = 0.5
 # A true gain that is further than this factor from the expected one is not believed.
