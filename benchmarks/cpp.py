@@ -8,6 +8,7 @@ from pathlib import Path
 
 HEADERS = Path(__file__).resolve().parents[1] / "include" / "msfreq_ros"
 FLAGS = "-std=c++17", "-O2", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror"
+SANITIZERS = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
 
 
 def obstacle() -> str | None:
@@ -19,9 +20,10 @@ def obstacle() -> str | None:
     return None
 
 
-def compiled(source: Path, folder: Path) -> Path:
+def compiled(source: Path, folder: Path, *flags: str) -> Path:
     program, includes = folder / source.stem, [f"-isystem{f}" for f in _ros_includes()]
-    subprocess.run(["c++", *FLAGS, f"-I{HEADERS}", *includes, source, "-o", program], check=True)
+    command = ["c++", *FLAGS, *flags, f"-I{HEADERS}", *includes, str(source), "-o", str(program)]
+    subprocess.run(command, check=True)
     return program
 
 

@@ -15,6 +15,7 @@ PARTS = (
     "ringdowns",
     "closed_loops",
     "notches",
+    "cancelling",
     "cost",
     "released",
     "node_load",

@@ -9,6 +9,8 @@ from msfreq_ros.canceller.probe import MAX_TURN_RAD, SIZE_SHARE, Probe, part_s
 
 # A tone is cancelled for this long after the last estimate that had it.
 FRESH_S = 0.4
+# It is kept under a broad peak for this long.
+MAX_COAST_S = 0.5
 # Its drift is followed for this long.
 DRIFT_S = 0.15
 # A command fades over this many of its phasor's time constants, or the path would ring.
@@ -33,6 +35,7 @@ class Channel:
     id: int = -1
     phasor: Phasor = field(default_factory=Phasor)
     seen: float = -math.inf  # the time of the last estimate that had the tone
+    seen_sharp: float = -math.inf  # that of the last one that had it as a line
     sigma: float = math.inf  # of its angular frequency, until a probe has used that estimate
     depth: float = 0.0  # from 0, which sends nothing, to 1
     probe: Probe | None = None
@@ -42,7 +45,13 @@ class Channel:
         is_dying = amplitude < DYING_SHARE * self.first_amplitude
         if is_dying and self.seen < self.trial_ends and self.trial_s:
             self.trial_ends, self.first_amplitude = time + self.trial_s, amplitude
-        self.seen = time
+        self.seen = self.seen_sharp = time
+
+    def coast(self, time: float) -> None:
+        """Go on under a broad peak, into which the estimator may have blurred the tone."""
+        if self.may_act(time) and time - self.seen_sharp < MAX_COAST_S:
+            self.seen, self.sigma = time, math.inf
+            self.phasor.drift, self.phasor.inverse_step = 0.0, 0j
 
     def is_fresh(self, t: float) -> bool:
         return abs(t - self.seen) < FRESH_S
@@ -73,7 +82,7 @@ class Channel:
     def end_probe(self) -> complex | None:
         """Return the true gain over the expected one if it was found, and trim the model by it."""
         ratio = self.probe.ratio() if self.probe else None
-        self.probe, self.sigma, self.phasor.pull = None, math.inf, 0.0
+        self.probe, self.sigma = None, math.inf
         if ratio:
             self.trim, self.doubt = self.trim / ratio, None
         return ratio

@@ -26,8 +26,6 @@ BLURRED_SIGMAS = 2.5
 MIN_JUMP_SHARE = 0.03
 # A tone is left alone if the actuator's whole range would remove under this share of it.
 MIN_REACHED_SHARE = 0.05
-# An error of this size is no reading. Drivers send the largest float for that.
-MAX_MAGNITUDE = 1e30
 
 
 class Activity(str, Enum):
@@ -84,9 +82,9 @@ class Canceller:
         if estimate.time == self._followed or not abs(late_s) < FRESH_S:
             return
         self._followed, count = estimate.time, len(self._channels)
-        if self._is_probing:  # the estimator hears the probes, and may lose the tones under them
-            for channel in self._channels:
-                channel.seen = estimate.time if channel.probe else channel.seen
+        for channel in self._channels:
+            if channel.probe:  # the estimator hears it, and may lose the tone under it
+                channel.seen = estimate.time
         is_sure = estimate.status in (Status.LOCKED, Status.PARTIAL)
         for row in range(len(estimate.ids) if is_sure else 0):
             self._follow_tone(estimate, row, late_s)
@@ -98,13 +96,14 @@ class Canceller:
     def step(self, t: float, error: float) -> tuple[float, float]:
         """Take the error sensor's sample. Return the command, and the disturbance to publish."""
         self._time = t = float(t) if math.isfinite(t) else self._time + self._period
-        guard, error = self._guard, float(error)
+        guard = self._guard
+        error = guard.reading(float(error))
         effect = self._model.effect()
         disturbance = error - effect
         for channel in self._channels:
             channel.advance(t, self._period)
         heard = 0.0
-        if abs(error) < MAX_MAGNITUDE:
+        if math.isfinite(error):
             glitch = guard.glitch_in(disturbance)
             guard.measure(error - glitch, disturbance - glitch)
             self._adapt(disturbance - glitch - guard.offset)
@@ -113,15 +112,10 @@ class Canceller:
         self._channels = [c for c in self._channels if c.depth or c.is_fresh(t)]
         return command, disturbance
 
-    @property
-    def _is_probing(self) -> bool:
-        return any(channel.probe for channel in self._channels)
-
     def _follow_tone(self, estimate: Estimate, row: int, late_s: float) -> None:
         reported = math.tau * float(estimate.frequency_hz[row])
-        sigma, drift = (
-            math.tau * float(x[row]) for x in (estimate.sigma_hz, estimate.drift_hz_per_s)
-        )
+        sigma = math.tau * float(estimate.sigma_hz[row])
+        drift = math.tau * float(estimate.drift_hz_per_s[row])
         amplitude, phase = float(estimate.amplitude[row]), float(estimate.phase[row])
         drift = drift if math.isfinite(drift) else 0.0
         omega = reported + drift * min(late_s, DRIFT_S)
@@ -129,7 +123,9 @@ class Canceller:
         if not (is_in_range and math.isfinite(amplitude + phase)):
             return
         if not sigma <= BROAD_SHARE * omega:
-            self._coast(omega, sigma, estimate.time)
+            for other in self._channels:
+                if abs(other.phasor.omega - omega) < BLURRED_SIGMAS * sigma:
+                    other.coast(estimate.time)
             return
         gain = abs(self._model.gain(omega))
         if gain < self._model.least_gain or gain * self._limit < MIN_REACHED_SHARE * amplitude:
@@ -148,14 +144,6 @@ class Canceller:
             phasor.value = cmath.rect(amplitude, angle)
         phasor.tune(omega, drift, self._model, self._period)
 
-    def _coast(self, omega: float, sigma: float, time: float) -> None:
-        """A broad peak starts nothing, but the lines under it go on for as long as that helps."""
-        for channel in self._channels:
-            is_under = abs(channel.phasor.omega - omega) < BLURRED_SIGMAS * sigma
-            if is_under and channel.may_act(time):
-                channel.seen, channel.sigma = time, math.inf
-                channel.phasor.drift, channel.phasor.inverse_step = 0.0, 0j
-
     def _channel_of(self, number: int, omega: float, numbers: list[int]) -> Channel | None:
         """A tone that has jumped gets a new channel, so that the commands change smoothly."""
         free = [c for c in self._channels if c.id == number or c.id not in numbers]
@@ -164,7 +152,7 @@ class Canceller:
         return nearest if is_near else None
 
     def _new_channel(self, omega: float, amplitude: float, time: float) -> Channel | None:
-        if len(self._channels) == MAX_CHANNELS or self._is_probing:
+        if len(self._channels) == MAX_CHANNELS or any(channel.probe for channel in self._channels):
             return None
         trim, trial_s = self._trims.near(omega), self._guard.trial_s(amplitude)
         doubt = Verdict.HARMFUL if self._is_model_wrong and not trim else None

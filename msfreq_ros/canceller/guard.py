@@ -7,8 +7,12 @@ from typing import NamedTuple
 # The powers are averaged over this time, and the sensor's offset over this one.
 POWER_S = 0.05
 OFFSET_S = 0.5
+# An error of this size is no reading. Drivers send the largest float for that.
+MAX_MAGNITUDE = 1e30
+# Nor is one that has not changed for this long.
+FROZEN_S = 0.25
 # A sample counts only up to this many times the disturbance's RMS, since it may be a glitch.
-MAX_CREST = 8.0
+MAX_CREST = 4.0
 # While the error has this many times the untreated power, no phasor may grow.
 HOLDING_RATIO = 1.2
 # At this many times that power the actuator pauses.
@@ -53,6 +57,7 @@ class Guard:
     def __init__(self, period: float, ringing_s: float) -> None:
         self._period, self._ringing_s = period, min(ringing_s, MAX_RINGING_S)
         self._silent_s = math.inf
+        self._last, self._frozen_s = math.nan, 0.0
         self._count = 0
         self.offset = 0.0
         self._error = self._disturbance = self._untreated = 0.0  # powers
@@ -77,6 +82,12 @@ class Guard:
         """
         is_large = amplitude**2 / 2 > LARGE_SHARE * self._untreated
         return 0.0 if is_large or self._silent_s > self._ringing_s else self._ringing_s + PAUSE_S
+
+    def reading(self, error: float) -> float:
+        """Return NaN for a sample that is no reading. A dead sensor would pass for quiet."""
+        self._frozen_s = self._frozen_s + self._period if error == self._last else 0.0
+        self._last = error
+        return error if abs(error) < MAX_MAGNITUDE and self._frozen_s < FROZEN_S else math.nan
 
     def glitch_in(self, disturbance: float) -> float:
         """Return the part of a sample that is too large to be believed."""

@@ -1,15 +1,9 @@
 """One tone of the disturbance, as a phasor that turns with it and adapts to the samples."""
 
 import cmath
-import math
 from dataclasses import dataclass
 
 from msfreq_ros.canceller.path import PathModel
-
-# The phasor's corrections pull its frequency at this share of its own rate of adaptation.
-PULL_SHARE = 0.25
-# What they have added to the frequency fades over this time.
-PULL_MEMORY_S = 0.3
 
 
 @dataclass(slots=True)
@@ -22,7 +16,6 @@ class Phasor:
     rate: float = 0.0  # of adaptation, in 1/s
     inverse: complex = 0j  # of the model's gain at `omega`
     inverse_step: complex = 0j  # its change in one sample of the drift
-    pull: float = 0.0  # what the corrections add to `omega`
 
     def tune(self, omega: float, drift: float, model: PathModel, period: float) -> None:
         self.omega, self.drift = omega, drift
@@ -35,13 +28,11 @@ class Phasor:
         if drifts:
             self.omega += self.drift * period
             self.inverse += self.inverse_step
-        self.value *= cmath.rect(1.0, (self.omega + self.pull) * period)
+        self.value *= cmath.rect(1.0, self.omega * period)
 
     def adapt(self, miss: float, period: float, may_grow: bool) -> None:
         """Take what the sum of all phasors has left of the disturbance."""
-        change, size = 2 * self.rate * period * miss, abs(self.value)
-        turned = -change * self.value.imag / (size * size + miss * miss + math.ulp(0))
-        self.pull += PULL_SHARE * self.rate * turned - self.pull * period / PULL_MEMORY_S
-        self.value += change
+        size = abs(self.value)
+        self.value += 2 * self.rate * period * miss
         if not may_grow and abs(self.value) > size:
             self.value *= size / abs(self.value)

@@ -1,25 +1,7 @@
 // Takes a script of estimates and samples on standard input, and prints each filtered sample.
 // It fails if the notches allocate.
-#include <cstdlib>
-#include <iomanip>
-#include <iostream>
-
 #include "notches.hpp"
-
-static long allocations = 0;
-
-[[gnu::noinline]] void * operator new(std::size_t size) {
-  ++allocations;
-  return std::malloc(size);
-}
-[[gnu::noinline]] void operator delete(void * memory) noexcept { std::free(memory); }
-[[gnu::noinline]] void operator delete(void * memory, std::size_t) noexcept { std::free(memory); }
-
-static double number() {
-  std::string word;
-  std::cin >> word;
-  return std::stod(word);  // unlike a stream, it reads nan and inf
-}
+#include "script.hpp"
 
 // The arguments are the rate, the width, whether to hold, and any initial frequencies.
 int main(int count, char ** arguments) {
