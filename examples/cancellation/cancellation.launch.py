@@ -12,7 +12,6 @@ HERE = Path(__file__).resolve().parent
 
 
 def generate_launch_description() -> LaunchDescription:
-    peer = [sys.executable, str(HERE / "fft_node.py"), "--ros-args", "-r", "signal:=fft/signal"]
     machine = [sys.executable, str(HERE / "cancellation.py"), "--launched"]
     return LaunchDescription(
         [
@@ -24,7 +23,6 @@ def generate_launch_description() -> LaunchDescription:
                 remappings=[("signal", "msfreq/signal")],
                 output="screen",
             ),
-            ExecuteProcess(cmd=peer, output="screen"),
             ExecuteProcess(
                 cmd=[*machine, "--plot", LaunchConfiguration("plot")],
                 output="screen",

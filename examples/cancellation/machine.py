@@ -1,35 +1,48 @@
-"""A simulated machine: two drifting vibration tones, a noisy sensor and a late actuator."""
+"""A simulated machine: two drifting tones, a noisy sensor, and an actuator with a resonant path."""
 
 import math
-import random
-from collections import deque
+
+import numpy as np
 
 RATE_HZ = 400
-ACTUATOR_DELAY = 8  # samples: 20 ms, over half a cycle of the higher tone
 ORDERS = (1.0, 2.3)
 AMPLITUDES = (1.0, 0.6)
 NOISE = 0.03
-STEP_S = 8.0
+LIMIT = 4.0
+STEP_S = 6.0
+# At this time a mount softens, and the path's resonance falls below the lower tone.
+CHANGE_S = 15.0
+MODES_HZ = 19.0, 14.0
+DAMPING = 0.15
+DELAY_SAMPLES = 4
+PATH_S = 0.5
 
 
 def shaft_hz(t: float) -> float:
-    return 12.0 + 0.8 * math.sin(2 * math.pi * t / 12) + 3.0 * (t >= STEP_S)
+    return 12.0 + 0.4 * math.sin(2 * math.pi * t / 12) + 3.0 * (t >= STEP_S)
+
+
+def path_with(mode_hz: float) -> np.ndarray:
+    angles = 2 * math.pi * mode_hz * np.arange(round(PATH_S * RATE_HZ)) / RATE_HZ
+    ringing = angles[1] * np.exp(-DAMPING * angles) * np.sin(angles)
+    return np.append(np.zeros(DELAY_SAMPLES), ringing)
 
 
 class Machine:
     """`vibration` and `residual` are the truth, for the plot. A controller gets only `step`."""
 
     def __init__(self) -> None:
-        self._random = random.Random(0)
-        self._commands = deque([0.0] * ACTUATOR_DELAY)
-        self._angle = 0.0
-        self.vibration = self.residual = 0.0
+        self._random = np.random.default_rng(0)
+        self._paths = [path_with(hz)[1:] for hz in MODES_HZ]
+        self._coming = np.zeros(len(self._paths[0]))  # what past commands have yet to do
+        self.angle = self.vibration = self.residual = 0.0
 
     def step(self, t: float, last_command: float) -> float:
         """Advance one sample, and return the error sensor's reading."""
-        self._angle += 2 * math.pi * shaft_hz(t) / RATE_HZ
+        self.angle += 2 * math.pi * shaft_hz(t) / RATE_HZ
         tones = zip(ORDERS, AMPLITUDES, strict=True)
-        self.vibration = sum(size * math.sin(order * self._angle) for order, size in tones)
-        self._commands.append(last_command)
-        self.residual = self.vibration + self._commands.popleft()
-        return self.residual + self._random.gauss(0, NOISE)
+        self.vibration = sum(size * math.sin(order * self.angle) for order, size in tones)
+        path = self._paths[int(t >= CHANGE_S)]
+        self._coming = np.append(self._coming[1:], 0) + last_command * path
+        self.residual = self.vibration + self._coming[0]
+        return self.residual + self._random.normal(0, NOISE)

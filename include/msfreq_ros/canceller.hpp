@@ -82,6 +82,8 @@ private:
   static constexpr std::size_t kMaxChannels = 32;
   static constexpr double kMaxShareOfRate = 0.49;
   static constexpr double kBroadShare = 0.03;
+  static constexpr double kDriftSpreadS = 0.05;
+  static constexpr double kMaxSigmaRates = 1.5;
   static constexpr double kBlurredSigmas = 2.5;
   static constexpr double kMinJumpShare = 0.03;
   static constexpr double kMinReachedShare = 0.05;
@@ -99,27 +101,29 @@ private:
     const double omega = reported + drift * std::min(late_s, Channel::kDriftS);
     const bool is_in_range = omega > 0 && omega * period_ < kMaxShareOfRate * kTau;
     if (!(is_in_range && std::isfinite(tone.amplitude + tone.phase_rad))) return;
-    if (!(sigma <= kBroadShare * omega)) {
+    const double gain = std::abs(model_.gain(omega));
+    if (gain < model_.least_gain || gain * limit_ < kMinReachedShare * tone.amplitude) return;
+    const double rate = model_.adaptation_rate(omega);
+    const double spread = sigma + std::abs(drift) * kDriftSpreadS;
+    if (!(spread <= kBroadShare * omega && sigma <= kMaxSigmaRates * rate)) {
       for (Channel & other : channels_) {
-        const bool is_under = std::abs(other.phasor.omega - omega) < kBlurredSigmas * sigma;
+        const bool is_under = std::abs(other.phasor.omega - omega) < kBlurredSigmas * spread;
         if (is_under) other.coast(estimate.time_s);
       }
       return;
     }
-    const double gain = std::abs(model_.gain(omega));
-    if (gain < model_.least_gain || gain * limit_ < kMinReachedShare * tone.amplitude) return;
     Channel * channel = channel_of(tone.id, omega, estimate);
-    if (!channel) channel = new_channel(omega, tone.amplitude, estimate.time_s);
+    if (!channel) channel = new_channel(omega);
     if (!channel) return;
     channel->id = tone.id;
-    channel->see(estimate.time_s, tone.amplitude);
+    channel->see(estimate.time_s, tone.amplitude, guard_.trial_s(tone.amplitude));
     if (channel->probe) return;
     channel->sigma = sigma;
     if (channel->phasor.rate == 0) {
       const double angle = tone.phase_rad - kTau / 4 + (reported + omega) / 2 * late_s;
       channel->phasor.value = tone.amplitude * std::polar(1.0, angle);
     }
-    channel->phasor.tune(omega, drift, model_, period_);
+    channel->phasor.tune(omega, drift, guard_.boldness * rate, model_, period_);
   }
 
   Channel * channel_of(int id, double omega, const Estimate & estimate) noexcept {
@@ -136,14 +140,11 @@ private:
     return nearest;
   }
 
-  Channel * new_channel(double omega, double amplitude, double time) noexcept {
+  Channel * new_channel(double omega) noexcept {
     const bool is_probing = channels_.any([](auto & c) { return c.probe.has_value(); });
     if (channels_.is_full() || is_probing) return nullptr;
     const auto trim = trims_.near(omega);
     Channel & channel = channels_.add({});
-    channel.trial_s = guard_.trial_s(amplitude);
-    channel.trial_ends = time + channel.trial_s;
-    channel.first_amplitude = amplitude;
     channel.trim = trim.value_or(1);
     channel.doubt = is_model_wrong_ && !trim ? Verdict::kHarmful : Verdict::kNone;
     return &channel;
@@ -157,7 +158,8 @@ private:
   }
 
   Complex wanted(Channel & channel, double error, double effect) noexcept {
-    const bool may_act = channel.may_act(time_) && !guard_.is_pausing();
+    const bool must_rest = guard_.is_pausing() || (guard_.is_hushed() && !channel.is_established());
+    const bool may_act = channel.may_act(time_) && !must_rest;
     const Complex command = channel.cancelling(may_act, period_);
     if (!may_act) {
       channel.probe.reset();

@@ -107,7 +107,7 @@ private:
   static constexpr double kMaxFirstTapShare = 0.01;
   static constexpr std::size_t kPointsPerTap = 4;
   static constexpr std::size_t kMinPoints = 4096;
-  static constexpr double kWaterbed = 0.65;
+  static constexpr double kWaterbed = 0.55;
   static constexpr double kMaxRateShare = 0.08;
   static constexpr double kMaxRate = 60;
   static constexpr double kMinGainShare = 0.02;
@@ -140,13 +140,20 @@ struct Phasor {
   double omega = 0, drift = 0, rate = 0;
   Complex value, inverse, inverse_step;
 
-  void tune(double new_omega, double new_drift, const PathModel & model, double period) noexcept {
+  void tune(
+    double new_omega, double new_drift, double new_rate, const PathModel & model,
+    double period) noexcept {
     omega = new_omega;
     drift = new_drift;
-    rate = model.adaptation_rate(omega);
+    rate = new_rate;
     const Complex gain = model.gain(omega);
     inverse = 1.0 / gain;
     inverse_step = (gain - model.gain(omega + drift * period)) * (inverse * inverse);
+  }
+
+  void hold_still() noexcept {
+    drift = 0;
+    inverse_step = 0;
   }
 
   void advance(double period, bool drifts) noexcept {
@@ -164,52 +171,54 @@ struct Phasor {
   }
 };
 
-// Measures the true path's gain at one tone, with four small bursts of changing sign.
+// Measures the true path's gain at one tone, with a small burst just below and just above it.
 class Probe {
 public:
   static constexpr double kSizeShare = 0.5;
-  static constexpr double kMaxTurnRad = 0.5;
+  static constexpr double kMaxTurnRad = 3;
 
-  static double part_s(const Phasor & phasor) noexcept {
-    const double settled_s = std::min(kPartTimeConstants / phasor.rate, kMaxPartS);
-    return std::max({settled_s, kPartCycles * kTau / phasor.omega, kMinPartS});
+  static double duration_s(const Phasor & phasor) noexcept {
+    const double settled_s = std::min(kTimeConstants / phasor.rate, kMaxDurationS);
+    return std::max({settled_s, kMinCycles * kTau / phasor.omega, kMinDurationS});
   }
 
-  Probe(double size, double seconds_per_part) noexcept : size_(size), part_s_(seconds_per_part) {}
+  Probe(double size, double seconds) noexcept : size_(size), duration_s_(seconds) {}
 
-  bool is_over() const noexcept { return age_s_ / part_s_ >= static_cast<double>(kSigns.size()); }
+  bool is_over() const noexcept { return age_s_ >= duration_s_; }
 
   Complex step(double omega, double error, double effect, double period) noexcept {
-    const double parts = age_s_ / part_s_, sine = std::sin(kTau / 2 * parts);
-    const auto part = static_cast<std::size_t>(parts);
+    const double done = age_s_ / duration_s_, sine = std::sin(kTau / 2 * done);
     age_s_ += period;
     carrier_ *= std::polar(1.0, omega * period);
-    const Complex burst = kSigns[part] * sine * sine * carrier_;
-    heard_[2 * part / kSigns.size()] += error * std::conj(burst);
-    expected_[2 * part / kSigns.size()] += effect * std::conj(burst);
-    return size_ * burst;
+    const Complex burst = sine * sine * carrier_, ahead = std::polar(1.0, kTau * kSideCycles * done);
+    for (std::size_t side = 0; side < 2; ++side) {
+      const Complex wave = burst * (side == 0 ? ahead : std::conj(ahead));
+      heard_[side] += error * std::conj(wave);
+      expected_[side] += effect * std::conj(wave);
+    }
+    return size_ * burst * ahead.real();
   }
 
   // The true gain over the expected one, if it can be trusted.
   std::optional<Complex> ratio() const noexcept {
-    if (expected_[0] == 0.0 || expected_[1] == 0.0) return std::nullopt;
-    const Complex first = heard_[0] / expected_[0], second = heard_[1] / expected_[1];
-    const Complex mean = (first + second) / 2.0;
-    const bool agree = size_of(first - second) < kMaxDisagreement * size_of(first + second);
+    if (heard_[0] * heard_[1] * expected_[0] * expected_[1] == 0.0) return std::nullopt;
+    const Complex above = heard_[0] / expected_[0], below = heard_[1] / expected_[1];
+    const Complex change = std::log(above / below), mean = below * std::exp(change / 2.0);
+    const bool agree = size_of(change) < kMaxDisagreement;
     const bool is_credible = size_of(mean) > 1 / kMaxGainRatio && size_of(mean) < kMaxGainRatio;
     return agree && is_credible ? std::optional(mean) : std::nullopt;
   }
 
 private:
-  static constexpr std::array<double, 4> kSigns = {1, -1, -1, 1};
-  static constexpr double kPartTimeConstants = 2;
-  static constexpr double kPartCycles = 8;
-  static constexpr double kMinPartS = 0.1;
-  static constexpr double kMaxPartS = 0.3;
-  static constexpr double kMaxDisagreement = 0.5;
+  static constexpr double kSideCycles = 3;
+  static constexpr double kTimeConstants = 8;
+  static constexpr double kMinDurationS = 0.4;
+  static constexpr double kMaxDurationS = 1.2;
+  static constexpr double kMinCycles = 24;
+  static constexpr double kMaxDisagreement = 1.75;
   static constexpr double kMaxGainRatio = 5;
 
-  double size_, part_s_, age_s_ = 0;
+  double size_, duration_s_, age_s_ = 0;
   Complex carrier_ = 1;
   std::array<Complex, 2> heard_{}, expected_{};
 };
@@ -270,12 +279,16 @@ public:
   Guard(double period, double ringing_s) noexcept
   : period_(period), ringing_s_(std::min(ringing_s, kMaxRingingS)) {}
 
-  double offset = 0;
+  double offset = 0, boldness = 1;
 
   bool is_pausing() const noexcept { return pause_s_ > 0; }
 
+  bool is_hushed() const noexcept {
+    return std::min(untreated_, heard()) < kQuieterShare * peak_;
+  }
+
   bool is_holding() const noexcept {
-    return silent_s_ < ringing_s_ && error_ > kHoldingRatio * untreated_;
+    return silent_s_ < ringing_s_ && (error_ > kHoldingRatio * untreated_ || is_inflated());
   }
 
   double trial_s(double amplitude) const noexcept {
@@ -304,24 +317,26 @@ public:
   }
 
   Verdict judge(bool is_silent, const Load & load) noexcept {
+    known_ = load.known;
+    const bool was_quiet = silent_s_ > ringing_s_;
     silent_s_ = is_silent ? silent_s_ + period_ : 0;
     if (is_pausing()) return pause();
-    if (silent_s_ > ringing_s_) {
-      untreated_ = std::max(error_, load.known);
-    } else if (disturbance_ < kQuieterShare * untreated_) {
-      untreated_ += (disturbance_ - untreated_) * period_ / kQuieterS;
-    }
+    follow_machine(was_quiet, is_silent);
     const double treated = std::min(load.treated, untreated_);
     const double rest = untreated_ - treated + load.beyond_limit;
-    const bool is_stalled = treated > 0 && (error_ > kStalledShare * treated + kRestFactor * rest ||
-                                            disturbance_ > kInflatedRatio * untreated_);
+    const bool is_stalled =
+      treated > 0 && (error_ > kStalledShare * treated + kRestFactor * rest || is_inflated());
     stalled_s_ = std::max(stalled_s_ + (is_stalled ? period_ : -period_), 0.0);
     const bool is_harmful = !is_silent && error_ > kHarmfulRatio * untreated_;
     if (is_harmful || stalled_s_ > patience_s_) {
       pause_s_ = kPauseS + ringing_s_;
       stalled_s_ = 0;
       before_ = is_harmful ? error_ : 0;
+      if (is_harmful || disturbance_ > kRingingRatio * untreated_) {
+        boldness = std::max(boldness / 2, kMinBoldness);
+      }
     }
+    boldness += (1 - boldness) * period_ / kBoldnessS;
     return Verdict::kNone;
   }
 
@@ -341,13 +356,34 @@ private:
   static constexpr double kPauseS = 0.3;
   static constexpr double kReliefShare = 0.7;
   static constexpr double kLargeShare = 0.2;
-  static constexpr double kQuieterShare = 0.4;
-  static constexpr double kQuieterS = 0.3;
+  static constexpr double kQuieterShare = 0.5;
+  static constexpr double kQuieterS = 0.1;
+  static constexpr double kPeakS = 1;
+  static constexpr double kLouderS = 0.5;
+  static constexpr double kWorkingShare = 0.03;
   static constexpr double kStalledShare = 0.15;
   static constexpr double kRestFactor = 2;
-  static constexpr double kInflatedRatio = 2.5;
+  static constexpr double kInflatedRatio = 1.6;
   static constexpr double kStallS = 0.8;
   static constexpr double kMaxStallS = 60;
+  static constexpr double kRingingRatio = 1.3;
+  static constexpr double kMinBoldness = 0.25;
+  static constexpr double kBoldnessS = 120;
+
+  double heard() const noexcept { return std::max(disturbance_, known_); }
+  bool is_inflated() const noexcept { return known_ > kInflatedRatio * untreated_; }
+
+  void follow_machine(bool was_quiet, bool is_silent) noexcept {
+    if (was_quiet) {
+      untreated_ = std::max(error_, known_);
+    } else if (heard() < kQuieterShare * untreated_) {
+      untreated_ += (heard() - untreated_) * period_ / kQuieterS;
+    } else if (known_ > untreated_ && error_ < kWorkingShare * untreated_) {
+      untreated_ += (known_ - untreated_) * period_ / kLouderS;
+    }
+    peak_ *= 1 - period_ / kPeakS;
+    if (!is_silent) peak_ = std::max(peak_, untreated_);
+  }
 
   Verdict pause() noexcept {
     pause_s_ -= period_;
@@ -362,7 +398,7 @@ private:
 
   double period_, ringing_s_, silent_s_ = kInfinity;
   double last_ = kNaN, frozen_s_ = 0, count_ = 0;
-  double error_ = 0, disturbance_ = 0, untreated_ = 0;  // powers
+  double error_ = 0, disturbance_ = 0, untreated_ = 0, known_ = 0, peak_ = 0;  // powers
   double pause_s_ = 0, stalled_s_ = 0, patience_s_ = kStallS, before_ = 0;
 };
 
@@ -374,11 +410,12 @@ struct Channel {
   static constexpr double kFadeTimeConstants = 0.6;
   static constexpr double kMinFadeS = 0.03;
   static constexpr double kMaxFadeS = 0.15;
+  static constexpr double kMinDepth = 1e-9;
   static constexpr double kDyingShare = 0.8;
   static constexpr double kMaxWaitS = 0.4;
   static constexpr double kMaxProbeShare = 0.5;
 
-  double trial_s = 0, trial_ends = 0, first_amplitude = 0;
+  double trial_ends = kInfinity, first_amplitude = kInfinity;
   Complex trim = 1;
   Verdict doubt = Verdict::kNone;
   int id = -1;
@@ -388,13 +425,14 @@ struct Channel {
   Complex wanted;  // this sample's command, before its trim and the limit
 
   bool is_doubted() const noexcept { return doubt != Verdict::kNone; }
+  bool is_established() const noexcept { return depth > 0 && first_amplitude == kInfinity; }
   bool is_fresh(double t) const noexcept { return std::abs(t - seen) < kFreshS; }
   bool may_act(double t) const noexcept { return is_fresh(t) && seen >= trial_ends; }
 
-  void see(double time, double amplitude) noexcept {
-    if (amplitude < kDyingShare * first_amplitude && seen < trial_ends && trial_s > 0) {
+  void see(double time, double amplitude, double trial_s) noexcept {
+    if (seen_sharp < trial_ends && (amplitude < kDyingShare * first_amplitude || trial_s == 0)) {
       trial_ends = time + trial_s;
-      first_amplitude = amplitude;
+      first_amplitude = trial_s > 0 ? amplitude : kInfinity;
     }
     seen = seen_sharp = time;
   }
@@ -403,8 +441,7 @@ struct Channel {
     if (!(may_act(time) && time - seen_sharp < kMaxCoastS)) return;
     seen = time;
     sigma = kInfinity;
-    phasor.drift = 0;
-    phasor.inverse_step = 0;
+    phasor.hold_still();
   }
 
   void advance(double t, double period) noexcept {
@@ -413,15 +450,17 @@ struct Channel {
 
   Complex cancelling(bool is_wanted, double period) noexcept {
     const double change = period / std::clamp(kFadeTimeConstants / phasor.rate, kMinFadeS, kMaxFadeS);
-    depth = std::clamp(depth + (is_wanted && !is_doubted() ? change : -change), 0.0, 1.0);
+    depth += is_wanted && !is_doubted() ? change : -change;
+    depth = depth > kMinDepth ? std::min(depth, 1.0) : 0;
     return -depth * depth * (3 - 2 * depth) * phasor.value * phasor.inverse;
   }
 
   void start_probe(double limit, double period) noexcept {
-    const double seconds = Probe::part_s(phasor);
+    const double seconds = Probe::duration_s(phasor);
     const double size = Probe::kSizeShare * size_of(phasor.value * phasor.inverse);
     if (size > 0 && sigma * seconds < Probe::kMaxTurnRad) {
       probe.emplace(std::min(size, kMaxProbeShare * limit / size_of(trim)), seconds);
+      if (std::abs(phasor.drift) * kDriftS < sigma) phasor.hold_still();
     } else if (doubt == Verdict::kStalled && waited_s > kMaxWaitS) {
       doubt = Verdict::kNone;
     }

@@ -20,6 +20,10 @@ MAX_CHANNELS = 32
 MAX_SHARE_OF_RATE = 0.49
 # A tone is a broad peak if its sigma is over this share of its frequency.
 BROAD_SHARE = 0.03
+# Its drift over this time counts towards that sigma. A step can pass for a steep drift at first.
+DRIFT_SPREAD_S = 0.05
+# Nor can a phasor follow a tone whose sigma, in rad/s, is this many times its rate.
+MAX_SIGMA_RATES = 1.5
 # The tones within this many of those sigmas are the same ones, which the estimator has blurred.
 BLURRED_SIGMAS = 2.5
 # A tone has jumped if it has moved by this share.
@@ -122,27 +126,29 @@ class Canceller:
         is_in_range = 0 < omega * self._period < MAX_SHARE_OF_RATE * math.tau
         if not (is_in_range and math.isfinite(amplitude + phase)):
             return
-        if not sigma <= BROAD_SHARE * omega:
-            for other in self._channels:
-                if abs(other.phasor.omega - omega) < BLURRED_SIGMAS * sigma:
-                    other.coast(estimate.time)
-            return
         gain = abs(self._model.gain(omega))
         if gain < self._model.least_gain or gain * self._limit < MIN_REACHED_SHARE * amplitude:
             return
+        rate = self._model.adaptation_rate(omega)
+        spread = sigma + abs(drift) * DRIFT_SPREAD_S
+        if not (spread <= BROAD_SHARE * omega and sigma <= MAX_SIGMA_RATES * rate):
+            for other in self._channels:
+                if abs(other.phasor.omega - omega) < BLURRED_SIGMAS * spread:
+                    other.coast(estimate.time)
+            return
         number = int(estimate.ids[row])
         channel = self._channel_of(number, omega, estimate.ids.tolist())
-        if not (channel := channel or self._new_channel(omega, amplitude, estimate.time)):
+        if not (channel := channel or self._new_channel(omega)):
             return
         channel.id = number
-        channel.see(estimate.time, amplitude)
+        channel.see(estimate.time, amplitude, self._guard.trial_s(amplitude))
         if channel.probe:  # the estimator hears the probe too, so its frequency is no better
             return
         phasor, channel.sigma = channel.phasor, sigma
         if not phasor.rate:
             angle = phase - math.pi / 2 + (reported + omega) / 2 * late_s
             phasor.value = cmath.rect(amplitude, angle)
-        phasor.tune(omega, drift, self._model, self._period)
+        phasor.tune(omega, drift, self._guard.boldness * rate, self._model, self._period)
 
     def _channel_of(self, number: int, omega: float, numbers: list[int]) -> Channel | None:
         """A tone that has jumped gets a new channel, so that the commands change smoothly."""
@@ -151,12 +157,12 @@ class Canceller:
         is_near = nearest and abs(nearest.phasor.omega - omega) < MIN_JUMP_SHARE * omega
         return nearest if is_near else None
 
-    def _new_channel(self, omega: float, amplitude: float, time: float) -> Channel | None:
+    def _new_channel(self, omega: float) -> Channel | None:
         if len(self._channels) == MAX_CHANNELS or any(channel.probe for channel in self._channels):
             return None
-        trim, trial_s = self._trims.near(omega), self._guard.trial_s(amplitude)
+        trim = self._trims.near(omega)
         doubt = Verdict.HARMFUL if self._is_model_wrong and not trim else None
-        self._channels.append(Channel(trial_s, time + trial_s, amplitude, trim or 1 + 0j, doubt))
+        self._channels.append(Channel(trim or 1 + 0j, doubt))
         return self._channels[-1]
 
     def _adapt(self, disturbance: float) -> None:
@@ -167,7 +173,8 @@ class Canceller:
 
     def _wanted(self, channel: Channel, error: float, effect: float) -> complex:
         """Return a channel's command, before its trim and the limit."""
-        may_act = channel.may_act(self._time) and not self._guard.is_pausing
+        must_rest = self._guard.is_pausing or (self._guard.is_hushed and not channel.is_established)
+        may_act = channel.may_act(self._time) and not must_rest
         wanted = channel.cancelling(may_act, self._period)
         if not may_act:
             channel.probe = None

@@ -15,6 +15,8 @@ FROZEN_S = 0.25
 MAX_CREST = 4.0
 # While the error has this many times the untreated power, no phasor may grow.
 HOLDING_RATIO = 1.2
+# Nor may one while together they have this many times that power. If that lasts, it is a stall.
+INFLATED_RATIO = 1.6
 # At this many times that power the actuator pauses.
 HARMFUL_RATIO = 2.4
 # A pause lasts until the path has rung out, for which it waits at most this long.
@@ -25,17 +27,27 @@ PAUSE_S = 0.3
 RELIEF_SHARE = 0.7
 # A tone is large if it has this share of the untreated power.
 LARGE_SHARE = 0.2
-# The machine has become quieter if the disturbance has under this share of the untreated power.
-QUIETER_SHARE = 0.4
-QUIETER_S = 0.3
+# The untreated power falls to the tones' power over this time, once that is under this share of it.
+QUIETER_S = 0.1
+QUIETER_SHARE = 0.5
+# The machine is hushed while it has under that share of its peak, which fades over this time.
+# After a stop, the path's own ringing would otherwise be taken for a tone, and be kept going.
+PEAK_S = 1.0
+# The untreated power rises to the tones' over this time, while the error has under this share.
+LOUDER_S = 0.5
+WORKING_SHARE = 0.03
 # The loop stalls while this share of the tones' power is left, beside this multiple of the rest.
 STALLED_SHARE = 0.15
 REST_FACTOR = 2.0
-# So it does while the disturbance has this many times the untreated power.
-INFLATED_RATIO = 2.5
 # It then pauses after this time. The time doubles with each stall that was not the model's fault.
 STALL_S = 0.8
 MAX_STALL_S = 60.0
+# A model that is right at the tones may be wrong at a resonance, where the loop then rings. That
+# shows as this many times the untreated power in the disturbance. Slower phasors calm it.
+RINGING_RATIO = 1.3
+MIN_BOLDNESS = 0.25
+# They regain their pace over this time.
+BOLDNESS_S = 120.0
 
 
 class Verdict(Enum):
@@ -60,7 +72,8 @@ class Guard:
         self._last, self._frozen_s = math.nan, 0.0
         self._count = 0
         self.offset = 0.0
-        self._error = self._disturbance = self._untreated = 0.0  # powers
+        self.boldness = 1.0  # the share of their full rates at which the phasors adapt
+        self._error = self._disturbance = self._untreated = self._known = self._peak = 0.0  # powers
         self._pause_s = self._stalled_s = 0.0
         self._patience_s = STALL_S
         self._before = 0.0  # the error's highest power in a pause after harm, or 0 after a stall
@@ -70,9 +83,24 @@ class Guard:
         return self._pause_s > 0
 
     @property
+    def is_hushed(self) -> bool:
+        """Whether the machine has just become much quieter, or has stopped."""
+        return min(self._untreated, self._heard) < QUIETER_SHARE * self._peak
+
+    @property
     def is_holding(self) -> bool:
         """Whether the phasors must not grow. With a wrong model they feed on their own commands."""
-        return self._silent_s < self._ringing_s and self._error > HOLDING_RATIO * self._untreated
+        is_worse = self._error > HOLDING_RATIO * self._untreated
+        return self._silent_s < self._ringing_s and (is_worse or self._is_inflated)
+
+    @property
+    def _heard(self) -> float:
+        """The disturbance's power, without the dips that beats make."""
+        return max(self._disturbance, self._known)
+
+    @property
+    def _is_inflated(self) -> bool:
+        return self._known > INFLATED_RATIO * self._untreated
 
     def trial_s(self, amplitude: float) -> float:
         """Return how long a new tone must last before it is cancelled.
@@ -104,30 +132,42 @@ class Guard:
 
     def judge(self, is_silent: bool, load: Load) -> Verdict | None:
         """Return a verdict at the end of a pause that calls for probes."""
+        self._known = load.known
+        was_quiet = self._silent_s > self._ringing_s
         self._silent_s = self._silent_s + self._period if is_silent else 0.0
         if self.is_pausing:
             return self._pause()
-        # A wrong model inflates the disturbance, so this level may rise only while we are silent.
-        if self._silent_s > self._ringing_s:
-            self._untreated = max(self._error, load.known)
-        elif self._disturbance < QUIETER_SHARE * self._untreated:
-            self._untreated += (self._disturbance - self._untreated) * self._period / QUIETER_S
+        self._follow_machine(was_quiet, is_silent)
         treated = min(load.treated, self._untreated)
         rest = self._untreated - treated + load.beyond_limit
         is_stalled = treated > 0 and (
-            self._error > STALLED_SHARE * treated + REST_FACTOR * rest
-            or self._disturbance > INFLATED_RATIO * self._untreated
+            self._error > STALLED_SHARE * treated + REST_FACTOR * rest or self._is_inflated
         )
         self._stalled_s = max(self._stalled_s + (self._period if is_stalled else -self._period), 0)
         is_harmful = not is_silent and self._error > HARMFUL_RATIO * self._untreated
         if is_harmful or self._stalled_s > self._patience_s:
             self._pause_s, self._stalled_s = PAUSE_S + self._ringing_s, 0.0
             self._before = self._error if is_harmful else 0.0
+            if is_harmful or self._disturbance > RINGING_RATIO * self._untreated:
+                self.boldness = max(self.boldness / 2, MIN_BOLDNESS)
+        self.boldness += (1 - self.boldness) * self._period / BOLDNESS_S
         return None
 
     def learn(self, was_model_wrong: bool) -> None:
         """Take what the probes found. A tone that wanders too fast stalls any model."""
         self._patience_s = STALL_S if was_model_wrong else min(2 * self._patience_s, MAX_STALL_S)
+
+    def _follow_machine(self, was_quiet: bool, is_silent: bool) -> None:
+        """Keep the untreated power up to date. A wrong model inflates the disturbance."""
+        if was_quiet:  # the tones can be known sooner after a start than the error's power rises
+            self._untreated = max(self._error, self._known)
+        elif self._heard < QUIETER_SHARE * self._untreated:
+            self._untreated += (self._heard - self._untreated) * self._period / QUIETER_S
+        elif self._known > self._untreated and self._error < WORKING_SHARE * self._untreated:
+            self._untreated += (self._known - self._untreated) * self._period / LOUDER_S
+        self._peak *= 1 - self._period / PEAK_S
+        if not is_silent:
+            self._peak = max(self._peak, self._untreated)
 
     def _pause(self) -> Verdict | None:
         self._pause_s -= self._period

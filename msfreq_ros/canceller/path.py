@@ -15,7 +15,7 @@ MAX_FIRST_TAP_SHARE = 0.01
 POINTS_PER_TAP = 4
 MIN_POINTS = 4096
 # Cancelling one tone may raise the noise at other frequencies by this share.
-WATERBED = 0.65
+WATERBED = 0.55
 # A phasor adapts at no more than this share of its angular frequency, and this rate in 1/s.
 MAX_RATE_SHARE = 0.08
 MAX_RATE = 60.0

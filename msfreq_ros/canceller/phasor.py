@@ -17,12 +17,16 @@ class Phasor:
     inverse: complex = 0j  # of the model's gain at `omega`
     inverse_step: complex = 0j  # its change in one sample of the drift
 
-    def tune(self, omega: float, drift: float, model: PathModel, period: float) -> None:
-        self.omega, self.drift = omega, drift
-        self.rate = model.adaptation_rate(omega)
+    def tune(
+        self, omega: float, drift: float, rate: float, model: PathModel, period: float
+    ) -> None:
+        self.omega, self.drift, self.rate = omega, drift, rate
         gain = model.gain(omega)
         self.inverse = 1 / gain
         self.inverse_step = (gain - model.gain(omega + drift * period)) * self.inverse**2
+
+    def hold_still(self) -> None:
+        self.drift, self.inverse_step = 0.0, 0j
 
     def advance(self, period: float, drifts: bool) -> None:
         if drifts:

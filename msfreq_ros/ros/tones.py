@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from msfreq_ros.core.estimate import Estimate, Status, Tone, assemble
-from msfreq_ros.pipeline.topics import Array, tones_table
+from msfreq_ros.pipeline.topics import Array
 
 
 def array_to_message(array: Array) -> Any:
@@ -15,10 +15,6 @@ def array_to_message(array: Array) -> Any:
     message = Float64MultiArray(data=array.data.tolist())
     message.layout.dim = [MultiArrayDimension(**one._asdict()) for one in array.dimensions]
     return message
-
-
-def estimate_to_message(estimate: Estimate) -> Any:
-    return array_to_message(tones_table(estimate))
 
 
 def estimate_from_message(message: Any) -> Estimate:
