@@ -10,11 +10,11 @@ AMPLITUDES = (1.0, 0.6)
 NOISE = 0.03
 LIMIT = 4.0
 STEP_S = 6.0
-# At this time a mount softens, and the path's resonance falls below the lower tone.
-CHANGE_S = 15.0
-MODES_HZ = 19.0, 14.0
+MODE_HZ = 19.0
 DAMPING = 0.15
-DELAY_SAMPLES = 4
+# At this time the actuator's driver falls further behind, which turns each tone's phase.
+CHANGE_S = 15.0
+DELAYS_SAMPLES = 4, 10
 PATH_S = 0.5
 
 
@@ -22,10 +22,10 @@ def shaft_hz(t: float) -> float:
     return 12.0 + 0.4 * math.sin(2 * math.pi * t / 12) + 3.0 * (t >= STEP_S)
 
 
-def path_with(mode_hz: float) -> np.ndarray:
-    angles = 2 * math.pi * mode_hz * np.arange(round(PATH_S * RATE_HZ)) / RATE_HZ
+def path_with(delay_samples: int) -> np.ndarray:
+    angles = 2 * math.pi * MODE_HZ * np.arange(round(PATH_S * RATE_HZ) - delay_samples) / RATE_HZ
     ringing = angles[1] * np.exp(-DAMPING * angles) * np.sin(angles)
-    return np.append(np.zeros(DELAY_SAMPLES), ringing)
+    return np.append(np.zeros(delay_samples), ringing)
 
 
 class Machine:
@@ -33,7 +33,7 @@ class Machine:
 
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
-        self._paths = [path_with(hz)[1:] for hz in MODES_HZ]
+        self._paths = [path_with(delay)[1:] for delay in DELAYS_SAMPLES]
         self._coming = np.zeros(len(self._paths[0]))  # what past commands have yet to do
         self.angle = self.vibration = self.residual = 0.0
 

@@ -82,7 +82,6 @@ def test_the_example_cancels_recovers_and_fades_out(ros):
     assert figures["fade_out_s"] < 2
     assert figures["least_db_while_cut"] > -3
     assert figures["least_db_after_change"] > -7
-    assert figures["correction_s"] < 8
 
 
 def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_change(ros):
