@@ -25,7 +25,7 @@ TONES_HZ = {"suspension": (60, 82), "motor_bench": (30, 110), "piezo_mirror": (3
 # Steady, from half a second after the step, in the sweep, and as it wanders.
 PARTS_S = (3, 4), (4.5, 5), (7, 10), (10.5, 13)
 FFT_WINDOWS_S = 0.1, 0.2, 0.3
-FXLMS_WEIGHTS = 32, 128
+FXLMS_WEIGHTS = 32, 128, 512
 FXLMS_STEPS = 0.001, 0.003, 0.01, 0.03, 0.1
 HARMFUL_DB = 6
 LAGS_DEGREES = 0, 20, 30, 45, 60
@@ -129,7 +129,7 @@ def margin_rows() -> Iterator[list[object]]:
         errors = (
             run(replace(rig, path=lagged(rig, lag or 1e-3)), rig.path) for lag in LAGS_DEGREES
         )
-        yield [name, *(f"{rig.removed_db(error, 2, 13):.0f}" for error in errors)]
+        yield [name, *(f"{rig.removed_db(error, 7, 13):.0f}" for error in errors)]
 
 
 def main() -> None:
@@ -141,7 +141,7 @@ def main() -> None:
         print_table("Real vibration: dB removed", headings, real_noise_rows())
         headings = ["Path", *(f"{lag} degrees" for lag in LAGS_DEGREES)]
         print_table(
-            "A path that lags its model: dB removed from 2 to 13 s", headings, margin_rows()
+            "A path that lags its model: dB removed from 7 to 13 s", headings, margin_rows()
         )
     if not cpp.obstacle():
         with TemporaryDirectory() as folder:

@@ -8,6 +8,7 @@
 #include <complex>
 #include <cstddef>
 #include <limits>
+#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <vector>
@@ -92,9 +93,7 @@ public:
   }
 
   double effect() const noexcept {
-    double sum = 0;
-    for (std::size_t n = 0; n < taps_.size(); ++n) sum += taps_[n] * commands_[oldest_ + n];
-    return sum;
+    return std::transform_reduce(taps_.begin(), taps_.end(), &commands_[oldest_], 0.0);
   }
 
   void send(double command) noexcept {

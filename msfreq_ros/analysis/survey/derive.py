@@ -27,7 +27,9 @@ ENOUGH_CYCLES = 18
 # It holds this many cycles of the lowest major peak.
 LEAST_CYCLES = 8
 # It spans up to this share of the time for which the tones keep still.
-STILL_SHARE = 0.25
+STILL_SHARE = 0.2
+# To lift them from the noise, it spans up to this share.
+LIFTING_STILL_SHARE = 0.75
 # A recording holds this many windows, or fewer if they would have under LEAST_CYCLES each.
 WINDOWS_IN_RECORDING = 4
 # The band reaches this factor below the lowest peak.
@@ -165,7 +167,7 @@ def _window(found: Survey, low_hz: float) -> float:
     major, typical_hz = found.major_hz, found.typical_hz
     if len(major):
         welcome_s = max(MANY_CYCLES / typical_hz, CHEAP_WINDOW_S)
-        needed_s = max(min(found.lifting_s, found.still_s), found.parting_s)
+        needed_s = max(min(found.lifting_s, LIFTING_STILL_SHARE * found.still_s), found.parting_s)
         wanted_s = max(min(welcome_s, STILL_SHARE * found.still_s), needed_s)
         affordable_s = AFFORDABLE_CYCLES / (2 * major[-1])
         window = max(

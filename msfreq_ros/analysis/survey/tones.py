@@ -170,10 +170,19 @@ def _with_peaks(found: Survey, rungs: list[Rung]) -> Survey:
         hz=hz[powers > MINOR_SHARE * powers.max()],
         major_hz=sure_hz[is_major],
         typical_hz=typical_hz,
-        still_s=rungs[still[-1]].frame_s if still[-1] + 1 < len(rungs) else math.inf,
+        still_s=_still_s(rungs[still[-1] :], STILL_SHARE * tops[best]),
         parting_s=max(_typical(rungs[n], _parting_s) for n in strong),
         lifting_s=max(min(lifting_s, MAX_LIFTING_CYCLES / typical_hz), least_s),
     )
+
+
+def _still_s(rungs: list[Rung], least_power: float) -> float:
+    """Return the frame's length at which the top falls to this, between the first two rungs."""
+    if len(rungs) < 2:  # the recording is too short to show it; the top falls no faster than this
+        return rungs[0].frame_s * _top_power(rungs[0]) / least_power
+    last, beyond = rungs[:2]
+    way = (_top_power(last) - least_power) / (_top_power(last) - _top_power(beyond))
+    return float(last.frame_s * (beyond.frame_s / last.frame_s) ** way)
 
 
 def _clear_only(rung: Rung) -> Rung:
