@@ -6,7 +6,7 @@ FITS_WHEELS := import platform as p, sys; \
 	sys.exit((p.system(), p.machine()) != ("Linux", "x86_64") or not 10 <= sys.version_info[1] <= 13)
 ifndef ROS
 ROS := $(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo sourced \
-	|| { $(PYTHON) -c '$(FITS_WHEELS)' && echo kilted; } || echo none)
+	|| { $(PYTHON) -c '$(FITS_WHEELS)' && echo jazzy; } || echo none)
 endif
 EXTRA_kilted := ,ros
 EXTRA_jazzy := ,ros-jazzy
@@ -36,10 +36,11 @@ PARALLEL := -m pytest -p xdist --dist worksteal
 demo: environment
 	$(RUN) -m msfreq_ros demo
 
+# NumPy's type stubs differ from one version to the next, and a sourced ROS pins an old one.
 lint: environment
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
-	$(RUN) -m mypy
+	$(if $(filter sourced,$(ROS)),@echo 'mypy is left out under a sourced ROS.',$(RUN) -m mypy)
 
 quick: lint
 	$(RUN) $(PARALLEL) -n $(CORES) -m 'not slow'
@@ -47,7 +48,7 @@ quick: lint
 test: lint
 	$(RUN) $(PARALLEL) -n $(WORKERS)
 
-# On another distribution: make test-node ROS=jazzy
+# On another distribution: make test-node ROS=kilted
 test-node: environment
 	$(RUN) $(PARALLEL) -n $(WORKERS) test/ros
 
@@ -56,7 +57,8 @@ test-humble-core:
 	$(PYTHON) -m venv .venv-humble-core
 	.venv-humble-core/bin/python -m pip install --quiet 'numpy==1.21.*' 'scipy==1.8.*' \
 		pytest pytest-xdist hypothesis
-	.venv-humble-core/bin/python $(PARALLEL) -n $(CORES) test/core test/messages test/inertial test/pipeline
+	.venv-humble-core/bin/python $(PARALLEL) -n $(CORES) test/core test/messages test/inertial test/pipeline \
+		test/test_canceller.py
 
 example: environment
 	$(RUN) examples/cancellation/cancellation.py --plot cancellation.png
@@ -82,5 +84,7 @@ $(VENV)/ready: setup.py
 	@echo 'Setting up $(VENV); the first time takes a few minutes.'
 	@$(PYTHON) -m venv $(VENV_FLAGS_$(ROS)) $(VENV) \
 		|| { echo 'Cannot make a virtual environment. On Ubuntu: sudo apt install python3-venv'; exit 1; }
+	@# An older pip puts the commands of an editable install where ros2 run wants them, and not in bin.
+	$(RUN) -m pip install --quiet --disable-pip-version-check 'pip>=25.3'
 	$(RUN) -m pip install --quiet --disable-pip-version-check -e '.[test,dev$(EXTRA_$(ROS))]' $(PIN_$(ROS))
 	@touch $@

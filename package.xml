@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>msfreq_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Estimates the frequencies of the sinusoids in a sensor signal, for disturbance rejection.</description>
   <maintainer email="maintainers@msfreq-ros.example">msfreq_ros maintainers</maintainer>
   <license>Apache-2.0</license>

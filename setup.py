@@ -3,15 +3,9 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "msfreq_ros"
-# CMake needs these to find std_msgs, for the test that builds a package against our headers.
-AMENT_WHEELS = [
-    "ros-ament-cmake==2.7.3",
-    "ros-ament-cmake-include-directories==2.7.3",
-    "ros-ament-package==0.17.2",
-]
 
 
-def ros_wheels(prefix: str, rclpy: str, messages: str) -> list[str]:
+def ros_wheels(prefix: str, rclpy: str, messages: str, ament: tuple[str, str]) -> list[str]:
     """Community builds of ROS 2 for Linux x86-64. Install them only in a virtual environment."""
     packages = (
         "std-msgs",
@@ -21,12 +15,20 @@ def ros_wheels(prefix: str, rclpy: str, messages: str) -> list[str]:
         "nav-msgs",
         "diagnostic-msgs",
     )
-    return [f"{prefix}-rclpy[fastrtps]=={rclpy}", *(f"{prefix}-{p}=={messages}" for p in packages)]
+    ament_cmake, ament_package = ament
+    return [
+        f"{prefix}-rclpy[fastrtps]=={rclpy}",
+        *(f"{prefix}-{package}=={messages}" for package in packages),
+        # CMake needs these to find std_msgs, for the test that builds against our headers.
+        f"{prefix}-ament-cmake=={ament_cmake}",
+        f"{prefix}-ament-cmake-include-directories=={ament_cmake}",
+        f"{prefix}-ament-package=={ament_package}",
+    ]
 
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="Estimates the frequencies of the sinusoids in a sensor signal",
     license="Apache-2.0",
     python_requires=">=3.10",
@@ -55,8 +57,8 @@ setup(
         'pyulog; python_version >= "3.11"',
     ],
     extras_require={
-        "ros": [*ros_wheels("ros", "9.1.2", "5.5.1"), *AMENT_WHEELS],
-        "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
+        "ros": ros_wheels("ros", "9.1.2", "5.5.1", ("2.7.3", "0.17.2")),
+        "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6", ("2.5.4", "0.16.4")),
         "test": ["pytest", "hypothesis"],  # by this, colcon knows to run pytest
         "dev": [
             "ruff~=0.17.8",

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from msfreq_ros.ros.forecast import forecast_from_message
     from msfreq_ros.ros.tones import estimate_from_message
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Canceller",
     "Estimate",

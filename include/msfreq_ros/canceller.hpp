@@ -77,7 +77,7 @@ public:
 private:
   using Channel = cancelling::Channel;
   using Complex = cancelling::Complex;
-  using Verdict = cancelling::Verdict;
+  using Doubt = cancelling::Doubt;
 
   static constexpr std::size_t kMaxChannels = 32;
   static constexpr double kMaxShareOfRate = 0.49;
@@ -146,7 +146,7 @@ private:
     const auto trim = trims_.near(omega);
     Channel & channel = channels_.add({});
     channel.trim = trim.value_or(1);
-    channel.doubt = is_model_wrong_ && !trim ? Verdict::kHarmful : Verdict::kNone;
+    channel.doubt = is_model_wrong_ && !trim ? Doubt::kHarmful : Doubt::kNone;
     return &channel;
   }
 
@@ -175,7 +175,7 @@ private:
       guard_.learn(!cancelling::Trims::is_right(*ratio));
       is_model_wrong_ = !trims_.show_model_right();
       for (Channel & other : channels_) {
-        if (other.is_doubted() && is_model_wrong_) other.doubt = Verdict::kHarmful;
+        if (other.is_doubted() && is_model_wrong_) other.doubt = Doubt::kHarmful;
       }
     }
     return command;
@@ -202,19 +202,19 @@ private:
       is_limited_ = is_limited_ || share < 1;
     }
     model_.send(modelled);
-    const Verdict verdict = guard_.judge(asked == 0, load);
-    if (verdict != Verdict::kNone) doubt(verdict);
+    const Doubt verdict = guard_.judge(asked == 0, load);
+    if (verdict != Doubt::kNone) doubt(verdict);
     return std::clamp(command, -limit_, limit_);
   }
 
-  void doubt(Verdict verdict) noexcept {
-    if (verdict == Verdict::kHarmful) {
+  void doubt(Doubt verdict) noexcept {
+    if (verdict == Doubt::kHarmful) {
       is_model_wrong_ = true;
       trims_.clear();
     }
     for (Channel & channel : channels_) {
       if (!channel.is_doubted()) channel.doubt = verdict;
-      if (verdict == Verdict::kHarmful) channel.trim = 1;
+      if (verdict == Doubt::kHarmful) channel.trim = 1;
       channel.waited_s = 0;
     }
   }

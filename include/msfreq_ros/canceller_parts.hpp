@@ -265,7 +265,7 @@ private:
 };
 
 // What a pause has shown.
-enum class Verdict { kNone, kHarmful, kStalled };
+enum class Doubt { kNone, kHarmful, kStalled };
 
 // The powers of the tones that are known.
 struct Load {
@@ -315,7 +315,7 @@ public:
     disturbance_ += ((disturbance - offset) * (disturbance - offset) - disturbance_) * share;
   }
 
-  Verdict judge(bool is_silent, const Load & load) noexcept {
+  Doubt judge(bool is_silent, const Load & load) noexcept {
     known_ = load.known;
     const bool was_quiet = silent_s_ > ringing_s_;
     silent_s_ = is_silent ? silent_s_ + period_ : 0;
@@ -336,7 +336,7 @@ public:
       }
     }
     boldness += (1 - boldness) * period_ / kBoldnessS;
-    return Verdict::kNone;
+    return Doubt::kNone;
   }
 
   void learn(bool was_model_wrong) noexcept {
@@ -384,15 +384,15 @@ private:
     if (!is_silent) peak_ = std::max(peak_, untreated_);
   }
 
-  Verdict pause() noexcept {
+  Doubt pause() noexcept {
     pause_s_ -= period_;
     if (is_pausing()) {
       if (before_ > 0) before_ = std::max(before_, error_);
-      return Verdict::kNone;
+      return Doubt::kNone;
     }
     untreated_ = error_;
-    if (before_ == 0) return Verdict::kStalled;
-    return error_ < kReliefShare * before_ ? Verdict::kHarmful : Verdict::kNone;
+    if (before_ == 0) return Doubt::kStalled;
+    return error_ < kReliefShare * before_ ? Doubt::kHarmful : Doubt::kNone;
   }
 
   double period_, ringing_s_, silent_s_ = kInfinity;
@@ -416,14 +416,14 @@ struct Channel {
 
   double trial_ends = kInfinity, first_amplitude = kInfinity;
   Complex trim = 1;
-  Verdict doubt = Verdict::kNone;
+  Doubt doubt = Doubt::kNone;
   int id = -1;
   Phasor phasor;
   double seen = -kInfinity, seen_sharp = -kInfinity, sigma = kInfinity, depth = 0, waited_s = 0;
   std::optional<Probe> probe;
   Complex wanted;  // this sample's command, before its trim and the limit
 
-  bool is_doubted() const noexcept { return doubt != Verdict::kNone; }
+  bool is_doubted() const noexcept { return doubt != Doubt::kNone; }
   bool is_established() const noexcept { return depth > 0 && first_amplitude == kInfinity; }
   bool is_fresh(double t) const noexcept { return std::abs(t - seen) < kFreshS; }
   bool may_act(double t) const noexcept { return is_fresh(t) && seen >= trial_ends; }
@@ -460,8 +460,8 @@ struct Channel {
     if (size > 0 && sigma * seconds < Probe::kMaxTurnRad) {
       probe.emplace(std::min(size, kMaxProbeShare * limit / size_of(trim)), seconds);
       if (std::abs(phasor.drift) * kDriftS < sigma) phasor.hold_still();
-    } else if (doubt == Verdict::kStalled && waited_s > kMaxWaitS) {
-      doubt = Verdict::kNone;
+    } else if (doubt == Doubt::kStalled && waited_s > kMaxWaitS) {
+      doubt = Doubt::kNone;
     }
     waited_s += period;
   }
@@ -472,7 +472,7 @@ struct Channel {
     sigma = kInfinity;
     if (ratio) {
       trim /= *ratio;
-      doubt = Verdict::kNone;
+      doubt = Doubt::kNone;
     }
     return ratio;
   }

@@ -18,9 +18,9 @@ from msfreq_ros.analysis.listing.against_speed import AgainstSpeed
 from msfreq_ros.analysis.listing.presence import Presence
 from msfreq_ros.analysis.listing.tones import ListedTone, Lister
 from msfreq_ros.analysis.notes import Notes, raise_if_refused
-from msfreq_ros.analysis.samples import Samples
+from msfreq_ros.analysis.samples import SampleStore
 from msfreq_ros.analysis.spectrogram import Spectrogram, spectrogram
-from msfreq_ros.analysis.spectrum import MeanSpectrum, Spectrum
+from msfreq_ros.analysis.spectrum import MeanSpectrum, WelchSpectrum
 from msfreq_ros.analysis.speed import Speed, read_speed
 from msfreq_ros.analysis.survey.derive import derive_settings
 from msfreq_ros.analysis.ticks import TickLog, Ticks
@@ -37,7 +37,7 @@ from msfreq_ros.messages.batch import Batch
 from msfreq_ros.pipeline.frontend import Frontend
 from msfreq_ros.pipeline.pipeline import Pipeline
 from msfreq_ros.pipeline.settings import NodeSettings
-from msfreq_ros.pipeline.ticks import TICKS_PER_WINDOW
+from msfreq_ros.pipeline.ticks import REPLAY_TICKS_PER_WINDOW
 from msfreq_ros.pipeline.topics import Content, contents
 from msfreq_ros.recordings.recording import Recording, too_short
 from msfreq_ros.recordings.spool import Spool
@@ -81,7 +81,7 @@ class Analysis:
     nearest_miss: Miss | None
     has_more_tones: bool  # whether tones were left out for lack of room
     picture: Picture | None
-    spectrum: Spectrum | None
+    spectrum: WelchSpectrum | None
     speed: Speed | None
     forecast_check: ForecastCheck | None
     offers: list[Offer]
@@ -129,7 +129,7 @@ def analyse(
     source: NodeSettings,
     extras: Extras,
     show_progress: Callable[[float], None],
-    ticks_per_window: int = TICKS_PER_WINDOW,
+    ticks_per_window: int = REPLAY_TICKS_PER_WINDOW,
     show_event: Callable[[float, str], None] | None = None,
 ) -> Analysis:
     """Run the estimator with the `given` settings, and derive a missing band or window.
@@ -149,7 +149,7 @@ def analyse(
     if extras.integrals and not source.rate_hz:
         interval = min(interval, 1 / (INTEGRALS_PER_CYCLE * settings.top_hz))
     with ExitStack() as stack:
-        collector = _Collector(recording, settings, source, extras, Samples(stack), show_event)
+        collector = _Collector(recording, settings, source, extras, SampleStore(stack), show_event)
         collector.run(interval, show_progress)
         return collector.finish(list(derived))
 
@@ -163,7 +163,7 @@ class _Collector:
         settings: Settings,
         source: NodeSettings,
         extras: Extras,
-        samples: Samples,
+        samples: SampleStore,
         show_event: Callable[[float, str], None] | None,
     ) -> None:
         self._recording, self._settings, self._source = recording, settings, source

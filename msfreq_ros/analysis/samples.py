@@ -15,7 +15,7 @@ SPIKE_FACTOR = 1.5
 RANGE_PERCENTILES = 2, 98
 
 
-class Samples:
+class SampleStore:
     def __init__(self, stack: ExitStack) -> None:
         self._blocks = Spool[Floats](stack)
         self._ends_s: list[float] = []

@@ -34,7 +34,7 @@ MAX_SAMPLES = 2**16
 # Of those samples, only this many windows are analysed.
 MAX_WINDOWS = 16
 # Few ticks are enough to find a tone, and a signal without one costs a search at every tick.
-TICKS_PER_WINDOW = 3
+SCAN_TICKS_PER_WINDOW = 3
 MIN_TICKS = 16
 # Only this many of the clearest signals keep their spectrograms, which bounds the memory.
 MAX_DRAWN = 24
@@ -189,7 +189,7 @@ def _examine(
     count = sum(len(batch.stamps) for batch in batches)
     part = middle(count, math.ceil(count * MAX_WINDOWS / max(windows, MAX_WINDOWS)))
     excerpt = _replayed(recording, list(_within(batches, part)))
-    ticks = max(TICKS_PER_WINDOW, math.ceil(MIN_TICKS / max(windows, 1)))
+    ticks = max(SCAN_TICKS_PER_WINDOW, math.ceil(MIN_TICKS / max(windows, 1)))
     analysis = analyse(excerpt, settings, source, Extras(with_picture), lambda _: None, ticks)
     share = recording.share * len(part) / count
     return Scanned(signal, recording.name, share, analysis, taken)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import rfft
 
-from msfreq_ros.analysis.samples import Samples
+from msfreq_ros.analysis.samples import SampleStore
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
 
@@ -55,7 +55,7 @@ class Spectrogram(NamedTuple):
 
 
 def spectrogram(
-    samples: Samples, span_s: tuple[float, float], settings: Settings, period: float
+    samples: SampleStore, span_s: tuple[float, float], settings: Settings, period: float
 ) -> Spectrogram:
     low_hz, high_hz = min(settings.min_hz, settings.bottom_hz), min(settings.top_hz, 0.5 / period)
     spaced = np.geomspace if high_hz > LOG_SCALE_RATIO * low_hz else np.linspace

@@ -46,7 +46,7 @@ class Level(NamedTuple):
     is_bound: bool  # the tone has sunk into the noise, and is no larger than this
 
 
-class Spectrum(NamedTuple):
+class WelchSpectrum(NamedTuple):
     """Welch's estimate over a stretch of the recording. `power` is the variance in each bin."""
 
     hz: Floats
@@ -57,7 +57,7 @@ class Spectrum(NamedTuple):
     end_s: float
     running_share: float = 1.0  # the share of the windows in which the machine ran
     running_gain: float = 1.0  # the band's RMS in those windows, over that in all windows
-    slices: Sequence["Spectrum"] = ()  # in order of time, whether the machine ran or not
+    slices: Sequence["WelchSpectrum"] = ()  # in order of time, whether the machine ran or not
 
     def share_within(self, tone_hz: float, low_hz: float, high_hz: float) -> float:
         """Return the share of a steady tone's power that the taper puts into this range."""
@@ -125,7 +125,7 @@ class MeanSpectrum:
         self._add_slice(_Slice(max(elapsed_s - self._settings.horizon, 0), elapsed_s, 1, power))
 
     @property
-    def result(self) -> Spectrum | None:
+    def result(self) -> WelchSpectrum | None:
         """The mean spectrum while the machine ran, or None if every window had too many gaps."""
         if self._hz is None:
             return None
@@ -150,10 +150,12 @@ class MeanSpectrum:
             slices[:] = map(_Slice.joined, slices[::2], slices[1::2])
         slices.append(newest)
 
-    def _mean(self, part: _Slice) -> Spectrum:
+    def _mean(self, part: _Slice) -> WelchSpectrum:
         assert self._hz is not None
         power, segments = part.total / part.windows, 1 + (part.windows - 1) * 2 * HOP_SHARE
-        return Spectrum(self._hz, power, segments, self._in_band(power), part.start_s, part.end_s)
+        return WelchSpectrum(
+            self._hz, power, segments, self._in_band(power), part.start_s, part.end_s
+        )
 
     def _in_band(self, power: Floats) -> float:
         assert self._hz is not None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from msfreq_ros.canceller.guard import Verdict
+from msfreq_ros.canceller.guard import Doubt
 from msfreq_ros.canceller.phasor import Phasor
 from msfreq_ros.canceller.probe import MAX_TURN_RAD, SIZE_SHARE, Probe, duration_s
 
@@ -30,7 +30,7 @@ MAX_PROBE_SHARE = 0.5
 @dataclass(slots=True)
 class Channel:
     trim: complex = 1 + 0j
-    doubt: Verdict | None = None  # why it must probe before it cancels
+    doubt: Doubt | None = None  # why it must probe before it cancels
     id: int = -1
     trial_ends: float = math.inf  # it acts only on an estimate from this time on
     first_amplitude: float = math.inf  # of the trial, if it needed one
@@ -85,7 +85,7 @@ class Channel:
             self.probe = Probe(min(wanted, MAX_PROBE_SHARE * limit / abs(self.trim)), seconds)
             if abs(self.phasor.drift) * DRIFT_S < self.sigma:  # noise would lead the probe astray
                 self.phasor.hold_still()
-        elif self.doubt is Verdict.STALLED and self.waited_s > MAX_WAIT_S:
+        elif self.doubt is Doubt.STALLED and self.waited_s > MAX_WAIT_S:
             self.doubt = None
         self.waited_s += period
 

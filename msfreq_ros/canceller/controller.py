@@ -8,7 +8,7 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from msfreq_ros.canceller.channel import DRIFT_S, FRESH_S, Channel
-from msfreq_ros.canceller.guard import Guard, Load, Verdict
+from msfreq_ros.canceller.guard import Doubt, Guard, Load
 from msfreq_ros.canceller.limit import shares_within
 from msfreq_ros.canceller.path import PathModel
 from msfreq_ros.canceller.trims import Trims, is_right
@@ -161,7 +161,7 @@ class Canceller:
         if len(self._channels) == MAX_CHANNELS or any(channel.probe for channel in self._channels):
             return None
         trim = self._trims.near(omega)
-        doubt = Verdict.HARMFUL if self._is_model_wrong and not trim else None
+        doubt = Doubt.HARMFUL if self._is_model_wrong and not trim else None
         self._channels.append(Channel(trim or 1 + 0j, doubt))
         return self._channels[-1]
 
@@ -188,7 +188,7 @@ class Canceller:
             self._is_model_wrong = not self._trims.show_model_right
             for other in self._channels:
                 if other.doubt and self._is_model_wrong:
-                    other.doubt = Verdict.HARMFUL
+                    other.doubt = Doubt.HARMFUL
         return wanted
 
     def _send(self, wanted: list[complex]) -> float:
@@ -210,13 +210,13 @@ class Canceller:
             self._doubt(verdict)
         return min(max(command, -self._limit), self._limit)
 
-    def _doubt(self, verdict: Verdict) -> None:
-        if verdict is Verdict.HARMFUL:
+    def _doubt(self, verdict: Doubt) -> None:
+        if verdict is Doubt.HARMFUL:
             self._is_model_wrong = True
             self._trims.clear()
         for channel in self._channels:
             channel.doubt, channel.waited_s = channel.doubt or verdict, 0.0
-            channel.trim = 1 + 0j if verdict is Verdict.HARMFUL else channel.trim
+            channel.trim = 1 + 0j if verdict is Doubt.HARMFUL else channel.trim
 
 
 def _is_positive(value: object) -> bool:

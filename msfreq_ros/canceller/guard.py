@@ -50,7 +50,7 @@ MIN_BOLDNESS = 0.25
 BOLDNESS_S = 120.0
 
 
-class Verdict(Enum):
+class Doubt(Enum):
     """What a pause has shown."""
 
     HARMFUL = 1  # the commands made the error worse
@@ -130,7 +130,7 @@ class Guard:
         self._error += ((error - self.offset) ** 2 - self._error) * share
         self._disturbance += ((disturbance - self.offset) ** 2 - self._disturbance) * share
 
-    def judge(self, is_silent: bool, load: Load) -> Verdict | None:
+    def judge(self, is_silent: bool, load: Load) -> Doubt | None:
         """Return a verdict at the end of a pause that calls for probes."""
         self._known = load.known
         was_quiet = self._silent_s > self._ringing_s
@@ -169,12 +169,12 @@ class Guard:
         if not is_silent:
             self._peak = max(self._peak, self._untreated)
 
-    def _pause(self) -> Verdict | None:
+    def _pause(self) -> Doubt | None:
         self._pause_s -= self._period
         if self.is_pausing:
             self._before = self._before and max(self._before, self._error)
             return None
         self._untreated = self._error
         if not self._before:
-            return Verdict.STALLED
-        return Verdict.HARMFUL if self._error < RELIEF_SHARE * self._before else None
+            return Doubt.STALLED
+        return Doubt.HARMFUL if self._error < RELIEF_SHARE * self._before else None

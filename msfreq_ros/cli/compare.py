@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msfreq_ros.analysis.advice.tones import offer_ringdown
-from msfreq_ros.analysis.comparison.changes import Comparison, Run, TooCloseError, compare
+from msfreq_ros.analysis.comparison.changes import ComparedRun, Comparison, TooCloseError, compare
 from msfreq_ros.analysis.replay import Analysis, Extras, analyse, timed_blocks
 from msfreq_ros.analysis.survey.derive import FIRST_SAMPLES, derive_settings, first_samples
 from msfreq_ros.cli.analyze import OUTPUTS, add_flags, gather_values, print_event
@@ -46,7 +46,7 @@ class _Side(NamedTuple):
     path: Path
     recording: Recording
     analysis: Analysis
-    run: Run
+    run: ComparedRun
 
     @property
     def notes(self) -> list[str]:
@@ -184,7 +184,7 @@ def _measure(
             raise UsageError(f"The file has no {window_s:g} s without a gap. Lower --window-s.")
         analysis.offers.extend(filter(None, [offer_ringdown(recording, timing, analysis)]))
     lasting = [tone for tone in analysis.tones if tone.is_lasting]
-    return _Side(path, recording, analysis, Run(str(path), lasting, analysis.spectrum))
+    return _Side(path, recording, analysis, ComparedRun(str(path), lasting, analysis.spectrum))
 
 
 def _rms_change_db(sides: list[_Side]) -> float | None:

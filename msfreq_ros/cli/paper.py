@@ -11,7 +11,7 @@ import numpy as np
 
 from msfreq_ros.cli.outputs import writing
 from msfreq_ros.paper import experiments
-from msfreq_ros.paper.experiments import METHODS, WINDOWED, Trace
+from msfreq_ros.paper.experiments import METHODS, WINDOWED, Answers
 from msfreq_ros.paper.scenarios import SCENARIOS, Scenario
 
 COLUMNS = ("experiment", "method", "settling_time_s", "rms_error_rad_s")
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _draw(path: Path, scenario: Scenario, traces: dict[str, Trace]) -> None:
+def _draw(path: Path, scenario: Scenario, traces: dict[str, Answers]) -> None:
     """Draw the two frequencies as the paper does, and below them the error on a log scale."""
     from matplotlib.figure import Figure
 

@@ -19,14 +19,14 @@ SETTLED_TOLERANCE = 0.01
 STEADY_S = 10.0
 
 
-class Trace(NamedTuple):
+class Answers(NamedTuple):
     """`omega` is [time, tone], NaN while a method has no answer."""
 
     t: Floats
     omega: Floats
 
 
-def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Trace:
+def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Answers:
     t = np.arange(round(duration_s / DT) + 1) * DT
     y = scenario.signal(t)
     if method == "Pin-style":
@@ -37,10 +37,10 @@ def run(scenario: Scenario, method: str, duration_s: float = DURATION_S) -> Trac
         omega = _track(scenario.settings("finite_time") | {"window_s": WINDOW_S}, t, y)
     else:
         omega = _track(REFINED if method == "refined" else scenario.settings(method), t, y)
-    return Trace(t[::SAMPLES_PER_READING], omega)
+    return Answers(t[::SAMPLES_PER_READING], omega)
 
 
-def settling_time(scenario: Scenario, trace: Trace) -> float:
+def settling_time(scenario: Scenario, trace: Answers) -> float:
     """Return the seconds from the last change until both estimates stay within 1 %."""
     within = np.abs(trace.omega / scenario.omega(trace.t) - 1).max(axis=1) <= SETTLED_TOLERANCE
     if not within[-1]:
@@ -48,7 +48,7 @@ def settling_time(scenario: Scenario, trace: Trace) -> float:
     return max(float(trace.t[len(within) - within[::-1].argmin()]) - scenario.change_s, 0.0)
 
 
-def steady_error(scenario: Scenario, trace: Trace) -> float:
+def steady_error(scenario: Scenario, trace: Answers) -> float:
     """Return the RMS error of the last ten seconds in rad/s, over the readings that exist."""
     errors = (trace.omega - scenario.omega(trace.t))[trace.t >= trace.t[-1] - STEADY_S]
     errors = errors[np.isfinite(errors)]

@@ -8,7 +8,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.stages.conditioning.intake import MAX_MAGNITUDE
 
 # This is half the node's rate. No controller is waiting, and the tones are followed just as well.
-TICKS_PER_WINDOW = 5
+REPLAY_TICKS_PER_WINDOW = 5
 
 
 def regrouped(blocks: Iterable[tuple[Floats, Floats]], interval: float) -> Iterator[Floats]:

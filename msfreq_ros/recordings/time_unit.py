@@ -11,7 +11,7 @@ from msfreq_ros.recordings.recording import Selection, choice_error
 from msfreq_ros.recordings.unit_guess import (
     TIME_UNITS,
     WINDOWS_TICK_S,
-    Times,
+    TimeFacts,
     are_windows_ticks,
     plausible_units,
     unix_units,
@@ -85,7 +85,7 @@ def find_unit(name: str, stated: str | None, values: Floats, selection: Selectio
     ):
         if unit:
             return TimeUnit(TIME_UNITS[unit], f"in {unit} ({why})")
-    times = Times.of(words(name), values)
+    times = TimeFacts.of(words(name), values)
     if are_windows_ticks(times):
         return TimeUnit(WINDOWS_TICK_S, "in ticks of 100 ns, as .NET and Windows count them")
     if selection.rate_hz and times.are_whole and not unix_units(times):
@@ -104,7 +104,7 @@ def shows_unit(name: str, values: Floats) -> bool:
     known = values[np.isfinite(values)]
     if named_unit(name) or len(known) < 2:
         return True
-    return len(plausible_units(Times.of(words(name), known))) == 1
+    return len(plausible_units(TimeFacts.of(words(name), known))) == 1
 
 
 def _median_step(values: Floats) -> float:
@@ -127,7 +127,9 @@ def _unit_at_rate(values: Floats, rate_hz: float | None) -> str | None:
     return None
 
 
-def _device_ticks(values: Floats, times: Times, rate_hz: float, is_users_rate: bool) -> TimeUnit:
+def _device_ticks(
+    values: Floats, times: TimeFacts, rate_hz: float, is_users_rate: bool
+) -> TimeUnit:
     """Return the tick of a device's own clock, for whole numbers that fit no unit at this rate.
 
     If the ticks are uneven they cannot time the samples, and the unit is 0.

@@ -31,7 +31,7 @@ MIN_DEVICE_HZ = 0.9
 MAX_DEVICE_HZ = 20_000
 
 
-class Times(NamedTuple):
+class TimeFacts(NamedTuple):
     """The facts about a column of times that the rules use."""
 
     name_words: list[str]
@@ -41,14 +41,14 @@ class Times(NamedTuple):
     are_whole: bool
 
     @classmethod
-    def of(cls, name_words: list[str], values: Floats) -> "Times":
+    def of(cls, name_words: list[str], values: Floats) -> "TimeFacts":
         steps = np.abs(np.diff(values))
         step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
         size = float(np.median(np.abs(values)))
         return cls(name_words, float(values.min()), size, step, not (values % 1).any())
 
 
-def plausible_units(times: Times) -> list[str]:
+def plausible_units(times: TimeFacts) -> list[str]:
     """Return the units that these times may well be in. If there are several, the user is asked."""
     for rule in _dates, _unix_time, _seconds, _px4_time:
         if units := rule(times):
@@ -56,17 +56,17 @@ def plausible_units(times: Times) -> list[str]:
     return list(dict.fromkeys(["s", "ms", *_tick_units(times)]))
 
 
-def unix_units(times: Times) -> list[str]:
+def unix_units(times: TimeFacts) -> list[str]:
     units = "ns", "us", "ms", "s"
     return [unit for unit in units if _is_within(times.size * TIME_UNITS[unit], UNIX_RANGE_S)]
 
 
-def are_windows_ticks(times: Times) -> bool:
+def are_windows_ticks(times: TimeFacts) -> bool:
     seconds = times.size * WINDOWS_TICK_S
     return any(_is_within(seconds - epoch_s, UNIX_RANGE_S) for epoch_s in WINDOWS_EPOCHS_S)
 
 
-def _dates(times: Times) -> list[str]:
+def _dates(times: TimeFacts) -> list[str]:
     """Recognise the day numbers of spreadsheets and of MATLAB."""
     is_named = bool({"date", "datenum"} & set(times.name_words))
     is_too_fine_for_seconds = 0 < times.step < 1 / MAX_DEVICE_HZ
@@ -82,25 +82,25 @@ def _dates(times: Times) -> list[str]:
     return ["s", "d"] if is_possible else []
 
 
-def _unix_time(times: Times) -> list[str]:
+def _unix_time(times: TimeFacts) -> list[str]:
     """Recognise Unix time. A device's ticks can be as large, but they step by far more."""
     units = unix_units(times)
     is_ticks = units == ["s"] and times.step >= MINUTE_S and times.step % MINUTE_S != 0
     return [] if is_ticks else units
 
 
-def _seconds(times: Times) -> list[str]:
+def _seconds(times: TimeFacts) -> list[str]:
     return ["s"] if times.step < MAX_SECONDS_STEP else []
 
 
-def _px4_time(times: Times) -> list[str]:
+def _px4_time(times: TimeFacts) -> list[str]:
     """Recognise PX4's microseconds since it booted."""
     is_named = times.name_words[:1] == ["timestamp"]
     is_px4 = is_named and _is_within(times.first, PX4_RANGE_US) and _tick_units(times)[:1] == ["us"]
     return ["us"] if is_px4 else []
 
 
-def _tick_units(times: Times) -> list[str]:
+def _tick_units(times: TimeFacts) -> list[str]:
     """Return each unit below a second in which the step is a likely sampling period."""
     rates = {unit: 1 / (times.step * TIME_UNITS[unit]) for unit in ("ms", "us", "ns")}
     return [unit for unit, hz in rates.items() if MIN_DEVICE_HZ <= hz <= MAX_DEVICE_HZ]

@@ -30,7 +30,7 @@ from msfreq_ros.ros.parameters import (
 from msfreq_ros.ros.signal_input import TOPIC, check_input
 
 # By default there are this many estimates in each window.
-TICKS_PER_WINDOW = 10
+LIVE_TICKS_PER_WINDOW = 10
 # That rate stays within these limits.
 MIN_DEFAULT_RATE_HZ = 1.0
 MAX_DEFAULT_RATE_HZ = 20.0
@@ -219,7 +219,7 @@ class EstimatorNode(Node):
         return self._monitor.rate_hz if self._monitor and not is_retimed else None
 
     def _apply(self, settings: Settings, source: NodeSettings) -> None:
-        usual_hz = TICKS_PER_WINDOW / settings.horizon
+        usual_hz = LIVE_TICKS_PER_WINDOW / settings.horizon
         rate_hz = source.rate_hz or min(max(usual_hz, MIN_DEFAULT_RATE_HZ), MAX_DEFAULT_RATE_HZ)
         self._pace(rate_hz)
         self._outputs.configure(settings, source)

@@ -6,7 +6,7 @@ import pytest
 from support.files import save_table
 from support.signals import needs_recordings, recording, resonance, times, tones, wander
 
-from msfreq_ros.analysis.comparison.changes import Change
+from msfreq_ros.analysis.comparison.changes import LevelChange
 from msfreq_ros.analysis.spectrum import Level
 from msfreq_ros.cli.main import main
 
@@ -160,7 +160,7 @@ def test_the_mains_half_a_minute_later_are_unchanged(compare):
     ],
 )
 def test_a_bound_says_which_way_it_goes(before, after, verdict):
-    assert Change(50, 50, before, after).verdict == verdict
+    assert LevelChange(50, 50, before, after).verdict == verdict
 
 
 REPAIRED, KEPT = tones(T, [50, 620], [0.1, 0.5], seed=1), np.random.default_rng(0).random(len(T))

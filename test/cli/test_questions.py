@@ -12,7 +12,7 @@ from support.files import EPOCH, save_table, write_bag, write_imu_bag
 from support.signals import DATA, TAU, needs_recordings, noise, times, tones
 
 from msfreq_ros import estimate_from_message
-from msfreq_ros.analysis.samples import Samples
+from msfreq_ros.analysis.samples import SampleStore
 from msfreq_ros.analysis.spectrogram import spectrogram
 from msfreq_ros.cli.main import main
 from msfreq_ros.core.settings import Settings
@@ -207,7 +207,7 @@ def test_a_preset_is_found_by_its_name_unless_the_user_has_such_a_file(analyze):
 def test_the_spectrogram_keeps_the_power_and_reaches_both_ends(min_hz):
     t = times(8, 2000)
     with ExitStack() as stack:
-        samples = Samples(stack)
+        samples = SampleStore(stack)
         samples.add(t, 9.81 + burst(t, 50, 0, 7) + 2 * burst(t, 200, 7, 8))
         found = spectrogram(samples, (0, 8), Settings(min_hz=min_hz, max_hz=300), 1 / 2000)
     assert found.hz[found.density[[0, -1]].argmax(axis=1)] == pytest.approx([50, 200], rel=0.02)

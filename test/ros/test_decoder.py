@@ -32,7 +32,7 @@ TYPES = [
     ),
 ]
 LEAVES = {
-    "string": st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=9),
+    "string": st.text(max_size=9).map(lambda text: text.replace("\0", "")),
     "boolean": st.booleans(),
     "octet": st.binary(min_size=1, max_size=1),
     **dict.fromkeys(("float", "double"), st.floats(-1e6, 1e6, width=32)),

@@ -97,7 +97,9 @@ def test_exits_quietly(rig, number):
     node.locks_on()
     node.process.send_signal(number)
     assert node.process.wait(20) == 0
-    assert all(line.startswith(("[INFO]", "[WARN]")) for line in node.log.splitlines())
+    # Cyclone DDS says by itself that loopback has no multicast.
+    ours = [line for line in node.log.splitlines() if "multicast" not in line]
+    assert all(line.startswith(("[INFO]", "[WARN]")) for line in ours)
 
 
 def test_settings_change_atomically_or_not_at_all(rig):

@@ -15,7 +15,7 @@ from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.numerics.period import typical_period
 from msfreq_ros.core.settings import Settings
 from msfreq_ros.core.stages.conditioning.sample_rate import lowest_rate_hz
-from msfreq_ros.pipeline.ticks import TICKS_PER_WINDOW, regrouped
+from msfreq_ros.pipeline.ticks import REPLAY_TICKS_PER_WINDOW, regrouped
 
 # Each band that is tried spans this ratio.
 BAND_RATIO = 10.0
@@ -48,7 +48,7 @@ MIN_ACTIVE_OVER_QUIET = 2.0
 RINGDOWN = {"method": "ringdown"}
 
 
-class Trial(NamedTuple):
+class Attempt(NamedTuple):
     """What the ring-down method found with one choice of `settings`."""
 
     settings: dict[str, float]
@@ -91,10 +91,10 @@ class _Trials:
         while (high := high / BAND_STEP) > max(2 * MIN_CYCLES / self.duration_s, self._low_hz):
             yield high / BAND_RATIO, high
 
-    def around(self, hz: list[float]) -> Trial:
+    def around(self, hz: list[float]) -> Attempt:
         return self.run(min(hz) / BAND_MARGIN, max(hz) * BAND_MARGIN)
 
-    def run(self, low: float, high: float, part: slice = slice(None)) -> Trial:
+    def run(self, low: float, high: float, part: slice = slice(None)) -> Attempt:
         t, y = self._samples
         band = {
             "min_hz": _rounded(max(low, self._low_hz)),
@@ -108,14 +108,16 @@ class _Trials:
             window_s = ringing_window_s(**band)
             tried = band | {"window_s": _rounded(min(window_s, 2 * self.duration_s))}
             engine = Engine(Settings.parse({**RINGDOWN, **tried}))
-            for samples in regrouped([(t[part], y[part])], tried["window_s"] / TICKS_PER_WINDOW):
+            for samples in regrouped(
+                [(t[part], y[part])], tried["window_s"] / REPLAY_TICKS_PER_WINDOW
+            ):
                 engine.push(*samples)
                 tick = engine.tick()
                 found = tick.estimate
                 modes |= zip(found.ids.tolist(), found.frequency_hz.tolist(), strict=True)
                 decays |= {decay.number: decay for decay in tick.decays}
                 miss = tick.nearest_miss
-        return Trial(tried, list(modes.values()), list(decays.values()), miss)
+        return Attempt(tried, list(modes.values()), list(decays.values()), miss)
 
 
 def ringing_window_s(min_hz: float, max_hz: float) -> float:
@@ -123,7 +125,7 @@ def ringing_window_s(min_hz: float, max_hz: float) -> float:
     return _rounded(max(default_s, WINDOW_TOP_CYCLES / max_hz))
 
 
-def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Trial:
+def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.inf) -> Attempt:
     """Return the trial of the widest band that still shows the strongest mode.
 
     If no band shows a mode, return the trial with the strongest ringing that was declined.
@@ -144,7 +146,7 @@ def find_ringing(t: Floats, y: Floats, low_hz: float = 0, high_hz: float = math.
     return best
 
 
-def preview_ringing(t: Floats, y: Floats) -> Trial | None:
+def preview_ringing(t: Floats, y: Floats) -> Attempt | None:
     """Search an excerpt quickly, and return a trial if the signal consists mostly of ring-downs."""
     t, y = t[:PREVIEW_SAMPLES], y[:PREVIEW_SAMPLES]
     if len(y) < 4 * PREVIEW_PIECES or not np.diff(t).max() > 0:

@@ -13,7 +13,7 @@ from msfreq_ros.analysis.comparison.speed import (
 )
 from msfreq_ros.analysis.comparison.steadiness import quieter_stay
 from msfreq_ros.analysis.listing.tones import ListedTone
-from msfreq_ros.analysis.spectrum import Level, Spectrum
+from msfreq_ros.analysis.spectrum import Level, WelchSpectrum
 from msfreq_ros.core.errors import UsageError
 
 # A line's power lies within this many bins of the range over which its frequency moved.
@@ -32,13 +32,13 @@ class TooCloseError(UsageError):
     """Two tones need a longer window."""
 
 
-class Run(NamedTuple):
+class ComparedRun(NamedTuple):
     name: str
     tones: Sequence[ListedTone]
-    spectrum: Spectrum
+    spectrum: WelchSpectrum
 
 
-class Change(NamedTuple):
+class LevelChange(NamedTuple):
     """One tone's frequency and level in each of the two runs."""
 
     before_hz: float
@@ -69,7 +69,7 @@ class Change(NamedTuple):
 class Comparison(NamedTuple):
     speed_ratio: float
     matched_tones: int  # the number of tones in both runs, from which the ratio was found
-    changes: list[Change]  # by rising frequency
+    changes: list[LevelChange]  # by rising frequency
 
 
 class _Range(NamedTuple):
@@ -83,7 +83,7 @@ class _Range(NamedTuple):
         return _Range(self.hz * ratio, self.low_hz * ratio, self.high_hz * ratio)
 
 
-def compare(before: Run, after: Run, given_ratio: float | None) -> Comparison:
+def compare(before: ComparedRun, after: ComparedRun, given_ratio: float | None) -> Comparison:
     """Raise UsageError if a notable tone's change cannot be told."""
     bin_hz = float(before.spectrum.hz[1])
     ratio = given_ratio or speed_ratio(before.tones, after.tones, bin_hz)
@@ -101,7 +101,7 @@ def compare(before: Run, after: Run, given_ratio: float | None) -> Comparison:
         pairs.append((_louder_range(place, 1 / ratio, before), place))
     firsts, seconds = ([pair[side] for pair in pairs] for side in (0, 1))
     levels = zip(pairs, _levels(firsts, before), _levels(seconds, after), strict=True)
-    changes = [Change(a.hz, b.hz, *both) for (a, b), *both in levels]
+    changes = [LevelChange(a.hz, b.hz, *both) for (a, b), *both in levels]
     matched = len(after.tones) - len(unmatched)
     if not given_ratio and not any(tone.order for tone in before.tones):
         listed = len(before.tones)
@@ -111,7 +111,11 @@ def compare(before: Run, after: Run, given_ratio: float | None) -> Comparison:
 
 
 def _refuse_if_moved(
-    old: Sequence[Change], new: Sequence[Change], before: Run, after: Run, has_match: bool
+    old: Sequence[LevelChange],
+    new: Sequence[LevelChange],
+    before: ComparedRun,
+    after: ComparedRun,
+    has_match: bool,
 ) -> None:
     """Raise UnknownSpeedError if a tone that has gone may be one that has come."""
     still_listed = {tone.frequency_hz for tone in after.tones}
@@ -127,7 +131,7 @@ def _refuse_if_moved(
             )
 
 
-def _is_notable(level: Level, run: Run) -> bool:
+def _is_notable(level: Level, run: ComparedRun) -> bool:
     whole_band = math.sqrt(2 * run.spectrum.band_power)
     strongest = max((tone.amplitude for tone in run.tones), default=whole_band)
     return level.amplitude > NOTABLE_SHARE * strongest
@@ -138,7 +142,7 @@ def _range_of(tone: ListedTone, bin_hz: float) -> _Range:
     return _Range(tone.frequency_hz, tone.lowest_hz - margin, tone.highest_hz + margin)
 
 
-def _louder_range(place: _Range, ratio: float, run: Run) -> _Range:
+def _louder_range(place: _Range, ratio: float, run: ComparedRun) -> _Range:
     """Return where to measure a tone that this run does not list.
 
     The tone may or may not have moved with the speed. Taking the louder of the two ranges never
@@ -147,7 +151,7 @@ def _louder_range(place: _Range, ratio: float, run: Run) -> _Range:
     return max(place.scaled(ratio), place, key=lambda p: run.spectrum.level(*p[1:]).amplitude)
 
 
-def _levels(places: Sequence[_Range], run: Run) -> list[Level]:
+def _levels(places: Sequence[_Range], run: ComparedRun) -> list[Level]:
     """Return the tones' levels, each measured no further than halfway to its neighbours."""
     spectrum = run.spectrum
     own = [_clear_of_neighbours(place, places) for place in places]
@@ -178,7 +182,7 @@ def _clear_of_neighbours(place: _Range, places: Sequence[_Range]) -> _Range:
     return _Range(place.hz, low_hz, high_hz)
 
 
-def _refuse_if_unsteady(place: _Range, run: Run) -> None:
+def _refuse_if_unsteady(place: _Range, run: ComparedRun) -> None:
     if stay := quieter_stay(run.spectrum, place.low_hz, place.high_hz):
         raise UsageError(
             f"{run.name}: The tone at {place.hz:.4g} Hz is far weaker from {stay.start_s:.3g} to "

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.spectrum import MAX_OFF_POWER_SHARE, Spectrum
+from msfreq_ros.analysis.spectrum import MAX_OFF_POWER_SHARE, WelchSpectrum
 from msfreq_ros.core.numerics.arrays import Bools
 
 # A tone has changed its level if it stays below this share of its loud amplitude.
@@ -18,12 +18,12 @@ MIN_STAY_SHARE = 0.1
 MIN_STAY_SLICES = 2
 
 
-class Stay(NamedTuple):
+class Spell(NamedTuple):
     start_s: float
     end_s: float
 
 
-def quieter_stay(spectrum: Spectrum, low_hz: float, high_hz: float) -> Stay | None:
+def quieter_stay(spectrum: WelchSpectrum, low_hz: float, high_hz: float) -> Spell | None:
     """Return when the tone in this range is far weaker, other than while the machine is off."""
     slices = spectrum.slices
     levels = [part.level(low_hz, high_hz) for part in slices]
@@ -41,7 +41,7 @@ def quieter_stay(spectrum: Spectrum, low_hz: float, high_hz: float) -> Stay | No
         # a machine's whole run begins before it too.
         may_be_cancelled = stay.stop == len(slices) and not is_off[0]
         if may_be_cancelled or np.mean(is_off[stay]) < 0.5:
-            return Stay(slices[stay][0].start_s, slices[stay][-1].end_s)
+            return Spell(slices[stay][0].start_s, slices[stay][-1].end_s)
     return None
 
 

@@ -39,7 +39,7 @@ class Relation(str, Enum):
     UNKNOWN = "unknown"
 
 
-class Verdict(NamedTuple):
+class SpeedVerdict(NamedTuple):
     relation: Relation
     hz_per_speed: float | None = None
 
@@ -70,10 +70,10 @@ class AgainstSpeed:
             others += [whole] if self.verdict(whole).relation is Relation.FOLLOWS else members
         return others
 
-    def verdict(self, course: Floats) -> Verdict:
+    def verdict(self, course: Floats) -> SpeedVerdict:
         rows = course[np.isfinite(self._speeds[course[:, TICK].astype(int)])]
         if not len(rows):
-            return Verdict(Relation.UNKNOWN)
+            return SpeedVerdict(Relation.UNKNOWN)
         numbers, hz = rows[:, TICK].astype(int), rows[:, HZ]
         speeds = self._speeds[numbers]
         usual = np.median(speeds)
@@ -81,19 +81,19 @@ class AgainstSpeed:
         changes = _differences(nearest, usual)
         is_telling = changes > max(MIN_SPEED_CHANGE, MIN_CHANGE_SIGMAS * _relative_sigma(rows))
         if is_telling.sum() < self._least_ticks:
-            return Verdict(Relation.IN_MOTION if self._stops_too(rows) else Relation.UNKNOWN)
+            return SpeedVerdict(Relation.IN_MOTION if self._stops_too(rows) else Relation.UNKNOWN)
 
         def explains(misses: Floats) -> bool:
             return bool(np.median(misses[is_telling] / changes[is_telling]) < MAX_LEFT_SHARE)
 
         if explains(_differences(hz, np.median(hz))):
-            return Verdict(Relation.STAYS)
+            return SpeedVerdict(Relation.STAYS)
         if ratio := self._ratio(rows):
             misses = _differences(hz, ratio * speeds)
             allowed = MAX_FOLLOWING_MISS + _relative_sigma(rows)
             if explains(misses) and np.percentile(misses, FOLLOWING_PERCENTILE) < allowed:
-                return Verdict(Relation.FOLLOWS, ratio)
-        return Verdict(Relation.UNRELATED)
+                return SpeedVerdict(Relation.FOLLOWS, ratio)
+        return SpeedVerdict(Relation.UNRELATED)
 
     def _ratio(self, course: Floats) -> float | None:
         speeds = self._speeds[course[:, TICK].astype(int)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
 
-from msfreq_ros.analysis.samples import Samples
+from msfreq_ros.analysis.samples import SampleStore
 from msfreq_ros.analysis.ticks import AMPLITUDE, DRIFT, HZ, Ticks
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
 from msfreq_ros.core.settings import Settings
@@ -47,7 +47,9 @@ class Stay(NamedTuple):
 
 
 class Presence:
-    def __init__(self, samples: Samples, ticks: Ticks, settings: Settings, period: float) -> None:
+    def __init__(
+        self, samples: SampleStore, ticks: Ticks, settings: Settings, period: float
+    ) -> None:
         self._samples, self._ticks, self._settings, self._period = samples, ticks, settings, period
         self._window_s = settings.horizon
         self._tick_s = ticks.interval_s

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msfreq_ros.analysis.listing.against_speed import AgainstSpeed, Verdict
+from msfreq_ros.analysis.listing.against_speed import AgainstSpeed, SpeedVerdict
 from msfreq_ros.analysis.listing.courses import courses
 from msfreq_ros.analysis.listing.presence import Presence, Stay
 from msfreq_ros.analysis.survey.tones import weighted_median
@@ -54,7 +54,7 @@ class ListedTone(NamedTuple):
     rows: Floats  # of `Ticks.rows`
     variance: float  # over the whole recording
     is_lasting: bool
-    verdict: Verdict | None = None  # if a speed was given
+    verdict: SpeedVerdict | None = None  # if a speed was given
 
     @property
     def moves(self) -> bool:

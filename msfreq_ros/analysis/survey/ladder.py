@@ -61,7 +61,7 @@ class Peak(NamedTuple):
         return self.over_level_db > CLEAR_DB
 
 
-class Column(NamedTuple):
+class PeakColumn(NamedTuple):
     weight: float  # how many columns it stands for
     peaks: list[Peak]
 
@@ -69,9 +69,9 @@ class Column(NamedTuple):
 @dataclass
 class Rung:
     frame_s: float
-    columns: list[Column] = field(default_factory=list)
+    columns: list[PeakColumn] = field(default_factory=list)
 
-    def trusted(self) -> list[Column]:
+    def trusted(self) -> list[PeakColumn]:
         """Return the columns, each with only those peaks that are no accidents."""
         needed = min(RECURRING_COLUMNS, len(self.columns))
 
@@ -80,7 +80,9 @@ class Rung:
             return 1 + _recurrences(peak, later) + _recurrences(peak, earlier) >= needed
 
         return [
-            Column(weight, [p for p in peaks if p.is_clear or (p.is_usual and lasts(p, number))])
+            PeakColumn(
+                weight, [p for p in peaks if p.is_clear or (p.is_usual and lasts(p, number))]
+            )
             for number, (weight, peaks) in enumerate(self.columns)
         ]
 
@@ -112,7 +114,7 @@ class Ladder:
             rung = self._rungs.setdefault(size, Rung(size * period))
             for first, weight in sorted(_choose_columns(powers[:, is_wanted].sum(axis=1)).items()):
                 frames = powers[first : first + COLUMN_FRAMES]
-                rung.columns.append(Column(weight, _peaks(frames, hz, is_wanted)))
+                rung.columns.append(PeakColumn(weight, _peaks(frames, hz, is_wanted)))
 
 
 def frame_powers(y: Floats, size: int) -> Floats:
@@ -130,7 +132,7 @@ def decibels(power: Floats) -> Floats:
     return levels
 
 
-def _recurrences(peak: Peak, columns: list[Column]) -> int:
+def _recurrences(peak: Peak, columns: list[PeakColumn]) -> int:
     """Count in how many of the next columns the peak goes on."""
     low_hz, high_hz = peak.hz / RECURRING_RATIO, peak.hz * RECURRING_RATIO
     has_it = (any(low_hz < p.hz < high_hz for p in c.peaks) for c in columns[:RECURRING_COLUMNS])

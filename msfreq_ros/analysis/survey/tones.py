@@ -13,9 +13,9 @@ from msfreq_ros.analysis.survey.few_cycles import repetitions, whole_frame_peaks
 from msfreq_ros.analysis.survey.ladder import (
     COLUMN_FRAMES,
     LONGEST_FRAME,
-    Column,
     Ladder,
     Peak,
+    PeakColumn,
     Rung,
 )
 from msfreq_ros.core.numerics.arrays import EMPTY, Floats
@@ -90,7 +90,7 @@ def survey(blocks: Iterable[Block], low_hz: float, high_hz: float) -> Survey:
     is_whole = len(samplings) == 1 and y.any()
     if is_whole and not any(map(_top_power, rungs)):
         peaks = [p for p in whole_frame_peaks(y, period) if low_hz <= p.hz <= high_hz]
-        rungs = [Rung(duration_s, [Column(1, peaks)])]
+        rungs = [Rung(duration_s, [PeakColumn(1, peaks)])]
     found = Survey(sampling, duration_s, repetitions(y) if is_whole else None, _rms_hz(y, period))
     if any(map(_top_power, rungs)):
         found = _with_peaks(found, rungs)
@@ -186,7 +186,9 @@ def _still_s(rungs: list[Rung], least_power: float) -> float:
 
 
 def _clear_only(rung: Rung) -> Rung:
-    columns = [Column(c.weight, [peak for peak in c.peaks if peak.is_clear]) for c in rung.columns]
+    columns = [
+        PeakColumn(c.weight, [peak for peak in c.peaks if peak.is_clear]) for c in rung.columns
+    ]
     return Rung(rung.frame_s, columns)
 
 

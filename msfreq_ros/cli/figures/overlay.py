@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from msfreq_ros.analysis.comparison.changes import Comparison
 from msfreq_ros.analysis.spectrogram import LOG_SCALE_RATIO
-from msfreq_ros.analysis.spectrum import Spectrum
+from msfreq_ros.analysis.spectrum import WelchSpectrum
 from msfreq_ros.cli.figures.page import log_frequencies, plain_text, save
 from msfreq_ros.core.numerics.arrays import Floats
 from msfreq_ros.core.settings import Settings
@@ -23,7 +23,11 @@ LABEL_HEIGHT_SHARE = 0.25
 
 
 def draw_overlay(
-    path: Path, title: str, settings: Settings, spectra: Mapping[str, Spectrum], result: Comparison
+    path: Path,
+    title: str,
+    settings: Settings,
+    spectra: Mapping[str, WelchSpectrum],
+    result: Comparison,
 ) -> None:
     figure = Figure(figsize=(10, 5), dpi=110, constrained_layout=True)
     axes = figure.subplots()

@@ -18,7 +18,7 @@ from rosbags.interfaces import Connection
 
 from msfreq_ros.recordings.bag import salvage
 from msfreq_ros.recordings.bag.mcap_records import MESSAGE, MESSAGE_HEAD, McapFile
-from msfreq_ros.recordings.bag.unpacking import limit_rosbags, unpack_file, unpacked
+from msfreq_ros.recordings.bag.unpacking import limit_chunks, unpack_file, unpacked
 from msfreq_ros.recordings.recording import RecordingError, cause_of, raise_if_no_room
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -46,7 +46,6 @@ class BagFiles:
     """
 
     def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
-        limit_rosbags()
         self._stack, self._warn = stack, warn
         path = path.parent if path.name == "metadata.yaml" else path
         self.ros1 = path.is_file() and path.suffix.lower() in (".bag", ".active")
@@ -102,7 +101,9 @@ class BagFiles:
     def _open(self, file: Path) -> _Storage:
         name = file.name
         if self.ros1:
-            return _Storage(name, self._stack.enter_context(rosbag1.Reader(file)))
+            old_reader = self._stack.enter_context(rosbag1.Reader(file))
+            limit_chunks(old_reader)
+            return _Storage(name, old_reader)
         if file.suffix == ".zstd":
             file, packed = self._scratch(file.stem), file
             unpack_file(packed, file)

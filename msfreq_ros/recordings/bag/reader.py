@@ -275,7 +275,8 @@ def _schema(topic: Topic) -> Schema:
     if topic.schema is None:
         raise RecordingError(
             f"The bag has no type definition for {topic.type} on {topic.name}. Convert it to "
-            "MCAP where that type is installed (ros2 bag convert), which embeds the definition."
+            "MCAP with ros2 bag convert where that type is installed, which embeds the definition. "
+            "On Humble that needs the plugin ros-humble-rosbag2-storage-mcap."
         )
     return topic.schema
 

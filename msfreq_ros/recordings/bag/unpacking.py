@@ -5,12 +5,11 @@ import shutil
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import lz4.frame
-from rosbags.rosbag1 import reader as rosbag1_reader
+from rosbags import rosbag1
 
 from msfreq_ros.recordings.recording import NoRoomError
 
@@ -27,6 +26,8 @@ MAX_UNPACKED_RATIO = 1000
 SPARED_DISK_SHARE = 0.1
 PIECE_BYTES = 1 << 20
 ERRORS = zstd.ZstdError, RuntimeError
+# Packed data begins with these. As the length of a plain chunk's first header, each is over 6 MB.
+_MARKS = {b"BZh": "bz2", b"\x04\x22\x4d\x18": "lz4"}
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "zstd": zstd.ZstdDecompressor,
     "lz4": lz4.frame.LZ4FrameDecompressor,
@@ -34,7 +35,7 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 }
 
 
-def unpacked(compression: str, data: bytes, *_: object) -> bytes:
+def unpacked(compression: str, data: bytes) -> bytes:
     """Unpack a message or a chunk. If it is cut off, return the part that is there."""
     pieces = []
     size = 0
@@ -71,7 +72,12 @@ def unpack_file(source: Path, copy: Path) -> None:
             writer.write(piece)
 
 
-def limit_rosbags() -> None:
-    """Make `rosbags` unpack a ROS 1 bag's chunks with our size limit. It has none itself."""
-    for name in "bz2", "lz4":
-        rosbag1_reader.decompressors[name] = partial(unpacked, name)
+def limit_chunks(reader: rosbag1.Reader) -> None:
+    """Have an open ROS 1 bag unpack its chunks within our limit. `rosbags` has none itself."""
+    for position, chunk in reader.chunks.items():
+        reader.chunks[position] = chunk._replace(decompressor=_unpacked_chunk)
+
+
+def _unpacked_chunk(data: bytes) -> bytes:
+    compression = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    return unpacked(compression, data) if compression else data

@@ -56,7 +56,7 @@ class _Labels:
         return overlap and take_turns and 10 * self.stalls < rows
 
 
-class Series(NamedTuple):
+class SeriesColumn(NamedTuple):
     """The column that names a table's series, and their names."""
 
     column: Column
@@ -77,7 +77,7 @@ def find_series(
     rows: Iterable[Row],
     time_of: Callable[[Row], float],
     wanted: str | None,
-) -> Series | None:
+) -> SeriesColumn | None:
     """Return the table's series, if it has several, or if some column has the `wanted` name."""
     candidates = [_Labels(column) for column in columns if _could_name(column, table, wanted)]
     count, before, first = 0, math.nan, math.nan
@@ -101,7 +101,7 @@ def find_series(
     if not stacked:
         return None
     labels = max(stacked, key=lambda labels: len(labels.names))
-    return Series(labels.column, list(labels.names))
+    return SeriesColumn(labels.column, list(labels.names))
 
 
 def _could_name(column: Column, table: Columns, wanted: str | None) -> bool:

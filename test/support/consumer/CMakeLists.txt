@@ -5,4 +5,4 @@ set(CMAKE_CXX_STANDARD 14)  # the target must raise it
 
 find_package(msfreq_ros REQUIRED)
 add_executable(consumer main.cpp)
-target_link_libraries(consumer msfreq_ros::headers)
+target_link_libraries(consumer PUBLIC msfreq_ros::headers)

@@ -22,7 +22,7 @@ USUAL_SAMPLES = 12
 MAX_PASSES = 3
 
 
-class Comparison(NamedTuple):
+class Misfit(NamedTuple):
     """The whitened samples against the state `around`."""
 
     around: Floats
@@ -56,14 +56,14 @@ class Block:
         self._powers = np.empty((len(x), 3))
         self._powers[:, 0], self._powers[:, 1], self._powers[:, 2] = 1, x, x * x / 2
 
-    def compare(self, state: Floats) -> Comparison:
+    def compare(self, state: Floats) -> Misfit:
         carriers = self._carriers(self._powers.dot(state[MOTION]))
         waves = carriers * state[AMPLITUDES].view(complex)
         errors = self._y - self._whitener.offset - np.add.reduce(waves.real, axis=1)
         of_motion = self._powers * waves.imag.dot(-self._orders)[:, None]
         parts = of_motion, carriers.conj().view(float), errors[:, None], waves.real
         whitened = self._whitener.apply(np.concatenate(parts, axis=1))
-        return Comparison(state, whitened[:, : len(state) + 1], whitened[:, len(state) + 1 :])
+        return Misfit(state, whitened[:, : len(state) + 1], whitened[:, len(state) + 1 :])
 
     def settled(self, prior: Belief, first: Correction) -> Correction:
         """Repeat a correction around its result if it was far off, or assumed too little noise."""
@@ -89,7 +89,7 @@ class Block:
         return np.exp(phase[:, None] * (1j * self._orders)) * self._seen
 
 
-def correct(prior: Belief, comparison: Comparison, noise: float) -> Correction:
+def correct(prior: Belief, comparison: Misfit, noise: float) -> Correction:
     around, columns, waves = comparison
     gram, size = columns.T.dot(columns), len(columns)
     belief, squares = corrected(prior, around, gram, noise)

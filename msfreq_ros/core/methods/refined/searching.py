@@ -11,7 +11,7 @@ from msfreq_ros.core.stages.broadband.finder import PeakFinder
 from msfreq_ros.core.stages.conditioning.conditioner import Conditioner
 from msfreq_ros.core.stages.records import Decomposition
 from msfreq_ros.core.stages.search.budget import MAX_FITS, Budget
-from msfreq_ros.core.stages.search.finder import Change, LineFinder, Request, quick_fit
+from msfreq_ros.core.stages.search.finder import AbruptChange, LineFinder, Request, quick_fit
 from msfreq_ros.core.stages.search.kinds import BROADBAND, TONES, Kind
 from msfreq_ros.core.stages.search.scales import contradicting_s, narrowing_s
 from msfreq_ros.core.stages.search.schedule import Schedule
@@ -45,7 +45,7 @@ class Searcher:
             fit = self._fit(residual, now, budget)
             if fit is None:
                 return None
-            if isinstance(fit, Change):
+            if isinstance(fit, AbruptChange):
                 self.lifecycle.restart_at_change(fit.time, now)
             elif not self.conditioner.discard_spikes(fit.window.t, fit.residual, fit.window.scale):
                 findings = self._sort(fit, self.peaks, self.schedule.is_full(now), now)
@@ -60,7 +60,9 @@ class Searcher:
         self.lifecycle.postpone_search()
         return None
 
-    def _fit(self, residual: Floats, now: float, budget: Budget) -> Decomposition | Change | None:
+    def _fit(
+        self, residual: Floats, now: float, budget: Budget
+    ) -> Decomposition | AbruptChange | None:
         window = self._open_window(residual, now)
         in_band = sum(map(self.settings.in_band, self.tracker.hz))
         broadband_s = self.peaks.broadband_s(now)

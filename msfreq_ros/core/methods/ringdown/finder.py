@@ -43,7 +43,7 @@ MIN_FIT_SAMPLES = 13
 MAX_TAIL_SHARE = 0.25
 
 
-class Measurement(NamedTuple):
+class MeasuredDecay(NamedTuple):
     """The poles seen in a stretch. It keeps its `number` when it grows and is measured again."""
 
     number: int
@@ -51,7 +51,7 @@ class Measurement(NamedTuple):
     end: float
     sightings: list[Sighting]
 
-    def is_tail_of(self, earlier: "Measurement") -> bool:
+    def is_tail_of(self, earlier: "MeasuredDecay") -> bool:
         """Whether this stretch is a much fainter decay that starts within a cycle of `earlier`."""
         mine, other = (
             max((seen.pole for seen in stretch.sightings), key=lambda pole: pole.amplitude)
@@ -60,10 +60,10 @@ class Measurement(NamedTuple):
         follows = earlier.start < self.start < earlier.end + 1 / other.frequency_hz
         return follows and mine.damping > 0 and mine.amplitude < MAX_TAIL_SHARE * other.amplitude
 
-    def delayed(self, seconds: float) -> "Measurement":
+    def delayed(self, seconds: float) -> "MeasuredDecay":
         start, end = self.start + seconds, self.end + seconds
         found = [sighting._replace(start=start, end=end) for sighting in self.sightings]
-        return Measurement(self.number, start, end, found)
+        return MeasuredDecay(self.number, start, end, found)
 
 
 class _Stretch(NamedTuple):
@@ -88,7 +88,7 @@ class DecayFinder:
         self._tried: list[Seed] = []
         self._explained: list[tuple[float, float]] = []  # the stretches' starts and ends
 
-    def advance(self, t: Floats, y: Floats) -> list[Measurement]:
+    def advance(self, t: Floats, y: Floats) -> list[MeasuredDecay]:
         """Take the window's samples. Return the decays that are new or newly measured, in order."""
         decays = [self._follow(t, y)]
         self._tried = [tried for tried in self._tried if tried.end > t[0]]
@@ -105,7 +105,7 @@ class DecayFinder:
     def _noise(self) -> float:
         return self._seeds.noise
 
-    def _follow(self, t: Floats, y: Floats) -> Measurement | None:
+    def _follow(self, t: Floats, y: Floats) -> MeasuredDecay | None:
         """Refit the growing stretch, once it has enough new samples or is disturbed."""
         if not (stretch := self._open):
             return None
@@ -130,7 +130,7 @@ class DecayFinder:
             for tried in self._tried
         )
 
-    def _try(self, seed: Seed, t: Floats, y: Floats) -> Measurement | None:
+    def _try(self, seed: Seed, t: Floats, y: Floats) -> MeasuredDecay | None:
         part = slice(*t.searchsorted((seed.start, seed.end)))
         self._tried.append(seed)
         if len(t[part]) < MIN_FIT_SAMPLES or not (
@@ -139,7 +139,7 @@ class DecayFinder:
             return None
         return self._grow(_Stretch(next(self._numbers), fit, self._taken), t, y)
 
-    def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> Measurement | None:
+    def _grow(self, stretch: _Stretch, t: Floats, y: Floats) -> MeasuredDecay | None:
         free = slice(t.searchsorted(stretch.free_from, "right"), None)
         fit, is_disturbed = grown_forward(stretch.fit, t, y, self._noise)
         fit = completed(grown_back(fit, t[free], y[free], self._noise))
@@ -153,7 +153,7 @@ class DecayFinder:
             self._taken = end
             if not goes_on:
                 self._open = None
-        return Measurement(stretch.number, start, end, found) if found else None
+        return MeasuredDecay(stretch.number, start, end, found) if found else None
 
     def _measure(self, fit: DampedFit) -> list[Sighting]:
         """Return the poles, fitted after the move's end and after the last clipped sample."""

@@ -11,7 +11,7 @@ from itertools import count
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.method import Decay, Miss
 from msfreq_ros.core.methods.ringdown.evidence import Sighting
-from msfreq_ros.core.methods.ringdown.finder import Measurement
+from msfreq_ros.core.methods.ringdown.finder import MeasuredDecay
 from msfreq_ros.core.methods.ringdown.mode import MIN_EVIDENCE, Mode
 from msfreq_ros.core.settings import MAX_TONES
 from msfreq_ros.core.stages.reporting.strongest import strongest_id
@@ -32,8 +32,8 @@ class Structure:
         self._ids, self._journal = ledger.ids, ledger.journal
         self._modes: list[Mode] = []
         self.numbers = count()  # for the stretches
-        self._recent: dict[int, Measurement] = {}
-        self._last_decay: Measurement | None = None
+        self._recent: dict[int, MeasuredDecay] = {}
+        self._last_decay: MeasuredDecay | None = None
         self._returned: dict[int, Decay] = {}
         self._loudest_id = -1
         self.nearest_miss: Miss | None = None
@@ -53,7 +53,7 @@ class Structure:
         self._loudest_id = strongest_id(amplitudes, self._loudest_id)
         return next(mode.pooled.frequency_hz for mode in modes if mode.id == self._loudest_id)
 
-    def add_stretch(self, stretch: Measurement) -> None:
+    def add_stretch(self, stretch: MeasuredDecay) -> None:
         """Update the modes with a stretch that is new, or that has been measured again."""
         number = stretch.number
         # The faint tail of a decay does not count as another decay. Friction may have shifted its
@@ -88,7 +88,7 @@ class Structure:
         told, self._returned = self._returned, decays
         return [decay for number, decay in decays.items() if told.get(number) != decay]
 
-    def _match(self, stretch: Measurement) -> None:
+    def _match(self, stretch: MeasuredDecay) -> None:
         """Give each sighting to the nearest mode that it agrees with, or else to a new one."""
         sound = [sighting for sighting in stretch.sightings if not sighting.flaw]
         matched: list[Mode] = []
@@ -104,14 +104,14 @@ class Structure:
             if matched and mode not in matched:
                 mode.miss(stretch.number)
 
-    def _explain(self, stretch: Measurement) -> None:
+    def _explain(self, stretch: MeasuredDecay) -> None:
         """Note in the journal why each of the stretch's sightings is not reported, if it is not."""
         for sighting in stretch.sightings:
             doubts = (m.doubt for m in self._modes if m.sightings.get(stretch.number) is sighting)
             if reason := sighting.flaw or next(doubts, None):
                 self._decline(stretch, sighting, reason)
 
-    def _decline(self, stretch: Measurement, sighting: Sighting, reason: str) -> None:
+    def _decline(self, stretch: MeasuredDecay, sighting: Sighting, reason: str) -> None:
         hz = sighting.pole.frequency_hz
         text = (
             f"{hz:.4g} Hz rang for {hz * (stretch.end - stretch.start):.1f} cycles, but {reason}."

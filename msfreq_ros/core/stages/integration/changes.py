@@ -37,7 +37,7 @@ FILTER_ORDER = 4
 RESPONSE_STEPS = 2048
 
 
-class Change(NamedTuple):
+class UnitChange(NamedTuple):
     """A change of unit size. Its noise and the values are indexed by their age in steps."""
 
     sizes: tuple[float, ...]
@@ -59,7 +59,7 @@ class Change(NamedTuple):
         return Model(self.covariance[np.ix_(ages, ages)], self.loadings[ages] @ responses, variance)
 
 
-def changes(series: Series, steps: int, settings: Settings) -> list[Change]:
+def changes(series: Series, steps: int, settings: Settings) -> list[UnitChange]:
     """Return the changes that may have begun within the last `steps` values of the series."""
     # The measured rate wavers in its last digits, which must not defeat the cache.
     step = float(f"{series.step:.3g}")
@@ -70,7 +70,7 @@ def changes(series: Series, steps: int, settings: Settings) -> list[Change]:
 @lru_cache(maxsize=2)
 def _changes(
     step: float, factor: int, steps: int, band: tuple[float, float], integrate: int
-) -> list[Change]:
+) -> list[UnitChange]:
     hz = np.fft.rfftfreq(RESPONSE_STEPS, step)
     integrator = integrator_response(hz, averaging_gain(hz, step, factor), integrate)
     delay = np.exp(-1j * TAU * hz * step)
@@ -82,7 +82,7 @@ def _changes(
         roots = np.exp(TAU * corner_hz * step * np.exp(1j * angles))
         return np.prod(1 - roots * delay[:, None], axis=1)
 
-    def motion(spectrum: Floats, growth: float) -> Change:
+    def motion(spectrum: Floats, growth: float) -> UnitChange:
         spectrum = spectrum / np.abs(spectrum).max()
         response = LagTable.of(spectrum * integrator, step)
         return _change(MOTION_SIZES, irfft(spectrum)[:steps], response, growth, step)
@@ -97,7 +97,7 @@ def _changes(
 
 def _change(
     sizes: tuple[float, ...], impulse: Floats, response: LagTable, growth: float, step: float
-) -> Change:
+) -> UnitChange:
     envelope = np.exp(-np.arange(len(impulse)) / (growth * len(impulse)))
     filtering = np.triu(toeplitz(impulse))
     loadings = filtering * envelope
@@ -105,4 +105,4 @@ def _change(
     energy = LagTable(response.lags, sums)
     is_motion = bool(response.values.any())
     covariance = loadings @ filtering.T
-    return Change(sizes, is_motion, step, envelope, loadings, covariance, response, energy)
+    return UnitChange(sizes, is_motion, step, envelope, loadings, covariance, response, energy)

@@ -36,7 +36,7 @@ class Request(NamedTuple):
     budget: Budget
 
 
-class Change(NamedTuple):
+class AbruptChange(NamedTuple):
     """Says that the signal changed abruptly at this time, so that the last fit no longer holds."""
 
     time: float
@@ -53,7 +53,7 @@ class LineFinder:
         """Let the next fit start from nothing."""
         self._last = None
 
-    def refit(self, window: Window | None, request: Request) -> Decomposition | Change | None:
+    def refit(self, window: Window | None, request: Request) -> Decomposition | AbruptChange | None:
         """Move the fit on to this window. Return None if there is plainly nothing to find."""
         if window is None:
             self._last = None
@@ -71,7 +71,7 @@ class LineFinder:
             is_loose = request.is_broadband or (request.may_be_sea and _beats_or_swells(fit.model))
             change = change_time(fit, CHANGE_POWER_RATIO**2 if is_loose else CHANGE_POWER_RATIO)
             if change is not None:
-                return Change(change)
+                return AbruptChange(change)
         fit = _searched(window, fit, request)
         self._last = window, fit.model
         offset, tones = fit.newest()

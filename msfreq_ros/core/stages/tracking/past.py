@@ -9,8 +9,8 @@ from msfreq_ros.core.numerics.arrays import TAU, Floats
 from msfreq_ros.core.numerics.change_point import first_louder
 from msfreq_ros.core.numerics.shape import MAX_RIPPLE_BEND, MAX_TONE_FADING, Shape, bends
 
-# A second steady tone makes the path circle. The path circles if this share of its bends turns one
-# way.
+# Beside a second steady tone, a tone's log amplitude and phase trace a circle as the two beat. A
+# single tone that wavers turns left as often as right. So this share of the turns must go one way.
 MIN_CIRCULAR_SHARE = 0.9
 # This many points show any beat that a filter could follow.
 BEAT_POINTS = 128

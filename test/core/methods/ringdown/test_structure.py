@@ -5,7 +5,7 @@ import pytest
 from msfreq_ros.core.ledger import Ledger
 from msfreq_ros.core.method import Pole
 from msfreq_ros.core.methods.ringdown.evidence import Sighting
-from msfreq_ros.core.methods.ringdown.finder import Measurement
+from msfreq_ros.core.methods.ringdown.finder import MeasuredDecay
 from msfreq_ros.core.methods.ringdown.structure import Structure
 
 
@@ -19,7 +19,7 @@ def held(*decays, every_s=10):
     for number, rings in enumerate(decays):
         start, end = number * every_s, number * every_s + 4
         found = [seen._replace(start=start, end=end) for seen in rings]
-        structure.add_stretch(Measurement(number, start, end, found))
+        structure.add_stretch(MeasuredDecay(number, start, end, found))
     return sorted(round(m.pooled.frequency_hz, 1) for m in structure.modes if not m.contradicted_by)
 
 
