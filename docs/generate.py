@@ -12,6 +12,9 @@ DATA = Path(os.environ.get("MSFREQ_DATA", DOCS.parents[1] / "shared" / "data"))
 TABLE = re.compile(r"\| Parameter \| Default \|.*?\n(?=\n)", re.DOTALL)
 PICTURES = {
     "drone": "drone_gyro.csv --field y --min-hz 80 --max-hz 260 --tones 1 --window-s 0.15",
+    "husky": "bags/husky_ros1.bag --topic /imu/data --field angular_velocity "
+    "--speed-topic /husky_velocity_controller/odom --speed-field twist.twist.linear.x",
+    "car": "machines/car_runup.wav",
     "orders": "mains.wav --orders 1 2 3 --min-hz 45 --max-hz 55",
     "damping": "roll_decay.csv --min-hz 0.2 --max-hz 0.7 --rate-hz 2 --extra-columns",
     "buoy": "buoy_imu.dat --field norm(2,3,4) --integrate 2 --rate-hz 0.2",

@@ -113,6 +113,8 @@ def _even(places: Floats, y: Floats, factor: int) -> Floats:
 
 def _powers(y: Floats, edges: Floats, size: int, edges_per_sample: Floats) -> Floats:
     """Return the variance in each cell. `edges` are the columns' edges as positions in `y`."""
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
     size = min(size, len(y))
     per_column = max(math.ceil(np.diff(edges).max() / (HOP_SHARE * size)), 1)
     shares = (np.arange(per_column) + 0.5) / per_column
@@ -124,4 +126,7 @@ def _powers(y: Floats, edges: Floats, size: int, edges_per_sample: Floats) -> Fl
     powers = 2 * np.abs(rfft(frames, PADDING * size)) ** 2 / (PADDING * size * (taper @ taper))
     sums = powers.reshape(len(edges) - 1, per_column, -1).mean(axis=1).cumsum(axis=1)
     bin_tops = (np.arange(sums.shape[1]) + 0.5) / (PADDING * size)
-    return np.diff([np.interp(edges_per_sample, bin_tops, column) for column in sums])
+    with np.errstate(over="ignore"):  # its slopes overflow harmlessly in a silence
+        cumulative = PchipInterpolator(bin_tops, sums, axis=1)(edges_per_sample)
+    cells: Floats = np.maximum(np.diff(cumulative), 0)
+    return cells

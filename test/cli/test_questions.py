@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 from support.files import EPOCH, save_table, write_bag, write_imu_bag
-from support.signals import DATA, TAU, needs_recordings, noise, times, tones
+from support.signals import DATA, TAU, needs_recordings, noise, sea, times, tones
 
 from msfreq_ros import estimate_from_message
 from msfreq_ros.analysis.samples import SampleStore
@@ -212,3 +212,20 @@ def test_the_spectrogram_keeps_the_power_and_reaches_both_ends(min_hz):
         found = spectrogram(samples, (0, 8), Settings(min_hz=min_hz, max_hz=300), 1 / 2000)
     assert found.hz[found.density[[0, -1]].argmax(axis=1)] == pytest.approx([50, 200], rel=0.02)
     assert found.rms[[0, -1]] == pytest.approx([0.5**0.5, 2**0.5], rel=0.02)
+
+
+def test_a_broad_peak_keeps_its_power_and_lasts_to_the_end(analyze):
+    t = times(600, 2)
+    y = sea(t, 0.1)
+    (peak,) = listed(analyze, save_table(Path("a.csv"), t=t, y=y), "--tones", 1, "--window-s", 200)
+    assert peak["amplitude"] == pytest.approx(2**0.5 * y.std(), rel=0.2)
+    assert peak["end_s"] > 570
+
+
+@pytest.mark.parametrize("step_s", [9, 10, 11])
+def test_a_tone_that_is_half_the_time_at_each_of_two_speeds_follows_them(analyze, step_s):
+    t = times(20, 200)
+    speed = np.where(t < step_s, 1, 1.15)
+    path = save_table(Path("a.csv"), t=t, y=glide(30 * speed) + noise(t, 0.1), v=speed)
+    (tone,) = listed(analyze, path, "--field", "y", "--speed-field", "v", "--window-s", 1)
+    assert tone["hz_per_speed"] == pytest.approx(30, rel=0.005)

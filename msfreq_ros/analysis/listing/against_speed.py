@@ -76,7 +76,7 @@ class AgainstSpeed:
             return SpeedVerdict(Relation.UNKNOWN)
         numbers, hz = rows[:, TICK].astype(int), rows[:, HZ]
         speeds = self._speeds[numbers]
-        usual = np.median(speeds)
+        usual = np.sort(speeds)[len(speeds) // 2]  # one that occurs, even if there are only two
         nearest = np.clip(usual, self._slowest[numbers], self._fastest[numbers])
         changes = _differences(nearest, usual)
         is_telling = changes > max(MIN_SPEED_CHANGE, MIN_CHANGE_SIGMAS * _relative_sigma(rows))
@@ -86,7 +86,7 @@ class AgainstSpeed:
         def explains(misses: Floats) -> bool:
             return bool(np.median(misses[is_telling] / changes[is_telling]) < MAX_LEFT_SHARE)
 
-        if explains(_differences(hz, np.median(hz))):
+        if explains(_differences(hz, np.median(hz[~is_telling]))):
             return SpeedVerdict(Relation.STAYS)
         if ratio := self._ratio(rows):
             misses = _differences(hz, ratio * speeds)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import fft, ifft, next_fast_len
 
 from msfreq_ros.analysis.samples import SampleStore
-from msfreq_ros.analysis.ticks import AMPLITUDE, DRIFT, HZ, Ticks
+from msfreq_ros.analysis.ticks import AMPLITUDE, DRIFT, HZ, SIGMA, Ticks
 from msfreq_ros.core.numerics.arrays import EMPTY, TAU, Floats
 from msfreq_ros.core.settings import Settings
 
@@ -29,6 +29,11 @@ MIN_SMOOTHED_CYCLES = 4.0
 LONG_STAY_WINDOWS = 3.0
 # A tone keeps this share of its amplitude under the longest smoothing that its stay allows.
 MIN_COHERENT_SHARE = 0.6
+# A tone is a broad peak if its sigma is over this many bins. Smoothing takes part of its power.
+MIN_BROAD_BINS = 1.0
+# A line is there while its envelope has this share of its height. That of a broad peak wavers more.
+LINE_EDGE_SHARE = 0.5
+BROAD_EDGE_SHARE = 0.2
 # Beyond its ticks a tone follows its drift, if that moves it by this many bins in a window.
 MIN_GLIDE_BINS = 2.0
 
@@ -90,25 +95,29 @@ class Presence:
         smoothed_s = min(max(longest_s, MIN_SMOOTHED_CYCLES / hz), window_s)
         earliest_s = first - LAG_WINDOWS * window_s - self._tick_s
         latest_s = last + LEAD_WINDOWS * window_s + self._tick_s
-        if last - first >= LONG_STAY_WINDOWS * window_s:
+        if last - first >= (1 if self._is_broad(rows) else LONG_STAY_WINDOWS) * window_s:
             start_s = self._within(rows, earliest_s, first + window_s, smoothed_s).start_s
             end_s = self._within(rows, last - LAG_WINDOWS * window_s, latest_s, smoothed_s).end_s
             variance = float(np.mean(rows[:, AMPLITUDE] ** 2)) / 2
             return Stay(start_s, end_s, float(amplitude), variance)
         return self._within(rows, earliest_s, latest_s, smoothed_s)
 
+    def _is_broad(self, rows: Floats) -> bool:
+        return bool(np.median(rows[:, SIGMA]) * self._window_s > MIN_BROAD_BINS)
+
     def _within(self, rows: Floats, start_s: float, end_s: float, smoothed_s: float) -> Stay:
         """Return what the envelope shows of a stay between two times."""
         t, envelope = self._envelope(rows, start_s, end_s, smoothed_s)
         if not len(t):
             return Stay(start_s, start_s, 0.0, 0.0)
-        # The stretch that is most above half the height bridges the dips of a tone that wavers.
-        sums = np.append(0, np.cumsum(envelope - envelope.max() / 2))
+        share = BROAD_EDGE_SHARE if self._is_broad(rows) else LINE_EDGE_SHARE
+        # The stretch that is most above that share bridges the dips of a tone that wavers.
+        sums = np.append(0, np.cumsum(envelope - share * envelope.max()))
         stop = max(int(np.argmax(sums - np.minimum.accumulate(sums))), 1)
         ends = [t[np.argmin(sums[:stop])], t[stop - 1]]
         # A tone that swells or fades is also there wherever the envelope bears out a tick.
         told = self._ticks.elapsed_of(rows) - smoothed_s / 2
-        ends += told[np.interp(told, t, envelope, 0, 0) > rows[:, AMPLITUDE] / 2].tolist()
+        ends += told[np.interp(told, t, envelope, 0, 0) > share * rows[:, AMPLITUDE]].tolist()
         inside = envelope[(t >= min(ends)) & (t <= max(ends))]
         amplitude, variance = float(np.median(inside)), float(np.mean(inside**2)) / 2
         return Stay(float(min(ends)), float(max(ends)), amplitude, variance)

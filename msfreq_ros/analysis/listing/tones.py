@@ -98,13 +98,17 @@ class Lister:
         modes = []
         for rows in courses(self._ticks, self._window_s, are_modes=True):
             hz, sigma, drift, damping = rows[-1, [HZ, SIGMA, DRIFT, DAMPING]].tolist()
-            amplitude, share = float(rows[:, AMPLITUDE].max()), len(rows) / len(self._ticks.times)
-            times_s = [
-                seconds
+            rung = [
+                (decay.start, decay.end, pole.amplitude)
                 for decay in decays
-                if any(abs(pole.frequency_hz / hz - 1) < SAME_MODE_SHARE for pole in decay.poles)
-                for seconds in (decay.start, decay.end)
-            ] or self._ticks.elapsed_of(rows).tolist()
+                for pole in decay.poles
+                if abs(pole.frequency_hz / hz - 1) < SAME_MODE_SHARE
+            ]
+            times_s = [s for *ends, _ in rung for s in ends] or self._ticks.elapsed_of(
+                rows
+            ).tolist()
+            amplitude = max([float(rows[:, AMPLITUDE].max()), *(size for *_, size in rung)])
+            share = len(rows) / len(self._ticks.times)
             figures = hz, sigma, amplitude, share, drift, damping, 0.0
             edges = *_range_hz(rows), min(times_s), max(times_s)
             modes.append(ListedTone(*figures, *edges, rows, share * amplitude**2 / 2, True))

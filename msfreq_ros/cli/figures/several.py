@@ -70,5 +70,7 @@ def _bars(axes: Axes, names: Mapping[str, str], shared: Sequence[SharedTone], le
         sizes = [one.by_signal[name].amplitude if name in one.by_signal else 0 for one in shown]
         axes.bar(places + (number + 0.5) * width - 0.4, sizes, width, color=f"C{number}")
     axes.set_xticks(places, [f"{one.tone.frequency_hz:.4g}" for one in shown])
-    axes.set(xlabel="tone, Hz", ylabel="amplitude")
+    axes.set(
+        xlabel="tone, Hz" if shown else "no tone is listed", ylabel="amplitude", ylim=(0, None)
+    )
     axes.legend(levels.lines, names.values(), **LEGEND).set_in_layout(False)
