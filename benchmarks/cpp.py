@@ -21,7 +21,8 @@ def obstacle() -> str | None:
 
 
 def compiled(source: Path, folder: Path, *flags: str) -> Path:
-    program, includes = folder / source.stem, [f"-isystem{f}" for f in _ros_includes()]
+    # ROS's folders come last, since Cyclone DDS has a features.h that would hide the system's.
+    program, includes = folder / source.stem, [f"-idirafter{f}" for f in _ros_includes()]
     command = ["c++", *FLAGS, *flags, f"-I{HEADERS}", *includes, str(source), "-o", str(program)]
     subprocess.run(command, check=True)
     return program

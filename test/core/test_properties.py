@@ -38,7 +38,7 @@ def test_a_time_shift_changes_nothing(rate_hz, seed, shift):
 def test_block_size_changes_nothing(method, rate_hz, seed, cuts):
     t = times(1, rate_hz)
     y = tones(t, sigma=1e-3, seed=seed)
-    y[seed::400] = 40
+    y[seed % 150 :: 400] = 40  # none is so near the end that it is still held back
     estimator = Estimator(**VIBRATION, method=method, tones=3)
     for block in np.split(np.arange(len(t)), np.sort(cuts).astype(int) * rate_hz // 1000):
         estimator.push(t[block], y[block])
@@ -92,6 +92,17 @@ def test_no_input_raises_or_gives_a_non_finite_value(method, count, inputs):
         assert not np.isinf(estimator.rms())
         assert ((e.frequency_hz >= 20) & (e.frequency_hz <= 300)).all()
         assert (np.diff(e.frequency_hz) >= 0).all()
+
+
+@pytest.mark.parametrize("settings", [{}, {"orders": [1, 2]}, {"method": "ringdown"}])
+@pytest.mark.parametrize("period", [0.3, 2, 1e20])
+def test_a_sensor_that_slows_to_a_heartbeat_is_not_locked(settings, period):
+    estimator = Estimator(**VIBRATION | settings)
+    estimator.push(times(1), tones(times(1)))
+    for n in range(1, 60):
+        estimator.push(1 + n * period, np.sin(n))
+        estimate = estimator.estimate()
+    assert not estimate.locked
 
 
 def test_erratic_stamps_are_not_blamed_on_the_settings():

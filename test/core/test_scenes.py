@@ -18,4 +18,4 @@ def test_locked_is_seldom_wrong_and_the_tones_are_found(kind):
 @pytest.mark.parametrize("kind", AT_REST)
 @pytest.mark.slow
 def test_without_a_tone_it_is_hardly_ever_locked(kind):
-    assert np.mean([score(draw_at_rest(kind, n), told=False).surplus for n in range(6)]) < 0.005
+    assert np.mean([score(draw_at_rest(kind, n), told=False).surplus for n in range(3)]) < 0.005

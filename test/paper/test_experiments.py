@@ -33,5 +33,5 @@ def test_the_baselines_work_for_any_number_of_tones(baseline, guess, omega):
 
 
 def test_an_estimate_that_is_wrong_at_the_end_has_not_settled():
-    trace = experiments.Trace(np.arange(3.0), np.array([[2, 3], [2, 3], [2, np.nan]]))
+    trace = experiments.Answers(np.arange(3.0), np.array([[2, 3], [2, 3], [2, np.nan]]))
     assert experiments.settling_time(SCENARIOS["clean"], trace) == np.inf

@@ -19,10 +19,10 @@ def test_the_tutorial(rig, tmp_path, monkeypatch, capsys):
     t, y = np.hstack(list(islice(simulator.samples(0, simulator.STEP_S, seed=97), 20)))
     write_bag(tmp_path / "trial", t, y, topics=["/signal"])
     assert main(shlex.split(re.search(r"^msfreq (scan .*)", PAGE, re.M)[1])) == 0
-    assert "1 of 1 signals show a lasting tone" in capsys.readouterr().out
+    assert "1 of 1 signals show a tone" in capsys.readouterr().out
     commands = re.findall(r"^msfreq (analyze .*)", PAGE, re.M)
     assert [main(shlex.split(command)) for command in commands] == [0, 0]
-    listed = [float(hz) for hz in re.findall(r"^ +([\d.]+)  ", capsys.readouterr().out, re.M)]
+    listed = [float(hz) for hz in re.findall(r"^ +\d+ +([\d.]+)  ", capsys.readouterr().out, re.M)]
     np.testing.assert_allclose(listed, [5, 6.5, 12, 15] * 2, rtol=0.01)
     assert (tmp_path / "trial.png").stat().st_size
 

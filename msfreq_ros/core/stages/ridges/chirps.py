@@ -25,7 +25,8 @@ class ChirpBank:
 
     def __init__(self, settings: Settings, period: float) -> None:
         self._period = period
-        self._size = next_fast_len(PADDING * round(settings.window / period))
+        # The sensor may have slowed down so far that a window holds no sample.
+        self._size = next_fast_len(PADDING * max(round(settings.window / period), 1))
         self.step = settings.window / (self._size * period)
         top = settings.max_hz * settings.window + GUARD_BINS + SIDE_BINS
         self.bins = self.step * np.arange(min(int(top / self.step), self._size // 2))

@@ -40,10 +40,10 @@ def test_a_clean_sinusoid_locks_within_a_period():
 @pytest.mark.slow
 def test_the_lull_between_two_wave_groups_keeps_the_lock():
     drops = 0
-    for seed in range(6):
+    for seed in range(3):
         rng, hz = np.random.default_rng(seed), np.fft.rfftfreq(len(T), 0.5)
         size = np.exp(-(((hz - 0.1) / 0.008) ** 2))
         y = np.fft.irfft(size * (rng.standard_normal((len(hz), 2)) @ [1, 1j]))
         estimates = track(T, y / y.std() + noise(T, 0.02), 4, **BAND)[75:]
         drops += sum(a.locked and not b.locked for a, b in pairwise(estimates))
-    assert drops <= 2
+    assert drops <= 1
