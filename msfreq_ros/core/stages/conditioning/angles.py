@@ -75,8 +75,10 @@ class WrapFinder:
     def _jumps(self, joined: Floats, first: int) -> list[int]:
         """Return the new samples that jump by about a turn, within an angle's range."""
         steps = np.abs(joined[1:] - joined[:-1])
+        # These samples are in the context of every new one, so they can rule out a turn for all.
+        shared = np.abs(joined[max(len(joined) - CONTEXT_SAMPLES, 0) : first]).max(initial=0)
         found = []
-        for turn in (self.turn,) if self.turn else TURNS:
+        for turn in (self.turn,) if self.turn else (turn for turn in TURNS if shared < 2 * turn):
             least = turn / 2 if self.turn else (1 - MAX_STEP_TURNS) * turn
             if len(jumps := (steps > least).nonzero()[0]):
                 is_outside = _are_outside(joined, turn)

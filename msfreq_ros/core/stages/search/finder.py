@@ -20,8 +20,8 @@ from msfreq_ros.core.stages.search.search import GROWING_STEPS, Search
 from msfreq_ros.core.stages.search.significance import HYSTERESIS_SHARE, contrast, is_white, support
 from msfreq_ros.core.stages.search.sinusoids import AMPLITUDES, TREND, Sinusoids
 
-# The lines of a broadband signal fit loosely anyway, so they get this many steps a tick.
-BROADBAND_STEPS = 2
+# The lines of a broadband signal fit loosely anyway, so they get this many steps in a tick.
+BROADBAND_STEPS = 1
 
 
 class Request(NamedTuple):

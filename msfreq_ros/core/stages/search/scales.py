@@ -53,20 +53,25 @@ def narrowing_s(window: Window, peaks: Sequence[BroadPeak], is_trail: bool) -> f
 
 def _ruling_peaks(window: Window, values: Floats) -> Iterator[tuple[int, float, float]]:
     """Yield the size, frequency and power of each stretch that one peak rules."""
-    size = window.size
-    while (size := int(size / RUNG_RATIO)) >= MIN_SAMPLES:
-        trends, taper, lobe_bins = _shapes(size)
-        points = next_fast_len(PADDING * size, real=True)
-        spectrum = rfft((values[-size:] - trends.dot(values[-size:]).dot(trends)) * taper, points)
-        step_hz = 1 / (points * window.period)
-        low, high = (int(bins / window.span / step_hz) for bins in window.band)
-        low = min(low, len(spectrum) - 1)
-        power = np.abs(spectrum[low : high + 1]) ** 2
-        top = int(power.argmax())
+    sizes, trends, tapers, lobe_bins = _ladder(window.size)
+    if not sizes:
+        return
+    newest, points = values[-sizes[0] :], next_fast_len(PADDING * sizes[0], real=True)
+    flat = newest - np.einsum("ij,ijk->ik", trends @ newest, trends)
+    step_hz = 1 / (points * window.period)
+    low, high = (int(bins / window.span / step_hz) for bins in window.band)
+    low = min(low, points // 2)
+    powers = np.abs(rfft(flat * tapers, points)[:, low : high + 1]) ** 2
+    summaries = (
+        powers.argmax(axis=1).tolist(),
+        powers.max(axis=1).tolist(),
+        powers.sum(axis=1).tolist(),
+    )
+    for size, lobe, top, power, total in zip(sizes, lobe_bins, *summaries, strict=True):
         if (low + top) * size / points < MIN_SEPARATION_BINS:
             return
-        if power[top] * lobe_bins * points / size > MIN_PURITY * power.sum():
-            yield size, (low + top) * step_hz, power[top]
+        if power * lobe * points / size > MIN_PURITY * total:
+            yield size, (low + top) * step_hz, power
 
 
 def _older_power(values: Floats, size: int, cycles_per_sample: float) -> float:
@@ -77,6 +82,19 @@ def _older_power(values: Floats, size: int, cycles_per_sample: float) -> float:
     carrier = _shapes(size)[1] * np.exp(1j * TAU * cycles_per_sample * np.arange(size))
     phasors = sliding_window_view(older, size)[:: size // 4] @ carrier
     return float(np.mean(np.abs(phasors) ** 2))
+
+
+@lru_cache(maxsize=8)
+def _ladder(size: int) -> tuple[list[int], Floats, Floats, list[float]]:
+    """Return the stretches' sizes and shapes, each padded in front to the longest of them."""
+    sizes = []
+    while (size := int(size / RUNG_RATIO)) >= MIN_SAMPLES:
+        sizes.append(size)
+    longest = max(sizes, default=0)
+    trends, tapers = np.zeros((len(sizes), 2, longest)), np.zeros((len(sizes), longest))
+    for rung, size in enumerate(sizes):
+        trends[rung, :, -size:], tapers[rung, -size:], _ = _shapes(size)
+    return sizes, trends, tapers, [_shapes(size)[2] for size in sizes]
 
 
 @lru_cache(maxsize=64)

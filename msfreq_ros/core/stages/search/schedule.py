@@ -60,9 +60,8 @@ class Schedule:
         """Note that a full search was made, and set the time of the next one."""
         alarm = self._power > LOUDER_POWER_RATIO * self._quietest
         longest = 1.0
-        if (
-            broadband_s is not None
-        ):  # a young broad peak may be a burst, which soon leaves the window
+        # A young broad peak may be a burst, which soon leaves the window.
+        if broadband_s is not None:
             longest = min(max(broadband_s / self._settings.window, 1) / 2, BROADBAND_SEARCH_WINDOWS)
         self._interval = NEXT_SEARCH_SHARE if alarm else min(2 * self._interval, longest)
         self._due = float(window.t[-1]) + self._interval * window.span
