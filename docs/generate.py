@@ -11,7 +11,6 @@ DOCS = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("MSFREQ_DATA", DOCS.parents[1] / "shared" / "data"))
 TABLE = re.compile(r"\| Parameter \| Default \|.*?\n(?=\n)", re.DOTALL)
 PICTURES = {
-    "drone": "drone_gyro.csv --field y --min-hz 80 --max-hz 260 --tones 1 --window-s 0.15",
     "husky": "bags/husky_ros1.bag --topic /imu/data --field angular_velocity "
     "--speed-topic /husky_velocity_controller/odom --speed-field twist.twist.linear.x",
     "car": "machines/car_runup.wav",
