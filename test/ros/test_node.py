@@ -14,7 +14,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import Vector3
 from rcl_interfaces.srv import DescribeParameters, GetParameters
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, Temperature
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 from support.rig import HZ, IMU, RATE_HZ, SETTINGS, imu, value
@@ -137,10 +137,15 @@ def test_settings_for_a_sensor_that_is_yet_to_come_are_accepted(rig):
     node.locks_on()
     rig.unplug(sensor)
     node.becomes("stale")
-    rig.until(lambda: node.set(field="data").successful)
+    rig.until(lambda: node.set(field="temperature").successful)
     assert node.set(max_hz=150).successful
-    rig.sensor(lambda t: Float64(data=value(t)), Float64, rate_hz=400, live=True)
-    node.locks_on(rtol=0.01)
+    # It has stamps, since a busy machine cannot keep arrival times even at this rate.
+    rig.sensor(
+        lambda t: Temperature(header=imu(100 + t, 0.0).header, temperature=value(t)),
+        Temperature,
+        rate_hz=400,
+    )
+    node.locks_on()
 
 
 def test_a_blank_unsets_a_parameter(rig):
