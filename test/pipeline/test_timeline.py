@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from support.drivers import STREAMS, Stream, band
 from support.signals import MOTOR_HZ, TAU, VIBRATION, assert_locked_on, noise, times, tones
 
@@ -60,6 +61,20 @@ def test_each_driver_is_timed_right_and_the_cause_is_named(name, size):
     locked = [estimate for estimate in later if estimate.locked]
     assert len(locked) >= (0.6 if name == "true bursts" else 1) * len(later)
     assert share_right(locked, stream.hz) > 0.95
+
+
+def test_evening_out_a_coarse_clock_gives_a_tone_no_images():
+    """The clock steps at 10 Hz, so steps in the new times would put an image at 17 Hz."""
+    stream, timeline = STREAMS["coarse clock"], Timeline(NodeSettings.parse({}))
+    clean = np.sin(TAU * stream.hz * stream.sampled)
+    batch = Batch(stream.stamps + 9, stream.sampled, np.ones(len(clean), int), clean, 0)
+    ((t, y),) = timeline.place(batch)
+    t, y = t[-1200:], y[-1200:]
+    taper = np.hanning(len(t))
+    even = np.linspace(t[0], t[-1], len(t))
+    spectrum = abs(np.fft.rfft(taper * CubicSpline(t, y)(even)))
+    hz = np.fft.rfftfreq(len(t), even[1] - even[0])
+    assert spectrum[abs(hz - 17) < 0.5].max() < 1e-3 * spectrum.max()
 
 
 def test_strays_are_counted_and_nothing_else_is_lost():

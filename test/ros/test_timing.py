@@ -43,7 +43,10 @@ def test_each_driver_is_timed_right_and_the_cause_is_logged(rig, name):
     halfway = 100 + np.median(stream.stamps)
     later = {e.time: e.frequency_hz for e in node.estimates if e.locked and e.time > halfway}
     assert len(later) > len(starts) / 4
-    assert np.mean([np.allclose(found, stream.hz, 0.015) for found in later.values()]) > 0.9
+    # Where the ticks cut the pieces is chance, so a single tick is allowed more than the median.
+    for found in later.values():
+        assert list(found) == pytest.approx([stream.hz], rel=0.03)
+    assert np.median(list(later.values())) == pytest.approx(stream.hz, rel=0.005)
     assert node.values["resets"] == "0"
 
 

@@ -102,7 +102,9 @@ class Spreader:
                 self._period += error / self._size * 6 / (k * (k + 1))
                 self._end += advance
                 self._misses = 0
-                return self._end, self._period
+                # The correction is shared among the burst's samples. A step at each burst would
+                # give every tone images at multiples of the bursts' rate.
+                return self._end, advance / size
             self._misses += 1
             if self._misses >= MIN_BURSTS:
                 self._seen = 1  # the rate itself has changed
