@@ -70,13 +70,12 @@ class Lifecycle:
         self._end(failed, max(kept_since, pasts[0].surprise_time(), *failures))
 
     def end_unfit(self) -> None:
-        """End the weakest tracks if there are too many, and those that seem to follow two tones."""
-        surplus = dict.fromkeys(
-            self._tracker.surplus(), "there are too many tracks, and this is the weakest"
-        )
+        """End the weakest tracks if there are too many, and those without a tone of their own."""
+        tracker = self._tracker
         self._end(
-            surplus
-            | dict.fromkeys(self._tracker.beating(), "its amplitude beats, so it may be two tones")
+            dict.fromkeys(tracker.surplus(), "there are too many tracks, and this is the weakest")
+            | dict.fromkeys(tracker.beating(), "its amplitude beats, so it may be two tones")
+            | dict.fromkeys(tracker.merged(), "it cannot be told from another track")
         )
 
     def end_crowded(self, tracks: Sequence[Track]) -> None:

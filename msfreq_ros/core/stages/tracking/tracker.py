@@ -1,7 +1,8 @@
 """The tracks as a set. `Lifecycle` decides when one starts or ends."""
 
+import math
 from collections.abc import Collection, Sequence
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -28,6 +29,8 @@ MAX_MISFIT_OVER_USUAL = 3.0
 MIN_SAMPLES = 16
 # Paths are kept for this many windows, in which a pair of tones a third of a bin apart beats once.
 PATH_WINDOWS = 3
+# Two tracks can be told apart only if the phase between them turns by this much in a window.
+MIN_BEAT_RAD = math.pi
 
 
 class Tracker:
@@ -155,6 +158,21 @@ class Tracker:
     def surplus(self) -> list[Track]:
         """Return the weakest tracks, if there are more than MAX_TRACKS."""
         return sorted(self.tracks, key=lambda track: -track.strength)[MAX_TRACKS:]
+
+    def merged(self) -> list[Track]:
+        """Return the tracks that have kept step with another for a whole window.
+
+        The samples show only the sum of such a pair. So the two can grow without bound in opposite
+        phases, and together fit a tone that has long since moved away.
+        """
+        merged = set()
+        for (a, a_hz), (b, b_hz) in combinations(zip(self.tracks, self.hz, strict=True), 2):
+            if abs(a_hz - b_hz) * self._window_s < MIN_SEPARATION_BINS:
+                first, second = (past.path.imag for past in self.pasts_of((a, b)))
+                shared = min(len(first), len(second))
+                if np.ptp(first[-shared:] - second[-shared:]) < MIN_BEAT_RAD:
+                    merged |= {a, b}
+        return [track for track in self.tracks if track in merged]
 
     def beating(self) -> list[Track]:
         """Return the tracks that seem to follow two tones each."""
