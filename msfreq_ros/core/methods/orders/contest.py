@@ -29,8 +29,6 @@ MIN_SHOWN_SCORE = 1.0
 LEAD_TO_WIN = 5.0
 # That lead grows from nothing over this many windows from the start.
 YOUNG_WINDOWS = 2
-# A rate is no rival if its track is behind by this much.
-LEAD_TO_BEAT = 7.0
 # A rate gets a track if its evidence is within this much of the holder's score or evidence.
 MAX_PROPOSED_DEFICIT = 1.0
 # A new track costs most, so one starts only once in this many turns.
@@ -75,13 +73,20 @@ class Contest:
         self._thin_out()
         if not (self._judge(now) and (holder := self._holder)):
             return None
-        is_doubtful = holder.is_multiple or holder.shaft.scores.is_astray
-        return None if is_doubtful or holder.score < MIN_SHOWN_SCORE else holder.shaft
+        if holder.is_multiple or holder.shaft.scores.is_astray or holder.score < MIN_SHOWN_SCORE:
+            return None
+        if holder.is_shaken:
+            # Where a machine has stopped, its track may well have caught the mains' hum.
+            if doubt := objections.ambiguity(holder, self._entrants, self._rates, self._settings):
+                self.obstacle = doubt
+                return None
+            holder.is_shaken = False
+        return holder.shaft
 
     @property
     def _is_settled(self) -> bool:
         holder = self._holder
-        if not (holder and holder.is_sound and len(self._entrants) == 1):
+        if not (holder and holder.is_sound and len(self._entrants) == 1) or holder.is_shaken:
             return False
         is_obvious = holder.shaft.unexplained < SETTLED_SHARE and holder.score > MAX_CREDIT
         return is_obvious or holder.score > SETTLED_SCORE
@@ -97,6 +102,7 @@ class Contest:
             share = -math.expm1((turns - shaft.scores.turns) / COAST_TURNS)
             entrant.credit += share * (min(entrant.score, MAX_CREDIT) - entrant.credit)
             entrant.is_multiple = shaft.is_multiple()
+            entrant.is_shaken |= shaft.scores.is_contradicted
             if not shaft.sigma_hz < MAX_SIGMA_SHARE * shaft.hz:
                 self._end(entrant, "its rate is too uncertain")
             elif not entrant.credit > (MIN_HELD_CREDIT if entrant is self._holder else 0):
@@ -137,6 +143,7 @@ class Contest:
                 kept.append(entrant)
             elif entrant is self._holder:
                 self._holder, twin.credit = twin, max(twin.credit, entrant.credit)
+                twin.is_shaken = entrant.is_shaken
         least = self._holder.standing - MAX_DEFICIT if self._holder else -math.inf
         self._entrants = [
             e for e in kept if e.standing > least or e.shaft.scores.turns < GRACE_TURNS
@@ -169,10 +176,7 @@ class Contest:
                 objections.below_band(holder.shaft.hz) if is_slow else objections.NOT_FOLLOWED
             )
             return True
-        least = best.standing - LEAD_TO_BEAT
-        beaten = (e for e in self._entrants if e.is_multiple or (e.is_tried and e.standing < least))
-        beaten_hz = [entrant.shaft.hz for entrant in beaten]
-        objection = objections.objection(best.shaft, beaten_hz, self._rates, self._settings)
+        objection = objections.objection(best, self._entrants, self._rates, self._settings)
         self.obstacle = objection or objections.NOT_FOLLOWED
         if objection or not best.is_tried:
             return False

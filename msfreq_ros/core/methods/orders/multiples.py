@@ -32,19 +32,20 @@ class Multiples:
         self._divisors, shares = np.array(lines).T
         self.between = orders.spacing * shares
         self._sums = np.zeros(len(lines), complex)
-        self._weight = self._square_weight = 1e-300
+        self._weight = 1e-300
+        self._chance = 0.0  # the square that a sum has by chance, with any knock that is in it
 
     def add(self, phase: Floats, rest: Floats, turns: float) -> None:
         """Take the whitened residual, and the shaft's phase at its samples."""
         kept = math.exp(-turns / MEMORY_TURNS)
         self._sums = kept * self._sums + rest.dot(np.exp(-1j * np.outer(phase, self.between)))
         self._weight = kept * self._weight + len(rest)
-        self._square_weight = kept * kept * self._square_weight + len(rest)
+        self._chance = kept * kept * self._chance + float(rest.dot(rest))
 
-    def are_there(self, gains: Floats, noise: float, orders_power: float) -> bool:
+    def are_there(self, gains: Floats, orders_power: float) -> bool:
         """Whether the track is too fast. `gains` are the whitener's at `between`."""
         squares = np.abs(self._sums) ** 2
-        is_line = (squares > MIN_CONTRAST * noise * self._square_weight) & (gains > 0)
+        is_line = (squares > MIN_CONTRAST * self._chance) & (gains > 0)
         if np.count_nonzero(is_line) >= MIN_LINES:
             powers = 4 * squares / self._weight**2 / gains
             for divisor in DIVISORS:

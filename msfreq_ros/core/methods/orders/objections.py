@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msfreq_ros.core.methods.orders.entrant import Entrant
 from msfreq_ros.core.methods.orders.frames import Proposal
 from msfreq_ros.core.methods.orders.rates import Rates
 from msfreq_ros.core.methods.orders.shaft import Shaft
@@ -18,6 +19,8 @@ MIN_SECOND_SCORE = 2.0
 MIN_SEEN_HEIGHT = 4.0
 # That line counts only if no other has this many times its power.
 MAX_STRONGER_RATIO = 1.5
+# Another track is beaten if it is behind by this much.
+LEAD_TO_BEAT = 7.0
 
 NO_ORDERS = (
     "None of the orders stands above the noise at any rate in the band. "
@@ -40,16 +43,31 @@ def too_slow(hz: float) -> str:
     )
 
 
-def objection(shaft: Shaft, beaten_hz: list[float], rates: Rates, settings: Settings) -> str | None:
+def objection(
+    best: Entrant, entrants: list[Entrant], rates: Rates, settings: Settings
+) -> str | None:
     """Return why the track may not be the shaft's and what would help, or None if it must be."""
-    own, scores = rates.at(shaft.hz), shaft.scores
+    own, scores = rates.at(best.shaft.hz), best.shaft.scores
     if own is None or not (own.clearness > MIN_CLEARNESS or scores.proof > MIN_PROOF):
         return NO_ORDERS
-    if doubt := _doubt_of_one_line(shaft, own, rates, settings):
+    if doubt := ambiguity(best, entrants, rates, settings):
         return doubt
-    if rival_hz := rates.rival_hz(own, beaten_hz):
-        return _two_rates(shaft.hz, rival_hz)
     return None if scores.total > MIN_SCORE else NOT_FOLLOWED
+
+
+def ambiguity(
+    entrant: Entrant, entrants: list[Entrant], rates: Rates, settings: Settings
+) -> str | None:
+    """Return why the lines that a track follows could be those of another rate, or None."""
+    if (own := rates.at(entrant.shaft.hz)) is None:
+        return None
+    if doubt := _doubt_of_one_line(entrant.shaft, own, rates, settings):
+        return doubt
+    least = entrant.standing - LEAD_TO_BEAT
+    beaten_hz = [other.shaft.hz for other in entrants if other.is_tried and other.standing < least]
+    multiples_hz = [other.shaft.hz for other in entrants if other.is_multiple]
+    rival_hz = rates.rival_hz(own, beaten_hz, multiples_hz)
+    return _two_rates(entrant.shaft.hz, rival_hz) if rival_hz else None
 
 
 def _doubt_of_one_line(shaft: Shaft, own: Proposal, rates: Rates, settings: Settings) -> str | None:

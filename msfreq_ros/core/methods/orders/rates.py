@@ -101,8 +101,13 @@ class Rates:
             return None
         return self._clearest(near.start + int(self._evidence[near].argmax()))
 
-    def rival_hz(self, own: Proposal, beaten_hz: Iterable[float]) -> float | None:
-        """Return a rate that explains the spectra about as well and is not beaten, or None."""
+    def rival_hz(
+        self, own: Proposal, beaten_hz: Iterable[float], multiples_hz: Iterable[float]
+    ) -> float | None:
+        """Return a rate that explains the spectra about as well, or None.
+
+        A rate whose track is beaten must explain them far better, and a multiple never counts.
+        """
         index, evidence = int(self._hz.searchsorted(own.hz)), self._evidence
         # Longer frames than its own may still show a rate that the shaft has left.
         shorter = sum(frame.span_s <= own.span_s for frame in self._filled)
@@ -110,8 +115,12 @@ class Rates:
         is_rival = (evidence > evidence[index] - RIVAL_LEAD) & (lately > lately[index] - RIVAL_LEAD)
         is_rival &= evidence == self._spread(evidence, SAME_SHARE)
         is_rival[self._near(own.hz, RIVAL_SHARE)] = False
-        for hz in beaten_hz:
+        for hz in multiples_hz:
             is_rival[self._near(hz, SAME_SHARE)] = False
+        for hz in beaten_hz:
+            # A knock spoils a track's score for a while, though its rate still fits best.
+            near = self._near(hz, SAME_SHARE)
+            is_rival[near] &= evidence[near] > evidence[index] + RIVAL_LEAD
         for other in sorted(np.flatnonzero(is_rival).tolist(), key=lambda k: -evidence[k]):
             if not (rival := self._clearest(other)) or self._is_blur_of(own, rival):
                 continue

@@ -102,7 +102,7 @@ class Shaft:
         """Whether lines between the orders show that the shaft turns more slowly than this."""
         radians = self._radians(self._multiples.between)
         gains = self._around.whitener.gains(radians) * (radians < np.pi)
-        return self._multiples.are_there(gains, self._around.noise, self._squares)
+        return self._multiples.are_there(gains, self._squares)
 
     def follow(self, samples: Floats) -> bool:
         """Take the window's new samples. Return False if the track has run away."""
