@@ -68,6 +68,15 @@ def test_a_wrong_model_does_little_harm_and_is_corrected(how):
     assert TOUR.removed_db(run.error, 14.5, 15) > -3
 
 
+@pytest.mark.slow
+def test_a_step_beside_a_sharp_resonance_is_not_blamed_on_the_model():
+    path = resonant_path(RATE_HZ, (52,), damping=0.02)
+    rig = tour(RATE_HZ, path, (45, 63))
+    run = Recorder(rig, path)
+    assert "correcting" not in run.statuses
+    assert rig.removed_db(run.error, 4.6, 5.1) > 20
+
+
 def test_it_says_when_it_corrects_its_model():
     run = Recorder(replace(STEADY, path=-PATH))
     assert "correcting" in run.statuses

@@ -326,12 +326,15 @@ public:
     const bool is_stalled =
       treated > 0 && (error_ > kStalledShare * treated + kRestFactor * rest || is_inflated());
     stalled_s_ = std::max(stalled_s_ + (is_stalled ? period_ : -period_), 0.0);
-    const bool is_harmful = !is_silent && error_ > kHarmfulRatio * untreated_;
+    // After a step of the speed, the old commands add to the error even with an exact model. But
+    // only a wrong model inflates the disturbance.
+    const bool is_leaking = disturbance_ > kLeakingRatio * untreated_;
+    const bool is_harmful = is_leaking && !is_silent && error_ > kHarmfulRatio * untreated_;
     if (is_harmful || stalled_s_ > patience_s_) {
       pause_s_ = kPauseS + ringing_s_;
       stalled_s_ = 0;
       before_ = is_harmful ? error_ : 0;
-      if (is_harmful || disturbance_ > kRingingRatio * untreated_) {
+      if (is_leaking) {
         boldness = std::max(boldness / 2, kMinBoldness);
       }
     }
@@ -365,7 +368,7 @@ private:
   static constexpr double kInflatedRatio = 1.6;
   static constexpr double kStallS = 0.8;
   static constexpr double kMaxStallS = 60;
-  static constexpr double kRingingRatio = 1.3;
+  static constexpr double kLeakingRatio = 1.3;
   static constexpr double kMinBoldness = 0.25;
   static constexpr double kBoldnessS = 120;
 

@@ -42,9 +42,11 @@ REST_FACTOR = 2.0
 # It then pauses after this time. The time doubles with each stall that was not the model's fault.
 STALL_S = 0.8
 MAX_STALL_S = 60.0
-# A model that is right at the tones may be wrong at a resonance, where the loop then rings. That
-# shows as this many times the untreated power in the disturbance. Slower phasors calm it.
-RINGING_RATIO = 1.3
+# A wrong model leaks the commands into the disturbance, which gets this many times the untreated
+# power.
+LEAKING_RATIO = 1.3
+# It may be wrong only at a resonance, where the loop then rings. Slower phasors calm that, down to
+# this share of their pace.
 MIN_BOLDNESS = 0.25
 # They regain their pace over this time.
 BOLDNESS_S = 120.0
@@ -144,11 +146,14 @@ class Guard:
             self._error > STALLED_SHARE * treated + REST_FACTOR * rest or self._is_inflated
         )
         self._stalled_s = max(self._stalled_s + (self._period if is_stalled else -self._period), 0)
-        is_harmful = not is_silent and self._error > HARMFUL_RATIO * self._untreated
+        # After a step of the speed, the old commands add to the error even with an exact model. But
+        # only a wrong model inflates the disturbance.
+        is_leaking = self._disturbance > LEAKING_RATIO * self._untreated
+        is_harmful = is_leaking and not is_silent and self._error > HARMFUL_RATIO * self._untreated
         if is_harmful or self._stalled_s > self._patience_s:
             self._pause_s, self._stalled_s = PAUSE_S + self._ringing_s, 0.0
             self._before = self._error if is_harmful else 0.0
-            if is_harmful or self._disturbance > RINGING_RATIO * self._untreated:
+            if is_leaking:
                 self.boldness = max(self.boldness / 2, MIN_BOLDNESS)
         self.boldness += (1 - self.boldness) * self._period / BOLDNESS_S
         return None
