@@ -81,6 +81,7 @@ class Contest:
                 self.obstacle = doubt
                 return None
             holder.is_shaken = False
+        holder.shown_hz = holder.shaft.hz
         return holder.shaft
 
     @property
@@ -143,7 +144,7 @@ class Contest:
                 kept.append(entrant)
             elif entrant is self._holder:
                 self._holder, twin.credit = twin, max(twin.credit, entrant.credit)
-                twin.is_shaken = entrant.is_shaken
+                twin.is_shaken, twin.shown_hz = entrant.is_shaken, entrant.shown_hz
         least = self._holder.standing - MAX_DEFICIT if self._holder else -math.inf
         self._entrants = [
             e for e in kept if e.standing > least or e.shaft.scores.turns < GRACE_TURNS

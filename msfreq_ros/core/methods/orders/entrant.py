@@ -21,6 +21,7 @@ class Entrant:
     credit: float
     born_turns: float  # the track's age when it first reached the newest sample
     is_multiple: bool = False
+    shown_hz: float = math.nan  # the rate that it last reported
     is_shaken: bool = False  # it has lost the shaft, and what it follows now may be something else
 
     @property

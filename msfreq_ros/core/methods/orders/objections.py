@@ -19,6 +19,8 @@ MIN_SECOND_SCORE = 2.0
 MIN_SEEN_HEIGHT = 4.0
 # That line counts only if no other has this many times its power.
 MAX_STRONGER_RATIO = 1.5
+# Any one line will do if the track is within this share of the rate that it last reported.
+UNMOVED_SHARE = 0.025
 # Another track is beaten if it is behind by this much.
 LEAD_TO_BEAT = 7.0
 
@@ -61,7 +63,8 @@ def ambiguity(
     """Return why the lines that a track follows could be those of another rate, or None."""
     if (own := rates.at(entrant.shaft.hz)) is None:
         return None
-    if doubt := _doubt_of_one_line(entrant.shaft, own, rates, settings):
+    is_unmoved = entrant.is_near(entrant.shown_hz, UNMOVED_SHARE)
+    if not is_unmoved and (doubt := _doubt_of_one_line(entrant.shaft, own, rates, settings)):
         return doubt
     least = entrant.standing - LEAD_TO_BEAT
     beaten_hz = [other.shaft.hz for other in entrants if other.is_tried and other.standing < least]
