@@ -76,7 +76,8 @@ class Rung:
         needed = min(RECURRING_COLUMNS, len(self.columns))
 
         def lasts(peak: Peak, number: int) -> bool:
-            later, earlier = self.columns[number + 1 :], self.columns[:number][::-1]
+            later = self.columns[number + 1 : number + needed]
+            earlier = self.columns[max(number - needed, 0) : number][::-1]
             return 1 + _recurrences(peak, later) + _recurrences(peak, earlier) >= needed
 
         return [
@@ -135,7 +136,7 @@ def decibels(power: Floats) -> Floats:
 def _recurrences(peak: Peak, columns: list[PeakColumn]) -> int:
     """Count in how many of the next columns the peak goes on."""
     low_hz, high_hz = peak.hz / RECURRING_RATIO, peak.hz * RECURRING_RATIO
-    has_it = (any(low_hz < p.hz < high_hz for p in c.peaks) for c in columns[:RECURRING_COLUMNS])
+    has_it = (any(low_hz < p.hz < high_hz for p in c.peaks) for c in columns)
     return sum(takewhile(bool, has_it))
 
 
