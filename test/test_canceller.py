@@ -7,7 +7,7 @@ from dataclasses import replace
 import cpp
 import numpy as np
 import pytest
-from rigs import close_loop, estimator_of, machine, resonant_path, tour, wrong_paths
+from rigs import close_loop, estimator_of, lagged, machine, resonant_path, tour, wrong_paths
 from support.signals import ROOT, TAU, noise, resonance, times
 
 from msfreq_ros import Canceller, SettingsError, Status, measure_path
@@ -75,6 +75,14 @@ def test_a_step_beside_a_sharp_resonance_is_not_blamed_on_the_model():
     run = Recorder(rig, path)
     assert "correcting" not in run.statuses
     assert rig.removed_db(run.error, 4.6, 5.1) > 20
+
+
+def test_the_actuator_stops_with_the_machine_where_its_phasor_is_slow():
+    path, t = resonant_path(RATE_HZ, (52,), damping=0.02), times(6, RATE_HZ)
+    rig = machine(RATE_HZ, path, np.outer((46,), (t > 0.5) & (t < 4)))
+    run = Recorder(replace(rig, path=lagged(rig, 20)), path)
+    assert rig.removed_db(run.error, 3, 4) > 25
+    assert not run.command[t > 4.5].any()
 
 
 def test_it_says_when_it_corrects_its_model():

@@ -158,7 +158,7 @@ private:
   }
 
   Complex wanted(Channel & channel, double error, double effect) noexcept {
-    const bool must_rest = guard_.is_pausing() || (guard_.is_hushed() && !channel.is_established());
+    const bool must_rest = guard_.calls_for_rest(channel.is_established());
     const bool may_act = channel.may_act(time_) && !must_rest;
     const Complex command = channel.cancelling(may_act, period_);
     if (!may_act) {

@@ -282,8 +282,10 @@ public:
 
   bool is_pausing() const noexcept { return pause_s_ > 0; }
 
-  bool is_hushed() const noexcept {
-    return std::min(untreated_, heard()) < kQuieterShare * peak_;
+  bool calls_for_rest(bool is_established) const noexcept {
+    const bool is_hushed = std::min(untreated_, heard()) < kQuieterShare * peak_;
+    const bool is_own_noise = error_ > kHarmfulRatio * disturbance_;
+    return is_pausing() || (is_hushed && (is_own_noise || !is_established));
   }
 
   bool is_holding() const noexcept {

@@ -173,7 +173,7 @@ class Canceller:
 
     def _wanted(self, channel: Channel, error: float, effect: float) -> complex:
         """Return a channel's command, before its trim and the limit."""
-        must_rest = self._guard.is_pausing or (self._guard.is_hushed and not channel.is_established)
+        must_rest = self._guard.calls_for_rest(channel.is_established)
         may_act = channel.may_act(self._time) and not must_rest
         wanted = channel.cancelling(may_act, self._period)
         if not may_act:

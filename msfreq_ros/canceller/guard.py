@@ -84,10 +84,15 @@ class Guard:
     def is_pausing(self) -> bool:
         return self._pause_s > 0
 
-    @property
-    def is_hushed(self) -> bool:
-        """Whether the machine has just become much quieter, or has stopped."""
-        return min(self._untreated, self._heard) < QUIETER_SHARE * self._peak
+    def calls_for_rest(self, is_established: bool) -> bool:
+        """Whether a tone's command must fade out.
+
+        When the machine has just become much quieter, only an established tone may go on, and only
+        while our own commands are not what the sensor hears.
+        """
+        is_hushed = min(self._untreated, self._heard) < QUIETER_SHARE * self._peak
+        is_own_noise = self._error > HARMFUL_RATIO * self._disturbance
+        return self.is_pausing or (is_hushed and (is_own_noise or not is_established))
 
     @property
     def is_holding(self) -> bool:
