@@ -56,8 +56,11 @@ class Grid(NamedTuple):
         return (block + 0.5) * self.block_s - self.period / 2
 
     def halfway(self, t: Floats) -> tuple[int, int]:
-        """Return the block in the middle of these times, and the index of its first sample."""
-        block = math.floor(self.place((t[0] + t[-1]) / 2))
+        """Return the block in the middle of these times, and the index of its first sample.
+
+        Some samples always lie before it, even if they have all come in one burst.
+        """
+        block = max(math.floor(self.place((t[0] + t[-1]) / 2)), math.floor(self.place(t[0])) + 1)
         return block, int(t.searchsorted(self.middle(block) - self.block_s / 2))
 
     def clear_of(self, distance_hz: float, radians: float = CLEARANCE_RAD) -> float:
