@@ -10,9 +10,12 @@ from msfreq_ros.pipeline.timing.samples import Samples
 
 # The sensor's clock is averaged over up to this many bursts.
 MEMORY_BURSTS = 300
-# That memory is halved if the errors of this many bursts have one sign, as under a simulator whose
+# That memory shrinks if the errors of this many bursts have one sign, as under a simulator whose
 # speed varies.
-BIAS_BURSTS = 8
+BIAS_BURSTS = 3
+# It then shrinks to this share, unless it is under this many bursts already.
+KEPT_MEMORY_SHARE = 0.8
+MIN_MEMORY_BURSTS = 8
 # A burst follows a gap or a jump if it misses its predicted time by this share of a burst's length.
 GAP_BURSTS = 0.6
 # It must also be further off than this many RMS errors.
@@ -68,7 +71,7 @@ class Spreader:
             return stamp, self._period
         return self._end + (number - self._number) * self._period, self._period
 
-    def _memory(self, error: float) -> int:
+    def _memory(self, error: float, period: float) -> int:
         """Note a prediction error, and return the number of bursts to average over."""
         self._bias += (error - self._bias) / BIAS_BURSTS
         self._scatter += ((error - self._error) ** 2 / 2 - self._scatter) / min(
@@ -76,8 +79,10 @@ class Spreader:
         )
         self._error = error
         self._seen = min(self._seen + 1, MEMORY_BURSTS)
-        if self._bias**2 > max(self._scatter, self.rounding_s**2 / 4) and self._seen >= BIAS_BURSTS:
-            self._seen //= 2
+        # A burst holds a whole number of samples, so even a steady clock errs by a part of one.
+        usual_variance = max(self._scatter, self.rounding_s**2 / 4, period**2 / 12)
+        if self._bias**2 > usual_variance and self._seen >= MIN_MEMORY_BURSTS:
+            self._seen = int(KEPT_MEMORY_SHARE * self._seen)
             self._bias = 0.0
         return self._seen
 
@@ -95,7 +100,7 @@ class Spreader:
             error = stamp - self._end - size * self._period
             limit = max(GAP_BURSTS * self._size * self._period, GAP_SIGMAS * self._variance**0.5)
             if abs(error) < max(limit, GAP_ROUNDINGS * self.rounding_s):
-                k = self._memory(error)
+                k = self._memory(error, self._period)
                 advance = size * self._period + error * 2 * (2 * k - 1) / (k * (k + 1))
                 self._size += (size - self._size) / k
                 self._variance += (error * error - self._variance) / k
