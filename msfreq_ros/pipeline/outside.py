@@ -60,14 +60,17 @@ def strongest_outside_hz(y: Floats, rate_hz: float, settings: Settings) -> float
     frames = (frames - frames.mean(axis=1)[:, None]) * np.hanning(size)
     power = np.mean(np.abs(np.fft.rfft(frames)) ** 2, axis=0)
     hz = np.fft.rfftfreq(size, 1 / rate_hz)
+    main_hz = main_motion_hz(y, rate_hz)
+    main_hz = main_hz if main_hz and is_outside(main_hz, settings) else None
+    if main_hz and main_hz < (MIN_CYCLES + 1) * hz[1]:
+        return main_hz  # it is too slow for the frames, which would show a weaker peak
     places = local_maxima(power)
     places = places[(places >= MIN_CYCLES) & is_outside(hz[places], settings)]
     for at in places[np.argsort(-power[places])][:MAX_TRIED]:
         sides = power[at // (2 * SIDE_RATIO) : at], power[at : SIDE_RATIO * at + 2 * MIN_CYCLES]
         if power[at] > MIN_CONTRAST * max(map(np.median, sides)):
             return float(np.average(hz[at - 1 : at + 2], weights=power[at - 1 : at + 2]))
-    main_hz = main_motion_hz(y, rate_hz)
-    return main_hz if main_hz and is_outside(main_hz, settings) else None
+    return main_hz
 
 
 def is_outside(hz: Any, settings: Settings) -> Any:
