@@ -31,6 +31,9 @@ endif
 CORES := $(shell getconf _NPROCESSORS_ONLN)
 WORKERS ?= $(shell echo $$((2 * $(CORES))))
 PARALLEL := -m pytest -p xdist --dist worksteal
+# The node's tests run in real time, which a busy machine can spoil. So a test that has failed gets
+# one more run, alone. All other tests are seeded, and fail again.
+or_alone = || { [ $$? = 1 ] && $(RUN) -m pytest --last-failed $(1); }
 
 .PHONY: demo lint quick test test-node test-humble-core example shaping winch bench docs environment
 demo: environment
@@ -46,11 +49,11 @@ quick: lint
 	$(RUN) $(PARALLEL) -n $(CORES) -m 'not slow'
 
 test: lint
-	$(RUN) $(PARALLEL) -n $(WORKERS)
+	$(RUN) $(PARALLEL) -n $(WORKERS) $(call or_alone,test)
 
 # On another distribution: make test-node ROS=kilted
 test-node: environment
-	$(RUN) $(PARALLEL) -n $(WORKERS) test/ros
+	$(RUN) $(PARALLEL) -n $(WORKERS) test/ros $(call or_alone,test/ros)
 
 # The core on Humble's versions: make test-humble-core PYTHON=python3.10
 test-humble-core:

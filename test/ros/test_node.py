@@ -189,6 +189,7 @@ def test_orders_publish_the_shaft_and_all_columns(rig):
     )
     sensor = rig.sensor()
     node.locks_on()
+    node.counts("samples_received", 3 * RATE_HZ)
     rig.until(lambda: len(shafts) > 10 and node.estimates[-1].locked)
     plain = node.estimates[-1]
     assert (shafts[-1], plain.shaft_hz) == pytest.approx((5, 5), rel=0.005)
@@ -211,6 +212,7 @@ def test_the_forecast_comes_true_and_stops_with_the_data(rig):
     rig.node.create_subscription(Float64MultiArray, f"{node.name}/forecast", messages.append, 9)
     sensor = rig.sensor()
     node.locks_on()
+    node.counts("samples_received", 3 * RATE_HZ)
     rig.until(lambda: len(messages) > 20)
     rows, columns = messages[-1].layout.dim
     assert columns.label == "time_s,value,sigma"

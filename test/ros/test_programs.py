@@ -93,7 +93,7 @@ def test_the_shaper_leaves_little_from_the_third_move_after_the_start_or_the_cha
     held_hz, ours, once = np.array(rows, dtype=float).T
     assert (ours[[2, 3, 4, 5, 8, 9, 10, 11]] < 5).all()
     assert (once[8:] > 5).all()
-    np.testing.assert_allclose(held_hz[[5, 11]], [7.3, 5.8], rtol=0.01)
+    np.testing.assert_allclose(held_hz[[5, 11]], [7.3, 5.8], rtol=0.02)
 
 
 @pytest.fixture

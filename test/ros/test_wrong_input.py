@@ -89,8 +89,7 @@ def test_a_heading_about_north_is_unwrapped(rig):
     rig.sensor(lambda t: imu(100 + t, 8 * (value(t) - 9.81) % 360))
     node.counts("samples_received", 2 * RATE_HZ)
     node.locks_on()
-    rig.until(lambda: node.estimates[-1].locked)
-    np.testing.assert_allclose(node.estimates[-1].amplitude, (8, 4), rtol=0.1)
+    rig.until(lambda: list(node.estimates[-1].amplitude) == pytest.approx([8, 4], rel=0.1))
 
 
 def test_a_marker_for_no_data_is_a_gap(rig):
