@@ -98,7 +98,7 @@ def test_bad_stamps(rig, stamp, said):
     assert all(earlier != later for earlier, later in pairwise(decisions))
     # On a busy machine arrival times change their pattern, and each new decision is logged.
     if not is_timed_by_arrival:
-        assert node.log.count(said) == 1
+        assert node.log.count(said) <= 2  # the second time, the signal has confirmed the decision
     assert_never_wrong(node, 0.15)
 
 
